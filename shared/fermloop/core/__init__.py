@@ -1,0 +1,1 @@
+"""Private: the component contract, scenarios, stepping, run folders and KPIs."""

@@ -1,0 +1,64 @@
+"""The contract between the stepping code and everything it steps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+State = Any
+"""Plain JSON data: dicts with text keys, lists, numbers, text, booleans and None."""
+
+Changes = Mapping[str, Any]
+"""What the events due at a step change, by target, such as ``{"controller.kp": 2.0}``."""
+
+NO_CHANGES: Changes = {}
+
+
+@dataclass(frozen=True)
+class Port:
+    """A signal that a component puts out."""
+
+    name: str
+    unit: str = ""
+    description: str = ""
+    low: float | None = None
+    high: float | None = None
+    unit_of: str = ""
+    """The signal whose unit this one shares, where the component cannot know it."""
+    gaps: bool = False
+    """Whether NaN may stand for "no good value now". On other ports it ends the run."""
+
+
+@dataclass(frozen=True)
+class Interface:
+    """What a component reads and writes, by full signal name."""
+
+    inputs: tuple[str, ...]
+    outputs: tuple[Port, ...]
+    about: dict[str, Any] = field(default_factory=dict)
+    """Facts for the run's record, such as an FMU's hash or a law's parameters."""
+
+
+class Component(Protocol):
+    """A plain object that knows nothing of OPC UA, asyncio or the wall clock.
+
+    Its constructor raises ``InputError`` for a bad setup. ``step`` comes with ticks that
+    rise, from 0 or from where a restored state left off, and raises ``RunError`` when the
+    run cannot go on; after that only ``close`` is called.
+    """
+
+    @property
+    def interface(self) -> Interface: ...
+
+    def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
+        """The outputs at ``tick``, after ``changes`` took effect at that instant.
+
+        An input from a component later in the order is the value held since the last step.
+        """
+
+    def save(self) -> State:
+        """Everything needed to go on identically, or None if only a replay can give that."""
+
+    def restore(self, state: State) -> None:
+        """Take over a saved state. Comes before the first step of a fresh component."""
+
+    def close(self) -> None: ...
