@@ -1,0 +1,1 @@
+"""Private: opens, steps and evaluates FMUs, for the services and the workbench."""

@@ -1,0 +1,12 @@
+"""What an exported FMU tells fermloop beyond the standard, in attributes meant for free text."""
+
+TOOL = "fermloop"
+"""The ``generationTool``."""
+
+# Values of a variable's ``quantity``.
+POLYNOMIAL = "PolynomialCoefficient"
+"""Highest power first, so a short list is filled up with zeros in front."""
+DEAD_TIME = "DeadTime:"
+"""A parameter in hours. The name of the input that it delays follows."""
+ORDER = "StatesInUse"
+"""How many of the states count, from the first on. The others stay at zero."""

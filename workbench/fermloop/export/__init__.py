@@ -1,0 +1,1 @@
+"""Private: turns equations written with sympy into a compiled FMU."""

@@ -1,0 +1,148 @@
+"""An FMU's XML files, for FMI 2.0 and 3.0."""
+
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from fermloop.export.layout import TOLERANCE, Layout
+from fermloop.export.model import Declared
+from fermloop.export.units import base_unit
+from fermloop.fmi import marks
+
+SOURCE = "fmu.c"
+
+_Attributes = dict[str, object]
+
+
+def model_description(layout: Layout, fmi: int, token: str) -> bytes:
+    root = Element("fmiModelDescription")
+    _set(
+        root,
+        {
+            "fmiVersion": f"{fmi}.0",
+            "modelName": layout.model.name,
+            "guid" if fmi == 2 else "instantiationToken": token,
+            "description": layout.model.description,
+            "generationTool": marks.TOOL,
+            "variableNamingConvention": "structured",
+            "numberOfEventIndicators": 0 if fmi == 2 else None,
+        },
+    )
+    _interfaces(root, layout, fmi)
+    units = SubElement(root, "UnitDefinitions")
+    for unit in sorted({variable.unit for variable in layout.variables} - {""}):
+        element = _add(units, "Unit", {"name": unit})
+        if (base := base_unit(unit)) is not None:
+            _add(element, "BaseUnit", {**base})
+    _add(SubElement(root, "LogCategories"), "Category", {"name": "logStatusError"})
+    experiment = {"startTime": 0, "stopTime": 36_000, "tolerance": TOLERANCE, "stepSize": 60}
+    _add(root, "DefaultExperiment", {**experiment})
+    variables = SubElement(root, "ModelVariables")
+    for variable in layout.variables:
+        general, real = _attributes(layout, variable, fmi)
+        if fmi == 2:
+            _add(_add(variables, "ScalarVariable", general), "Real", real)
+        else:
+            _add(variables, "Float64", general | real)
+    _structure(SubElement(root, "ModelStructure"), layout, fmi)
+    return _text(root)
+
+
+def build_description(layout: Layout) -> bytes:
+    root = Element("fmiBuildDescription", fmiVersion="3.0")
+    configuration = _add(root, "BuildConfiguration", {"modelIdentifier": layout.identifier})
+    files = _add(configuration, "SourceFileSet", {"language": "C99"})
+    _add(files, "SourceFile", {"name": SOURCE})
+    return _text(root)
+
+
+def _interfaces(root: Element, layout: Layout, fmi: int) -> None:
+    state, plural = ("state", "") if fmi == 2 else ("State", "s")
+    abilities: _Attributes = {
+        "modelIdentifier": layout.identifier,
+        f"canGetAndSetFMU{state}": "true",
+        f"canSerializeFMU{state}": "true",
+        f"providesDirectionalDerivative{plural}": "true",
+        "canNotUseMemoryManagementFunctions": "true" if fmi == 2 else None,
+    }
+    for kind, more in (
+        ("ModelExchange", {"completedIntegratorStepNotNeeded": "true"} if fmi == 2 else {}),
+        ("CoSimulation", {"canHandleVariableCommunicationStepSize": "true"}),
+    ):
+        interface = _add(root, kind, {**abilities, **more})
+        if fmi == 2:
+            _add(SubElement(interface, "SourceFiles"), "File", {"name": SOURCE})
+
+
+def _number(layout: Layout, name: str, fmi: int) -> int:
+    """FMI 2.0 points at a variable by its place from 1, and 3.0 by its value reference."""
+    return layout.references[name] + (fmi == 2)
+
+
+def _attributes(layout: Layout, variable: Declared, fmi: int) -> tuple[_Attributes, _Attributes]:
+    role = variable.role
+    causality, variability = {
+        "time": ("independent", "continuous"),
+        "input": ("input", "continuous"),
+        "parameter": ("parameter", "fixed" if variable.fixed else "tunable"),
+        "constant": ("calculatedParameter", "tunable"),
+    }.get(role, ("output" if variable.output else "local", "continuous"))
+    general: _Attributes = {
+        "name": variable.name,
+        "valueReference": layout.references[variable.name],
+        "description": variable.description,
+        "causality": causality,
+        "variability": variability,
+    }
+    real: _Attributes = {
+        "quantity": variable.quantity,
+        "unit": variable.unit,
+        "min": variable.low,
+        "max": variable.high,
+        "nominal": variable.nominal if role == "state" else None,
+        "start": variable.start if role in ("input", "parameter") else None,
+        "derivative": _number(layout, variable.sources[0].name, fmi) if role == "rate" else None,
+    }
+    return general, real
+
+
+def _structure(structure: Element, layout: Layout, fmi: int) -> None:
+    outputs = [variable for variable in layout.variables if variable.output]
+    initial = [v for v in layout.variables if v.output or v.role in ("state", "rate", "constant")]
+    for tag2, tag3, unknowns in (
+        ("Outputs", "Output", outputs),
+        ("Derivatives", "ContinuousStateDerivative", layout.rates),
+        ("InitialUnknowns", "InitialUnknown", initial),
+    ):
+        parent = SubElement(structure, tag2) if fmi == 2 and unknowns else structure
+        for unknown in unknowns:
+            element = SubElement(parent, "Unknown" if fmi == 2 else tag3)
+            number = _number(layout, unknown.name, fmi)
+            _set(element, {"index" if fmi == 2 else "valueReference": number})
+            if unknowns is not initial:
+                element.set("dependencies", _dependencies(layout, unknown, fmi))
+
+
+def _dependencies(layout: Layout, unknown: Declared, fmi: int) -> str:
+    """Other tools find from these that a loop around the FMU is not algebraic."""
+    names = set() if unknown.role == "state" else layout.knowns(unknown.expression)
+    return " ".join(
+        str(_number(layout, variable.name, fmi))
+        for variable in layout.variables
+        if variable.name in names and (fmi == 3 or variable.role != "parameter")
+    )
+
+
+def _set(element: Element, attributes: _Attributes) -> None:
+    for name, value in attributes.items():
+        if value is not None and value != "":
+            element.set(name, str(value))
+
+
+def _add(parent: Element, tag: str, attributes: _Attributes) -> Element:
+    element = SubElement(parent, tag)
+    _set(element, attributes)
+    return element
+
+
+def _text(root: Element) -> bytes:
+    indent(root)
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n'.encode()
