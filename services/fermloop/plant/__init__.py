@@ -1,0 +1,1 @@
+"""Private: the plant service, which runs an FMU."""

@@ -1,0 +1,186 @@
+"""The plant: an FMU behind the component contract."""
+
+import base64
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from fermloop.core.component import Changes, Interface, Port, State
+from fermloop.core.effects import apply_effects
+from fermloop.core.errors import InputError, RunError, suggest, under
+from fermloop.core.setups import PlantSetup
+from fermloop.core.ticks import UNITS
+from fermloop.fmi.archive import Fmu, open_fmu
+from fermloop.fmi.simulation import simulate
+from fermloop.fmi.variables import Value, Variable, elements, start_values
+
+PREFIX = "plant."
+
+
+class Plant:
+    """Holds the actuated input over each step, and samples the FMU at the step's end."""
+
+    def __init__(self, setup: PlantSetup) -> None:
+        with under("plant", "fmu"):
+            self._fmu = fmu = open_fmu(setup.fmu, validate=setup.validate_fmu)
+        with under("plant", "interface"):
+            interface = fmu.interface(setup.interface)
+        self._start = _start(fmu, setup)
+        self._actuate = setup.actuate
+        self._tick = 0
+        about: dict[str, Any] = {
+            "fmu": fmu.name,
+            "sha256": fmu.sha256,
+            "fmi": fmu.version,
+            "interface": interface,
+        }
+        writes = []
+        if setup.actuate:
+            actuator = _actuator(fmu, setup.actuate)
+            writes.append(actuator.name)
+            if setup.initial is not None:
+                with under("loop", "initial"):
+                    self._start[actuator.name] = actuator.accept(setup.initial)
+            about["actuator"] = {
+                "unit": actuator.unit,
+                "description": actuator.description,
+                "start": self._nominal(actuator),
+                "low": actuator.low,
+                "high": actuator.high,
+            }
+        sampled = [v for v in _sampled(fmu, setup) if v.name not in writes]
+        self.interface = Interface(
+            inputs=tuple(PREFIX + name for name in writes),
+            outputs=tuple(
+                Port(PREFIX + v.name, v.unit, v.description, v.low, v.high) for v in sampled
+            ),
+            about=about,
+        )
+        with _blamed(setup):
+            self._simulation = simulate(
+                fmu,
+                self._start,
+                writes,
+                [variable.name for variable in sampled],
+                time_unit=UNITS[setup.time_unit],
+                interface=interface,
+                tolerance=setup.tolerance,
+            )
+
+    def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
+        outputs = self._simulation.step(tick, inputs) if tick else self._simulation.change({})
+        self._tick = tick
+        if not changes:
+            return outputs
+        try:
+            return self._simulation.change(self._values(changes))
+        except InputError as error:
+            raise RunError(f"an event cannot be applied: {error}") from None
+
+    def check(self, changes: Changes) -> None:
+        self._values(changes)
+
+    def save(self) -> State:
+        saved = self._simulation.save()
+        if saved is None:
+            return None
+        state = base64.b64encode(saved).decode()
+        return {"sha256": self._fmu.sha256, "tick": self._tick, "fmu_state": state}
+
+    def restore(self, state: State) -> None:
+        if state["sha256"] != self._fmu.sha256:
+            cause = f"{self._fmu.path.name} has changed since the state was saved"
+            raise InputError(cause, "Put the earlier FMU back, or start a new run.")
+        self._simulation.restore(base64.b64decode(state["fmu_state"]), state["tick"])
+        self._tick = state["tick"]
+
+    def close(self) -> None:
+        self._simulation.close()
+
+    def _nominal(self, variable: Variable) -> float:
+        return float(self._start.get(variable.name, variable.start) or 0.0)
+
+    def _values(self, changes: Changes) -> dict[str, float]:
+        values = {}
+        for target, effects in changes.items():
+            if target == self._actuate:  # its faults act on the way here
+                continue
+            variable = self._fmu.variables.get(target.removeprefix(PREFIX))
+            if variable is None or not variable.changeable:
+                raise self._unchangeable(target, variable)
+            value = apply_effects(effects, self._nominal(variable))
+            values[variable.name] = float(variable.accept(value))
+        return values
+
+    def _unchangeable(self, target: str, variable: Variable | None) -> InputError:
+        if variable is not None and variable.settable:
+            cause = f"'{target}' is fixed once the run has started"
+            return InputError(cause, "Set it under plant.parameters.")
+        known = [v.name for v in self._fmu.variables.values() if v.changeable]
+        cause = f"'{target}' is neither an input nor a tunable parameter"
+        return InputError(cause, _suggest(target, known))
+
+
+def _suggest(signal: str, names: Sequence[str]) -> str:
+    """Compared without the prefix, which would make every name look close."""
+    mend = suggest(signal.removeprefix(PREFIX), names)
+    return mend.replace("mean '", f"mean '{PREFIX}", 1)
+
+
+def _start(fmu: Fmu, setup: PlantSetup) -> dict[str, Value]:
+    with under("plant", "parameters"):
+        parameters = start_values(fmu.variables, setup.parameters)
+    known = {name: v for name, v in fmu.variables.items() if v.causality == "input"}
+    with under("plant", "inputs"):
+        for name in setup.inputs:
+            if name in parameters:
+                cause = "is under plant.parameters too"
+                raise InputError(cause, "Keep one of the two.", key=(name,))
+            if name in fmu.variables and name not in known:
+                settable = fmu.variables[name].settable
+                mend = "Move it to plant.parameters." if settable else suggest(name, known)
+                raise InputError("is not an input of the FMU", mend, key=(name,))
+        return parameters | start_values(known, setup.inputs)
+
+
+def _actuator(fmu: Fmu, signal: str) -> Variable:
+    variable = fmu.variables.get(signal.removeprefix(PREFIX))
+    if variable is None or not variable.changeable:
+        inputs = [each.name for each in fmu.having("input")]
+        mend = _suggest(signal, inputs) if inputs else "It has none: remove the loop."
+        raise InputError(f"'{signal}' is not an input of the FMU", mend, key=("loop", "actuate"))
+    return variable
+
+
+def _sampled(fmu: Fmu, setup: PlantSetup) -> list[Variable]:
+    variables = fmu.having("output") + fmu.having("input")
+    for signal, key in setup.record.items():
+        name = signal.removeprefix(PREFIX)
+        found = [fmu.variables[name]] if name in fmu.variables else elements(fmu.variables, name)
+        if not found:
+            known = sorted(fmu.variables, key=lambda n: fmu.variables[n].causality != "output")
+            cause = f"the FMU has no variable '{name}'"
+            raise InputError(cause, _suggest(signal, known), key=tuple(key))
+        if not found[0].numeric:
+            cause = f"'{name}' is of type {found[0].type}"
+            raise InputError(cause, "Only numbers and booleans can be signals.", key=tuple(key))
+        variables += found
+    return list({variable.name: variable for variable in variables}.values())
+
+
+@contextmanager
+def _blamed(setup: PlantSetup) -> Iterator[None]:
+    """Point what the FMU objects to at the place in the scenario that caused it."""
+    try:
+        yield
+    except InputError as error:
+        name = str(error.key[0]) if error.key else ""
+        if setup.initial is not None and PREFIX + name == setup.actuate:
+            error.key = ("loop", "initial")
+        elif name:
+            for section, given in (("parameters", setup.parameters), ("inputs", setup.inputs)):
+                for key in {name.rpartition("[")[0], name} & given.keys():
+                    error.key = ("plant", section, key)
+        else:
+            error.key = ("plant", "fmu")
+        raise

@@ -1,0 +1,223 @@
+"""What an FMU file says about itself. Nothing here runs its code."""
+
+import hashlib
+import os
+import zipfile
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from fermloop.core import builtin
+from fermloop.core.errors import InputError, suggest
+from fermloop.fmi import marks
+from fermloop.fmi.variables import Variable, element_names, read_variables
+
+CO_SIMULATION = "co-simulation"
+MODEL_EXCHANGE = "model-exchange"
+
+MOST_BYTES = 2 * 1024**3
+MOST_XML_BYTES = 256 * 1024**2
+MOST_FILES = 50_000
+
+
+@dataclass(frozen=True)
+class Abilities:
+    """What an FMU can do through one of its interfaces."""
+
+    identifier: str
+    saves_state: bool
+    directional_derivatives: bool
+    once_per_process: bool
+    needs_tool: bool
+    completes_steps: bool
+    variable_step: bool
+    sources: tuple[str, ...]
+    """The compiler's arguments for a build in ``sources/``; empty if there can be none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fmu:
+    name: str
+    path: Path
+    sha256: str
+    version: str
+    token: str
+    tool: str
+    description: str
+    interfaces: dict[str, Abilities]
+    variables: dict[str, Variable] = field(repr=False)
+    states: tuple[str, ...]
+    """The continuous states, in the order of the state vector."""
+    derivatives: tuple[str, ...]
+    indicators: int
+    experiment: dict[str, float]
+    """Those of startTime, stopTime, stepSize and tolerance that the FMU suggests."""
+    binaries: tuple[str, ...]
+    problems: tuple[str, ...]
+    """Where its model description breaks the standard."""
+
+    @property
+    def fmi(self) -> int:
+        return int(self.version[0])
+
+    @property
+    def platforms(self) -> list[str]:
+        return sorted({name.split("/")[1] for name in self.binaries})
+
+    @property
+    def exported_here(self) -> bool:
+        """Whether it is built on fermloop's runtime, which neither prints nor keeps globals."""
+        return self.tool == marks.TOOL
+
+    def having(self, causality: str) -> list[Variable]:
+        return [v for v in self.variables.values() if v.causality == causality and v.numeric]
+
+    def interface(self, wanted: str | None = None) -> str:
+        """The interface asked for, or else Co-Simulation where the FMU has it."""
+        if wanted and wanted not in self.interfaces:
+            cause = f"{self.path.name} has no {wanted} interface"
+            raise InputError(cause, f"It has {' and '.join(self.interfaces)}.")
+        return wanted or next(iter(self.interfaces))
+
+
+def open_fmu(source: str | os.PathLike[str], *, validate: bool = True) -> Fmu:
+    """A built-in model by its name, or any FMI 2.0 or 3.0 FMU by its path. Read only once."""
+    names = builtin.model_names()
+    path = builtin.FMUS / f"{source}.fmu" if source in names else Path(source).resolve()
+    if not path.is_file():
+        cause = f"'{source}' is neither a built-in model nor a file"
+        nearby = [file.name for file in path.parent.glob("*.fmu")]
+        raise InputError(cause, suggest(path.name, names + nearby))
+    status = path.stat()
+    fmu = _read(path, (status.st_ino, status.st_mtime_ns, status.st_size))
+    if validate and fmu.problems:
+        more = f" (and {len(fmu.problems) - 1} more)" if len(fmu.problems) > 1 else ""
+        raise InputError(
+            f"{path.name} breaks the FMI standard: {fmu.problems[0].rstrip('.')}{more}",
+            "It may run all the same: add 'validate: false' beside 'fmu'.",
+        )
+    return fmu
+
+
+@lru_cache(maxsize=16)
+def _read(path: Path, _version: tuple[int, ...]) -> Fmu:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_entries(archive.infolist())
+            files = archive.namelist()
+        return _describe(path, files)
+    except InputError as error:
+        raise InputError(f"{path.name} is refused: {error.cause}", error.mend) from None
+    except zipfile.BadZipFile as error:
+        mend = "An FMU is a zip archive; a download or a Git LFS checkout may be incomplete."
+        raise InputError(f"{path.name} is not an FMU ({error})", mend) from None
+    except Exception as error:  # fmpy raises whatever a faulty description happens to cause
+        mend = "Export it again as FMI 2.0 or 3.0."
+        raise InputError(f"{path.name} cannot be read: {error}", mend) from None
+
+
+def check_entries(entries: list[zipfile.ZipInfo]) -> None:
+    """The sizes can be believed, since zipfile never reads past the declared one."""
+    if len(entries) > MOST_FILES:
+        raise InputError(f"it holds {len(entries):,} files, over the limit of {MOST_FILES:,}")
+    if (size := sum(entry.file_size for entry in entries)) > MOST_BYTES:
+        raise InputError(f"it unpacks to {size:,} bytes, over the limit of {MOST_BYTES >> 30} GiB")
+    for entry in entries:
+        if leaves_folder(entry.filename):
+            cause = f"its entry {entry.filename!r} points outside the FMU's folder"
+            raise InputError(cause, "Do not trust this file.")
+        if entry.filename.endswith("Description.xml") and entry.file_size > MOST_XML_BYTES:
+            raise InputError(f"its {entry.filename} is over {MOST_XML_BYTES >> 20} MiB")
+    if not any(entry.filename == "modelDescription.xml" for entry in entries):
+        mend = "Zip the content of the FMU's folder, not the folder itself."
+        raise InputError("it has no modelDescription.xml at its top", mend)
+
+
+def leaves_folder(name: str) -> bool:
+    path = PurePosixPath(name.replace("\\", "/"))
+    return path.is_absolute() or ".." in path.parts or ":" in name
+
+
+def _describe(path: Path, files: list[str]) -> Fmu:
+    from fmpy import read_model_description
+
+    problems: list[str] = []
+    try:
+        source = read_model_description(path, validate=builtin.FMUS not in path.parents)
+    except Exception as error:
+        problems = list(getattr(error, "problems", [str(error)]))
+        source = read_model_description(path, validate=False)
+    if source.fmiVersion == "1.0":
+        raise InputError("it is FMI 1.0", "Export it again as FMI 2.0 or 3.0.")
+    offered = {CO_SIMULATION: source.coSimulation, MODEL_EXCHANGE: source.modelExchange}
+    interfaces = {kind: _abilities(source, each, files) for kind, each in offered.items() if each}
+    if not interfaces:
+        raise InputError("it has neither Co-Simulation nor Model Exchange", "Export it with one.")
+    derivatives = [unknown.variable for unknown in source.derivatives]
+    experiment = {
+        name: float(value)
+        for name in ("startTime", "stopTime", "stepSize", "tolerance")
+        if (value := getattr(source.defaultExperiment, name, None))
+    }
+    with path.open("rb") as file:
+        sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+    files = [name.replace("\\", "/") for name in files]
+    return Fmu(
+        name=source.modelName or path.stem,
+        path=path,
+        sha256=sha256,
+        version=source.fmiVersion,
+        token=source.guid or "",
+        tool=source.generationTool or "",
+        description=source.description or "",
+        interfaces=interfaces,
+        variables=read_variables(source),
+        states=tuple(name for d in derivatives for name in element_names(d.derivative or d)),
+        derivatives=tuple(name for d in derivatives for name in element_names(d)),
+        indicators=source.numberOfEventIndicators,
+        experiment=experiment,
+        binaries=tuple(
+            name
+            for name in files
+            if name.startswith("binaries/")
+            and name.count("/") == 2
+            and name.endswith((".so", ".dll", ".dylib"))
+        ),
+        problems=tuple(problems),
+    )
+
+
+def _abilities(source: Any, interface: Any, files: list[str]) -> Abilities:
+    identifier = interface.modelIdentifier or ""
+    if not identifier or leaves_folder(identifier) or {"/", "\\"} & set(identifier):
+        raise InputError(f"its model identifier {identifier!r} is not a plain name")
+    return Abilities(
+        identifier=identifier,
+        saves_state=interface.canGetAndSetFMUstate and interface.canSerializeFMUstate,
+        directional_derivatives=interface.providesDirectionalDerivative,
+        once_per_process=interface.canBeInstantiatedOnlyOncePerProcess,
+        needs_tool=interface.needsExecutionTool,
+        completes_steps=getattr(interface, "needsCompletedIntegratorStep", False),
+        variable_step=getattr(interface, "canHandleVariableCommunicationStepSize", True),
+        sources=_sources(source, identifier, files),
+    )
+
+
+def _sources(source: Any, identifier: str, files: list[str]) -> tuple[str, ...]:
+    for configuration in source.buildConfigurations:
+        sets = configuration.sourceFileSets
+        names = [name for each in sets for name in each.sourceFiles]
+        present = names and all(f"sources/{name}" in files for name in names)
+        if configuration.modelIdentifier == identifier and present:
+            return (
+                *(f"-I./{folder}" for each in sets for folder in each.includeDirectories),
+                *(
+                    f"-D{macro.name}={'' if macro.value is None else macro.value}"
+                    for each in sets
+                    for macro in each.preprocessorDefinitions
+                    if not macro.optional
+                ),
+                *(f"./{name}" for name in names),
+            )
+    return ()

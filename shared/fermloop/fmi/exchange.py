@@ -1,0 +1,192 @@
+"""Steps a Model Exchange FMU with CVode, through its time, state and step events."""
+
+import ctypes
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from fmpy.fmi1 import FMICallException
+
+from fermloop.core.errors import InputError, RunError
+from fermloop.fmi.archive import MODEL_EXCHANGE, Fmu
+from fermloop.fmi.instance import Instance, explained, failure
+from fermloop.fmi.variables import Value
+
+TOLERANCE = 1e-6
+MOST_SOLVER_STEPS = 100_000
+MOST_EVENTS = 10_000
+"""In one step of the run; more are taken for chattering."""
+
+
+def settle(instance: Instance) -> float:
+    """Finish an event, and return when the next time event is."""
+    api = instance.api
+    update = api.newDiscreteStates if instance.fmu.fmi == 2 else api.updateDiscreteStates
+    with explained():
+        for _ in range(MOST_EVENTS):
+            again, ended, _, _, timed, time = update()
+            if ended:
+                raise RunError("the FMU ended the simulation")
+            if not again:
+                api.enterContinuousTimeMode()
+                return float(time) if timed else math.inf
+    raise RunError("an event of the FMU does not settle")
+
+
+def start_continuous(
+    fmu: Fmu, folder: Path, start: Mapping[str, Value], tolerance: float | None
+) -> tuple[Instance, float]:
+    """An instance past its first event, and the time of its next."""
+    instance = Instance(fmu, folder, MODEL_EXCHANGE, start, tolerance)
+    try:
+        return instance, settle(instance)
+    except RunError as error:
+        instance.close(terminate=False)
+        raise InputError(f"{fmu.path.name} does not start: {error}") from None
+
+
+def derivative_getter(instance: Instance) -> Any:
+    api = instance.api
+    return api.getDerivatives if instance.fmu.fmi == 2 else api.getContinuousStateDerivatives
+
+
+class ModelExchange:
+    def __init__(
+        self,
+        fmu: Fmu,
+        folder: Path,
+        start: Mapping[str, Value],
+        writes: Sequence[str],
+        reads: Sequence[str],
+        time_unit: int,
+        tolerance: float | None,
+    ) -> None:
+        tolerance = tolerance or TOLERANCE
+        self._instance, self._next_event = start_continuous(fmu, folder, start, tolerance)
+        self._read = self._instance.reader(reads)
+        self._writes, self._time_unit, self._time = writes, time_unit, 0.0
+        self._held: list[Value | None] = [start.get(name) for name in writes]
+        self._failed = False
+        try:
+            self._solver = _solver(self._instance, tolerance)
+        except InputError:
+            self._instance.close()
+            raise
+
+    def step(self, tick: int, values: Sequence[float]) -> list[float]:
+        self._failed = True
+        with explained():
+            if list(values) != self._held:
+                self._held = list(values)
+                self._event(dict(zip(self._writes, values, strict=True)))
+            self._advance(tick / self._time_unit)
+        self._failed = False
+        return self._read()
+
+    def change(self, values: Mapping[str, float]) -> list[float]:
+        if values:
+            with explained():
+                self._event(values)
+        return self._read()
+
+    def save(self) -> None:
+        """CVode's history cannot be saved, so only a replay goes on identically."""
+
+    def restore(self, saved: bytes, tick: int) -> None:
+        raise RunError("a Model Exchange FMU has no saved state")
+
+    def close(self) -> None:
+        self._instance.close(terminate=not self._failed)
+
+    def _advance(self, end: float) -> None:
+        api, rounding = self._instance.api, 1e-13 * end
+        for _ in range(MOST_EVENTS):
+            if self._time >= end - rounding:
+                return
+            timed = self._next_event <= end + rounding
+            until, crossed = self._next_event if timed else end, False
+            if until > self._time + rounding:
+                crossed, until = self._solver.advance(self._time, until)
+            self._time = max(self._time, until)
+            api.setTime(self._time)
+            stepped = False
+            if self._instance.abilities.completes_steps:
+                stepped, ended = api.completedIntegratorStep()
+                if ended:
+                    raise RunError("the FMU ended the simulation")
+            if crossed or stepped or self._time >= self._next_event:
+                self._event({})
+        raise RunError(f"the FMU has over {MOST_EVENTS:,} events in one step: it is chattering")
+
+    def _event(self, values: Mapping[str, float]) -> None:
+        self._instance.api.enterEventMode()
+        self._instance.set(values)
+        self._next_event = settle(self._instance)
+        self._solver.reset(self._time)
+
+
+def _solver(instance: Instance, tolerance: float) -> Any:
+    try:
+        from fmpy.sundials import CVodeSolver
+        from fmpy.sundials.libraries import sundials_cvode
+    except OSError:
+        cause = "Model Exchange needs CVode, which fmpy lacks on this platform"
+        raise InputError(cause, "Export the FMU for Co-Simulation.") from None
+    api = instance.api
+
+    def get_nominals(nominals: Any, count: int) -> None:
+        api.getNominalsOfContinuousStates(nominals, count)
+        for index in range(count):  # a nominal of zero would ask for no error at all
+            nominals[index] = abs(nominals[index]) if 0 < abs(nominals[index]) < math.inf else 1.0
+
+    class Solver(CVodeSolver):  # type: ignore[misc]
+        """An exception cannot cross CVode, so a failed call becomes its return code."""
+
+        refused: FMICallException | None = None
+
+        def f(self, *arguments: Any) -> int:
+            return self._guarded(super().f, arguments)
+
+        def g(self, *arguments: Any) -> int:
+            return self._guarded(super().g, arguments)
+
+        def apply(self, time: float) -> None:
+            """fmpy's hook for inputs, which here are constant over a step."""
+
+        def advance(self, now: float, until: float) -> tuple[bool, float]:
+            self.refused = None
+            sundials_cvode["CVodeSetStopTime"](
+                ctypes.c_void_p(self.cvode_mem), ctypes.c_double(until)
+            )
+            try:
+                _, roots, reached = self.step(now, until)
+            except RuntimeError:
+                if self.refused:
+                    raise failure(self.refused.function, self.refused.status) from None
+                raise RunError(f"the solver gave up: {self.error_info[-1]}") from None
+            return bool(roots.any()), reached
+
+        def _guarded(self, function: Any, arguments: tuple[Any, ...]) -> int:
+            try:
+                return int(function(*arguments))
+            except FMICallException as error:
+                self.refused = error
+                return 1  # try a shorter step
+
+    solver = Solver(
+        nx=len(instance.fmu.states),
+        nz=instance.fmu.indicators,
+        get_x=api.getContinuousStates,
+        set_x=api.setContinuousStates,
+        get_dx=derivative_getter(instance),
+        get_z=api.getEventIndicators,
+        get_nominals=get_nominals,
+        set_time=api.setTime,
+        input=None,
+        startTime=0.0,
+        relativeTolerance=tolerance,
+        maxNumSteps=MOST_SOLVER_STEPS,
+    )
+    solver.input = solver
+    return solver

@@ -1,0 +1,251 @@
+"""One instance of an FMU in this process, with the differences between FMI versions hidden."""
+
+import copy
+import ctypes
+import math
+import os
+import re
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import fmpy
+from fmpy import fmi2, fmi3
+from fmpy.fmi1 import FMICallException
+
+from fermloop.core.errors import InputError, RunError
+from fermloop.fmi.archive import CO_SIMULATION, Fmu
+from fermloop.fmi.variables import Value, Variable
+
+WARNING = 1
+"""The worst FMI status with which a run goes on."""
+
+# fmpy formats the messages of all FMI 2.0 instances through one global callback.
+_messages: deque[tuple[int, str]] = deque(maxlen=4)
+
+
+def _log(status: int, message: bytes | None) -> None:
+    if status >= WARNING and message:
+        _messages.append((status, " ".join(message.decode(errors="replace").split())))
+
+
+_LOGGER2 = fmi2.fmi2CallbackLoggerTYPE(lambda _c, _name, status, _kind, text: _log(status, text))
+
+
+def failure(function: str, status: int | None = None) -> RunError:
+    """The error of a call that failed, in the FMU's own words where it logged any."""
+    worst = max((level for level, _ in _messages), default=0)
+    said = dict.fromkeys(text for level, text in _messages if level == worst)
+    _messages.clear()
+    if worst > WARNING:
+        return RunError("; ".join(said))
+    answer = {2: "was discarded", 4: "failed fatally"}.get(status or 0, "failed")
+    return RunError("; ".join([f"the FMU's {function} {answer}", *said]))
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    try:
+        yield
+    except FMICallException as error:
+        raise failure(error.function, error.status) from None
+
+
+@cache
+def _library(fmi: int, interface: str, folder: Path, identifier: str, token: str) -> Any:
+    """fmpy's wrapper, as a pattern to copy: loading takes far longer than instantiating."""
+    kinds = {2: (fmi2.FMU2Model, fmi2.FMU2Slave), 3: (fmi3.FMU3Model, fmi3.FMU3Slave)}
+    wrapper = kinds[fmi][interface == CO_SIMULATION]
+    here = Path.cwd()
+    try:
+        return wrapper(guid=token, modelIdentifier=identifier, unzipDirectory=str(folder))
+    except Exception as error:
+        os.chdir(here)  # fmpy leaves the process in the library's folder
+        raise _not_loaded(str(error), folder) from None
+
+
+def _not_loaded(error: str, folder: Path) -> InputError:
+    if missing := re.search(r"(\S+): cannot open shared object file", error):
+        mend = "Install it, or export the FMU again with its libraries inside."
+        return InputError(f"the FMU needs the library {missing[1]}, which is not here", mend)
+    reason = re.sub(r"Failed to load shared library .*?\.\w+\. ", "", error)
+    reason = reason.replace(f"{folder}{os.sep}", "")
+    mend = "Export it again for this system."
+    if "failed to map segment" in error:
+        mend = f"{folder.parent} may forbid running code: set TMPDIR to a folder that allows it."
+    return InputError(f"the FMU's binary does not load: {reason}", mend)
+
+
+class Instance:
+    """An initialised FMU. ``api`` is fmpy's wrapper, for the calls that are not hot."""
+
+    def __init__(
+        self,
+        fmu: Fmu,
+        folder: Path,
+        interface: str,
+        start: Mapping[str, Value],
+        tolerance: float | None = None,
+    ) -> None:
+        self.fmu = fmu
+        self.abilities = fmu.interfaces[interface]
+        self.api = copy.copy(
+            _library(fmu.fmi, interface, folder, self.abilities.identifier, fmu.token)
+        )
+        _messages.clear()
+        try:
+            self._instantiate()
+            self._initialise(start, tolerance)
+        except BaseException as error:
+            self.close(terminate=False)
+            if isinstance(error, RunError):
+                raise InputError(f"{fmu.path.name} does not start: {error}") from None
+            raise
+
+    def function(self, name: str) -> Any:
+        """The bare C function: it checks no argument, and so is several times as fast."""
+        return self.api.dll[f"fmi{self.fmu.fmi}{name}"]
+
+    @property
+    def handle(self) -> ctypes.c_void_p:
+        return ctypes.c_void_p(self.api.component)
+
+    def set(self, values: Mapping[str, Value]) -> None:
+        with explained():
+            for name, value in values.items():
+                variable = self.fmu.variables[name]
+                items = self._array(variable)
+                items[variable.element] = _converted(variable, value)
+                getattr(self.api, f"set{self._type(variable)}")([variable.reference], items)
+
+    def reader(self, names: Sequence[str]) -> Callable[[], list[float]]:
+        """A function that gets these variables, with one call for each type among them."""
+        variables = [self.fmu.variables[name] for name in names]
+        calls, places = [], {}
+        for kind in dict.fromkeys(map(self._type, variables)):
+            sizes = {v.reference: v.size for v in variables if self._type(v) == kind}
+            element = getattr(fmi2 if self.fmu.fmi == 2 else fmi3, f"fmi{self.fmu.fmi}{kind}")
+            buffer = (element * sum(sizes.values()))()
+            calls.append((self.function(f"Get{kind}"), self.arguments(list(sizes), buffer)))
+            offset = 0
+            for reference, size in sizes.items():
+                places[kind, reference] = buffer, offset
+                offset += size
+        picks = [(*places[self._type(v), v.reference], v.element) for v in variables]
+
+        def read() -> list[float]:
+            for function, arguments in calls:
+                if (status := function(*arguments)) > WARNING:
+                    raise failure(function.__name__, status)
+            return [float(values[offset + element]) for values, offset, element in picks]
+
+        if len(calls) != 1 or not all(map(is_double, variables)) or len(buffer) != len(names):
+            return read
+        get, arguments = calls[0]
+
+        def read_doubles() -> list[float]:
+            if (status := get(*arguments)) > WARNING:
+                raise failure(get.__name__, status)
+            return buffer[:]  # type: ignore[no-any-return]
+
+        return read_doubles
+
+    def arguments(self, references: Sequence[int], buffer: Any) -> tuple[Any, ...]:
+        """What a bare getter or setter takes."""
+        count = len(references)
+        common = self.handle, (ctypes.c_uint * count)(*references), ctypes.c_size_t(count), buffer
+        return common if self.fmu.fmi == 2 else (*common, ctypes.c_size_t(len(buffer)))
+
+    def save(self) -> bytes:
+        with explained():
+            state = self.api.getFMUState()
+            try:
+                return bytes(self.api.serializeFMUState(state))
+            finally:
+                self.api.freeFMUState(state)
+
+    def restore(self, saved: bytes) -> None:
+        with explained():
+            state = self.api.deserializeFMUState(saved)
+            try:
+                self.api.setFMUState(state)
+            finally:
+                self.api.freeFMUState(state)
+
+    def close(self, terminate: bool = True) -> None:
+        if self.api.component:
+            if terminate:
+                self.function("Terminate")(self.handle)
+            self.function("FreeInstance")(self.handle)
+            self.api.component = None
+
+    def _instantiate(self) -> None:
+        options: dict[str, Any] = {"logMessage": lambda _c, status, _kind, text: _log(status, text)}
+        if self.fmu.fmi == 2:
+            callbacks = fmi2.fmi2CallbackFunctions()
+            callbacks.logger = _LOGGER2
+            callbacks.allocateMemory = ctypes.cast(fmpy.calloc, fmi2.fmi2CallbackAllocateMemoryTYPE)
+            callbacks.freeMemory = ctypes.cast(fmpy.free, fmi2.fmi2CallbackFreeMemoryTYPE)
+            if proxy := getattr(fmi2, "addLoggerProxy", None):
+                proxy(ctypes.byref(callbacks))
+            options = {"callbacks": callbacks}
+        try:
+            self.api.instantiate(**options)
+        except Exception:
+            raise failure("instantiation") from None
+
+    def _initialise(self, start: Mapping[str, Value], tolerance: float | None) -> None:
+        variables = self.fmu.variables
+        inputs = {n: value for n, value in start.items() if variables[n].causality == "input"}
+        self._set_start({n: value for n, value in start.items() if n not in inputs})
+        with explained():
+            if self.fmu.fmi == 2:
+                self.api.setupExperiment(tolerance=tolerance)
+                self.api.enterInitializationMode()
+            else:
+                self.api.enterInitializationMode(tolerance=tolerance)
+            self._set_start(inputs)
+            self.api.exitInitializationMode()
+        numbers = {name: value for name, value in start.items() if not isinstance(value, str)}
+        for (name, value), found in zip(numbers.items(), self.reader(list(numbers))(), strict=True):
+            if not math.isclose(found, _converted(variables[name], value), rel_tol=1e-6):
+                raise InputError(
+                    f"the FMU ignores this start value: it has {found:g}, not {value:g}",
+                    "Set the parameter from which the FMU computes it.",
+                    key=(name,),
+                )
+
+    def _set_start(self, values: Mapping[str, Value]) -> None:
+        for name, value in values.items():
+            try:
+                self.set({name: value})
+            except RunError as error:
+                raise InputError(f"the FMU refuses this value: {error}", key=(name,)) from None
+
+    def _type(self, variable: Variable) -> str:
+        if variable.type == "Enumeration":
+            return "Integer" if self.fmu.fmi == 2 else "Int64"
+        return variable.type
+
+    def _array(self, variable: Variable) -> list[Any]:
+        """The present content of a variable's array, since one is always set as a whole."""
+        if variable.size == 1:
+            return [None]
+        getter = getattr(self.api, f"get{self._type(variable)}")
+        return list(getter([variable.reference], variable.size))
+
+
+def is_double(variable: Variable) -> bool:
+    return variable.type in ("Real", "Float64") and variable.size == 1
+
+
+def _converted(variable: Variable, value: Value) -> Any:
+    if isinstance(value, str) or variable.whole_range is None:
+        return value
+    if not math.isfinite(value):
+        raise RunError(f"{variable.name} cannot take {value}")
+    low, high = variable.whole_range
+    return min(max(math.floor(value + 0.5), low), high)

@@ -1,0 +1,111 @@
+"""Unpacks an FMU once per process, and sees that the folder goes away again."""
+
+import atexit
+import os
+import shutil
+import sys
+import tempfile
+import threading
+import zipfile
+import zlib
+from contextlib import suppress
+from pathlib import Path
+
+from fermloop.core.errors import InputError
+from fermloop.fmi.archive import Fmu, check_entries
+from fermloop.fmi.compiler import compile_library, this_platform
+
+_PREFIX = "fermloop-fmu-"
+_IN_USE = ".in-use"
+
+_folders: dict[str, Path] = {}
+_lock = threading.Lock()
+
+
+def unpack(fmu: Fmu, interface: str) -> Path:
+    """The folder of the FMU, with a library for this machine in it."""
+    abilities, platform = fmu.interfaces[interface], this_platform()
+    library = f"{platform.folder(fmu.fmi)}/{abilities.identifier}{platform.suffix}"
+    if library not in fmu.binaries and not abilities.sources:
+        has = f"only for {', '.join(fmu.platforms)}" if fmu.binaries else "none at all"
+        raise InputError(
+            f"{fmu.path.name} has no binary for this machine ({library}): {has}, and no sources",
+            f"Export it again for {platform.name}, or with its C sources.",
+        )
+    with _lock:
+        folder = _folders.get(fmu.sha256)
+        if folder is None or not (folder / "modelDescription.xml").exists():
+            folder = _folders[fmu.sha256] = _extract(fmu.path)
+        if not (folder / library).exists():
+            _build(fmu, interface, folder, folder / library)
+    return folder
+
+
+def _extract(path: Path) -> Path:
+    _remove_abandoned()
+    folder = Path(tempfile.mkdtemp(prefix=_PREFIX))
+    atexit.register(_remove, folder, os.getpid())
+    try:
+        _claim(folder)
+        with zipfile.ZipFile(path) as archive:
+            check_entries(archive.infolist())
+            for entry in archive.infolist():
+                entry.filename = entry.filename.replace("\\", "/")
+                # zipfile writes a symbolic link as a plain file, so none can lead outside.
+                written = Path(archive.extract(entry, folder))
+                if (entry.external_attr >> 16) & 0o100:
+                    written.chmod(0o700)
+    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        shutil.rmtree(folder, ignore_errors=True)
+        mend = f"Check the file, and the free space in {folder.parent}."
+        raise InputError(f"{path.name} cannot be unpacked: {error}", mend) from None
+    return folder
+
+
+def _build(fmu: Fmu, interface: str, folder: Path, library: Path) -> None:
+    import fmpy
+
+    abilities, platform = fmu.interfaces[interface], this_platform()
+    arguments = [
+        "-I.",
+        f"-I{Path(fmpy.__file__).parent / 'c-code'}",  # the standard's headers
+        f"-DFMI{fmu.fmi}_OVERRIDE_FUNCTION_PREFIX",
+        "-DDISABLE_PREFIX",
+        *abilities.sources,
+    ]
+    try:
+        content = compile_library(folder / "sources", arguments, abilities.identifier, platform)
+    except InputError as error:
+        cause = f"{fmu.path.name} has no binary for {platform.name}, and {error.cause}"
+        raise InputError(cause, error.mend or f"Export it again for {platform.name}.") from None
+    library.parent.mkdir(parents=True, exist_ok=True)
+    library.write_bytes(content)
+
+
+def _remove(folder: Path, owner: int) -> None:
+    if os.getpid() == owner:  # a forked child shares the folder, and must leave it
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _claim(folder: Path) -> None:
+    """Hold a lock for as long as this process lives, however it ends."""
+    if sys.platform != "win32":
+        import fcntl
+
+        descriptor = os.open(folder / f"{_IN_USE}.new", os.O_CREAT | os.O_WRONLY, 0o600)
+        with suppress(OSError):  # without locks, only the owner removes the folder
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            (folder / f"{_IN_USE}.new").rename(folder / _IN_USE)
+
+
+def _remove_abandoned() -> None:
+    """Clear what processes of this user left when they were killed."""
+    if sys.platform != "win32":
+        import fcntl
+
+        for folder in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*"):
+            with suppress(OSError):
+                if folder.lstat().st_uid == os.getuid() and not folder.is_symlink():
+                    with (folder / _IN_USE).open("rb") as claim:
+                        fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        shutil.rmtree(folder)
