@@ -1,0 +1,233 @@
+"""An FMU as equations to evaluate at any state, through Model Exchange. Time is in hours."""
+
+import ctypes
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fermloop.core.errors import InputError, suggest
+from fermloop.core.ticks import HOUR, SECOND
+from fermloop.fmi import marks
+from fermloop.fmi.archive import MODEL_EXCHANGE, Fmu
+from fermloop.fmi.exchange import derivative_getter, settle, start_continuous
+from fermloop.fmi.instance import explained, is_double
+from fermloop.fmi.unpacking import unpack
+from fermloop.fmi.variables import Value, Variable, start_values
+from fermloop.fmi.worker import host
+
+Array = NDArray[np.float64]
+Inputs = Mapping[str, float] | None
+
+
+class StateSpace(NamedTuple):
+    a: Array
+    b: Array
+    c: Array
+    d: Array
+
+
+class Equations:
+    """dx/dt = f(x, u, t) and y = g(x, u, t) of an FMU, for given parameters and inputs.
+
+    ``states`` are the variables in x, and ``start`` is x at time 0. ``dead_times`` has the
+    hours by which inputs are delayed; the equations leave those delays out. Each call takes
+    ``inputs`` (or tunable parameters) by name; those not named have their start values.
+    """
+
+    def __init__(
+        self, fmu: Fmu, values: Mapping[str, Any] | None = None, *, time_unit: int = SECOND
+    ) -> None:
+        if MODEL_EXCHANGE not in fmu.interfaces:
+            cause = f"{fmu.path.name} does not show its equations"
+            raise InputError(cause, "Export it with Model Exchange.")
+        self.fmu = fmu
+        self._start = start_values(fmu.variables, values or {})
+        self._per_hour = HOUR / time_unit
+        self.dead_times: dict[str, float] = {}
+        for variable in fmu.variables.values():
+            if variable.quantity.startswith(marks.DEAD_TIME):
+                for name in variable.quantity.removeprefix(marks.DEAD_TIME).split():
+                    self.dead_times[name] = self.nominal(variable.name)
+                self._start[variable.name] = 0.0
+        self._point = host(_Point, fmu, unpack(fmu, MODEL_EXCHANGE), self._start)
+        self._initial: list[float] = self._point.states()
+        self._changed: set[str] = set()
+        order = [v.name for v in fmu.variables.values() if v.quantity == marks.ORDER]
+        count = int(self._point.values(self._initial, {}, 0.0, order)[0]) if order else None
+        self.states: list[Variable] = [fmu.variables[name] for name in fmu.states[:count]]
+        self.start: Array = np.array(self._initial[:count])
+
+    def nominal(self, name: str) -> float:
+        """The value that an input or a parameter starts with."""
+        return float(self._start.get(name, self._variable(name).start) or 0.0)
+
+    def rates(self, x: ArrayLike, inputs: Inputs = None, hours: float = 0.0) -> Array:
+        """dx/dt per hour."""
+        rates = self._point.rates(*self._at(x, inputs, hours))
+        return np.array(rates[: len(self.states)]) * self._per_hour
+
+    def values(
+        self, names: Sequence[str], x: ArrayLike, inputs: Inputs = None, hours: float = 0.0
+    ) -> Array:
+        """Any variables."""
+        known = [self._variable(name).name for name in names]
+        return np.array(self._point.values(*self._at(x, inputs, hours), known))
+
+    def linearize(
+        self,
+        x: ArrayLike,
+        inputs: Inputs = None,
+        hours: float = 0.0,
+        *,
+        by: Sequence[str] = (),
+        of: Sequence[str] = (),
+    ) -> StateSpace:
+        """The slopes of the rates and of the variables ``of``, by x and by the inputs ``by``.
+
+        They are exact where the FMU has directional derivatives, else central differences.
+        """
+        count = len(self.states)
+        held = {name: self.nominal(name) for name in by} | dict(inputs or {})
+        knowns = self.states + [self._variable(name) for name in by]
+        rates = [self.fmu.variables[name] for name in self.fmu.derivatives[:count]]
+        unknowns = rates + [self._variable(name) for name in of]
+        exact = (
+            self.fmu.interfaces[MODEL_EXCHANGE].directional_derivatives
+            and all(map(is_double, knowns + unknowns))
+            and all(v.causality == "input" for v in knowns[count:])
+            and (self.fmu.exported_here or all(v.causality == "output" for v in unknowns[count:]))
+        )
+        if exact:
+            references = [[v.reference for v in group] for group in (unknowns, knowns)]
+            columns = self._point.slopes(*self._at(x, held, hours), *references)
+            slopes = np.array(columns).reshape(len(knowns), len(unknowns)).T
+            slopes[:count] *= self._per_hour
+        else:
+            slopes = self._differences(np.asarray(x, float), held, hours, knowns, of)
+        top, bottom = slopes[:count], slopes[count:]
+        return StateSpace(top[:, :count], top[:, count:], bottom[:, :count], bottom[:, count:])
+
+    def close(self) -> None:
+        self._point.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _variable(self, name: str) -> Variable:
+        if name not in self.fmu.variables or not self.fmu.variables[name].numeric:
+            raise InputError(f"the FMU has no variable '{name}'", suggest(name, self.fmu.variables))
+        return self.fmu.variables[name]
+
+    def _at(
+        self, x: ArrayLike, inputs: Inputs, hours: float
+    ) -> tuple[list[float], dict[str, float], float]:
+        state = np.asarray(x, float).ravel().tolist()
+        if len(state) != len(self.states):
+            raise InputError(f"the FMU has {len(self.states)} states, not {len(state)}")
+        given = {name: float(value) for name, value in (inputs or {}).items()}
+        for name in given.keys() - self._changed:
+            if not self._variable(name).changeable:
+                raise InputError(f"'{name}' is neither an input nor a tunable parameter")
+            self._changed.add(name)
+        held = {name: self.nominal(name) for name in sorted(self._changed - given.keys())}
+        return state + self._initial[len(state) :], held | given, hours * self._per_hour
+
+    def _differences(
+        self,
+        x: Array,
+        held: dict[str, float],
+        hours: float,
+        knowns: list[Variable],
+        of: Sequence[str],
+    ) -> Array:
+        by = [variable.name for variable in knowns[len(x) :]]
+        point = np.array([*x, *(held[name] for name in by)])
+
+        def evaluate(index: int, value: float) -> Array:
+            moved = point.copy()
+            moved[index] = value
+            at = moved[: len(x)], held | dict(zip(by, moved[len(x) :], strict=True)), hours
+            return np.concatenate([self.rates(*at), self.values(of, *at)])
+
+        slopes = np.empty((len(x) + len(of), len(knowns)))
+        for index, (variable, value) in enumerate(zip(knowns, point, strict=True)):
+            step = 1e-5 * max(abs(value), 1e-3 * abs(variable.nominal or 1.0))
+            below = value if variable.low is not None and value - step < variable.low else None
+            above = value if variable.high is not None and value + step > variable.high else None
+            ends = (
+                value - step if below is None else below,
+                value + step if above is None else above,
+            )
+            change = evaluate(index, ends[1]) - evaluate(index, ends[0])
+            slopes[:, index] = change / ((ends[1] - ends[0]) or 1.0)
+        return slopes
+
+
+class _Point:
+    """The part that touches the FMU, and so may live in a worker."""
+
+    def __init__(self, fmu: Fmu, folder: Path, start: Mapping[str, Value]) -> None:
+        self._instance, _ = start_continuous(fmu, folder, start, None)
+        self._vector = (ctypes.c_double * len(fmu.states))()
+        self._held: Mapping[str, float] = {}
+        self._readers: dict[tuple[str, ...], Any] = {}
+
+    def states(self) -> list[float]:
+        with explained():
+            self._instance.api.getContinuousStates(self._vector, len(self._vector))
+        return list(self._vector)
+
+    def rates(self, x: list[float], inputs: Mapping[str, float], time: float) -> list[float]:
+        self._move(x, inputs, time)
+        with explained():
+            derivative_getter(self._instance)(self._vector, len(self._vector))
+        return list(self._vector)
+
+    def values(
+        self, x: list[float], inputs: Mapping[str, float], time: float, names: list[str]
+    ) -> list[float]:
+        self._move(x, inputs, time)
+        if (key := tuple(names)) not in self._readers:
+            self._readers[key] = self._instance.reader(names)
+        return list(self._readers[key]())
+
+    def slopes(
+        self,
+        x: list[float],
+        inputs: Mapping[str, float],
+        time: float,
+        unknowns: list[int],
+        knowns: list[int],
+    ) -> list[list[float]]:
+        self._move(x, inputs, time)
+        with explained():
+            slope = self._instance.api.getDirectionalDerivative
+            return [slope(unknowns, [known], [1.0]) for known in knowns]
+
+    def close(self) -> None:
+        self._instance.close()
+
+    def _move(self, x: list[float], inputs: Mapping[str, float], time: float) -> None:
+        instance, api = self._instance, self._instance.api
+
+        def place() -> None:
+            self._vector[:] = x
+            api.setTime(time)
+            api.setContinuousStates(self._vector, len(x))
+
+        with explained():
+            place()
+            # The branches of an FMU with state events switch only in an event.
+            if inputs != self._held or instance.fmu.indicators:
+                api.enterEventMode()
+                self._held = {}
+                instance.set(inputs)
+                settle(instance)
+                self._held = inputs
+                place()
