@@ -187,7 +187,11 @@ static Outcome integrate(Solver *solver, double *v, double seconds) {
         double factor = worst > 1e-4 ? 0.85 / sqrt(sqrt(worst)) : 8;
         double proposed = taken * (factor < 0.1 ? 0.1 : factor);
         if (worst <= 1) {
-            for (int i = 0; i < STATES; i++) x[i] = within(STATE(i), next[i]);
+            for (int i = 0; i < STATES; i++) {
+                /* Rounding in the linear algebra must not lift a state off its limit. */
+                const double noise = DBL_EPSILON * VARIABLE[STATE(i)].nominal;
+                if (dx[i] != 0 || fabs(next[i] - x[i]) > noise) x[i] = within(STATE(i), next[i]);
+            }
             done = last ? span : done + taken;
             if (last && proposed < h && factor >= 1) continue; /* it was cut short */
         }

@@ -3,10 +3,11 @@
 import hashlib
 import os
 import zipfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Any
+from xml.etree.ElementTree import iterparse
 
 from fermloop.core import builtin
 from fermloop.core.errors import InputError, suggest
@@ -73,6 +74,14 @@ class Fmu:
     def having(self, causality: str) -> list[Variable]:
         return [v for v in self.variables.values() if v.causality == causality and v.numeric]
 
+    def require_valid(self, switch: str = "validate") -> None:
+        if self.problems:
+            more = f" (and {len(self.problems) - 1} more)" if len(self.problems) > 1 else ""
+            raise InputError(
+                f"{self.path.name} breaks the FMI standard: {self.problems[0].rstrip('.')}{more}",
+                f"It may run all the same: add '{switch}: false' beside 'fmu'.",
+            )
+
     def interface(self, wanted: str | None = None) -> str:
         """The interface asked for, or else Co-Simulation where the FMU has it."""
         if wanted and wanted not in self.interfaces:
@@ -91,12 +100,8 @@ def open_fmu(source: str | os.PathLike[str], *, validate: bool = True) -> Fmu:
         raise InputError(cause, suggest(path.name, names + nearby))
     status = path.stat()
     fmu = _read(path, (status.st_ino, status.st_mtime_ns, status.st_size))
-    if validate and fmu.problems:
-        more = f" (and {len(fmu.problems) - 1} more)" if len(fmu.problems) > 1 else ""
-        raise InputError(
-            f"{path.name} breaks the FMI standard: {fmu.problems[0].rstrip('.')}{more}",
-            "It may run all the same: add 'validate: false' beside 'fmu'.",
-        )
+    if validate:
+        fmu.require_valid()
     return fmu
 
 
@@ -154,6 +159,9 @@ def _describe(path: Path, files: list[str]) -> Fmu:
     interfaces = {kind: _abilities(source, each, files) for kind, each in offered.items() if each}
     if not interfaces:
         raise InputError("it has neither Co-Simulation nor Model Exchange", "Export it with one.")
+    if source.fmiVersion.startswith("3"):
+        for kind in _with_derivatives(path):
+            interfaces[kind] = replace(interfaces[kind], directional_derivatives=True)
     derivatives = [unknown.variable for unknown in source.derivatives]
     experiment = {
         name: float(value)
@@ -186,6 +194,18 @@ def _describe(path: Path, files: list[str]) -> Fmu:
         ),
         problems=tuple(problems),
     )
+
+
+def _with_derivatives(path: Path) -> list[str]:
+    """fmpy looks for this flag under its FMI 2.0 name only."""
+    kinds, found = {"CoSimulation": CO_SIMULATION, "ModelExchange": MODEL_EXCHANGE}, []
+    with zipfile.ZipFile(path) as archive, archive.open("modelDescription.xml") as file:
+        for _, element in iterparse(file, ["start"]):
+            if element.tag == "ModelVariables":
+                break
+            if element.get("providesDirectionalDerivatives") in ("true", "1"):
+                found += [kinds[element.tag]] if element.tag in kinds else []
+    return found
 
 
 def _abilities(source: Any, interface: Any, files: list[str]) -> Abilities:

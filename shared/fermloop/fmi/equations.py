@@ -67,7 +67,7 @@ class Equations:
     def rates(self, x: ArrayLike, inputs: Inputs = None, hours: float = 0.0) -> Array:
         """dx/dt per hour."""
         rates = self._point.rates(*self._at(x, inputs, hours))
-        return np.array(rates[: len(self.states)]) * self._per_hour
+        return np.array([rate * self._per_hour for rate in rates[: len(self.states)]])
 
     def values(
         self, names: Sequence[str], x: ArrayLike, inputs: Inputs = None, hours: float = 0.0
@@ -174,7 +174,7 @@ class _Point:
 
     def __init__(self, fmu: Fmu, folder: Path, start: Mapping[str, Value]) -> None:
         self._instance, _ = start_continuous(fmu, folder, start, None)
-        self._vector = (ctypes.c_double * len(fmu.states))()
+        self._vector: Any = (ctypes.c_double * len(fmu.states))()
         self._held: Mapping[str, float] = {}
         self._readers: dict[tuple[str, ...], Any] = {}
 

@@ -16,7 +16,7 @@ from fermloop.fmi.variables import Value
 TOLERANCE = 1e-6
 MOST_SOLVER_STEPS = 100_000
 MOST_EVENTS = 10_000
-"""In one step of the run; more are taken for chattering."""
+"""State events in one step of the run; more are taken for chattering."""
 
 
 def settle(instance: Instance) -> float:
@@ -69,9 +69,10 @@ class ModelExchange:
         self._held: list[Value | None] = [start.get(name) for name in writes]
         self._failed = False
         try:
-            self._solver = _solver(self._instance, tolerance)
-        except InputError:
-            self._instance.close()
+            with explained():
+                self._solver = _solver(self._instance, tolerance)
+        except (InputError, RunError):
+            self._instance.close(terminate=False)
             raise
 
     def step(self, tick: int, values: Sequence[float]) -> list[float]:
@@ -101,9 +102,8 @@ class ModelExchange:
 
     def _advance(self, end: float) -> None:
         api, rounding = self._instance.api, 1e-13 * end
-        for _ in range(MOST_EVENTS):
-            if self._time >= end - rounding:
-                return
+        crossings = 0
+        while self._time < end - rounding:
             timed = self._next_event <= end + rounding
             until, crossed = self._next_event if timed else end, False
             if until > self._time + rounding:
@@ -117,12 +117,14 @@ class ModelExchange:
                     raise RunError("the FMU ended the simulation")
             if crossed or stepped or self._time >= self._next_event:
                 self._event({})
-        raise RunError(f"the FMU has over {MOST_EVENTS:,} events in one step: it is chattering")
+            if (crossings := crossings + crossed) > MOST_EVENTS:
+                raise RunError(f"the FMU chatters: it has over {MOST_EVENTS:,} events in one step")
 
     def _event(self, values: Mapping[str, float]) -> None:
         self._instance.api.enterEventMode()
         self._instance.set(values)
-        self._next_event = settle(self._instance)
+        due = settle(self._instance)
+        self._next_event = due if due > self._time else math.inf
         self._solver.reset(self._time)
 
 

@@ -3,12 +3,9 @@
 import copy
 import ctypes
 import math
-import os
-import re
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +14,8 @@ from fmpy import fmi2, fmi3
 from fmpy.fmi1 import FMICallException
 
 from fermloop.core.errors import InputError, RunError
-from fermloop.fmi.archive import CO_SIMULATION, Fmu
+from fermloop.fmi.archive import Fmu
+from fermloop.fmi.library import load
 from fermloop.fmi.variables import Value, Variable
 
 WARNING = 1
@@ -54,31 +52,6 @@ def explained() -> Iterator[None]:
         raise failure(error.function, error.status) from None
 
 
-@cache
-def _library(fmi: int, interface: str, folder: Path, identifier: str, token: str) -> Any:
-    """fmpy's wrapper, as a pattern to copy: loading takes far longer than instantiating."""
-    kinds = {2: (fmi2.FMU2Model, fmi2.FMU2Slave), 3: (fmi3.FMU3Model, fmi3.FMU3Slave)}
-    wrapper = kinds[fmi][interface == CO_SIMULATION]
-    here = Path.cwd()
-    try:
-        return wrapper(guid=token, modelIdentifier=identifier, unzipDirectory=str(folder))
-    except Exception as error:
-        os.chdir(here)  # fmpy leaves the process in the library's folder
-        raise _not_loaded(str(error), folder) from None
-
-
-def _not_loaded(error: str, folder: Path) -> InputError:
-    if missing := re.search(r"(\S+): cannot open shared object file", error):
-        mend = "Install it, or export the FMU again with its libraries inside."
-        return InputError(f"the FMU needs the library {missing[1]}, which is not here", mend)
-    reason = re.sub(r"Failed to load shared library .*?\.\w+\. ", "", error)
-    reason = reason.replace(f"{folder}{os.sep}", "")
-    mend = "Export it again for this system."
-    if "failed to map segment" in error:
-        mend = f"{folder.parent} may forbid running code: set TMPDIR to a folder that allows it."
-    return InputError(f"the FMU's binary does not load: {reason}", mend)
-
-
 class Instance:
     """An initialised FMU. ``api`` is fmpy's wrapper, for the calls that are not hot."""
 
@@ -92,9 +65,7 @@ class Instance:
     ) -> None:
         self.fmu = fmu
         self.abilities = fmu.interfaces[interface]
-        self.api = copy.copy(
-            _library(fmu.fmi, interface, folder, self.abilities.identifier, fmu.token)
-        )
+        self.api = copy.copy(load(fmu.fmi, interface, folder, self.abilities.identifier, fmu.token))
         _messages.clear()
         try:
             self._instantiate()
@@ -194,6 +165,8 @@ class Instance:
             options = {"callbacks": callbacks}
         try:
             self.api.instantiate(**options)
+        except RunError:
+            raise
         except Exception:
             raise failure("instantiation") from None
 

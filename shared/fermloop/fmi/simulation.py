@@ -3,7 +3,7 @@
 import ctypes
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from fermloop.core.errors import RunError
 from fermloop.core.ticks import SECOND
@@ -73,14 +73,14 @@ class CoSimulation:
         variables = [fmu.variables[name] for name in writes]
         self._writes = writes
         self._doubles = bool(writes) and all(map(is_double, variables))
-        self._written = (ctypes.c_double * len(writes))()
+        self._written: Any = (ctypes.c_double * len(writes))()
         self._set = instance.function("SetReal" if fmu.fmi == 2 else "SetFloat64")
         self._set_arguments = instance.arguments([v.reference for v in variables], self._written)
 
         self._now, self._size, self._ended = ctypes.c_double(), ctypes.c_double(), ctypes.c_bool()
         self._do_step = instance.function("DoStep")
-        answers = ctypes.c_bool(), self._ended, ctypes.c_bool(), ctypes.c_double()
-        more = map(ctypes.byref, answers if fmu.fmi == 3 else ())
+        answers: list[Any] = [ctypes.c_bool(), self._ended, ctypes.c_bool(), ctypes.c_double()]
+        more = map(ctypes.byref, answers if fmu.fmi == 3 else [])
         self._step_arguments = (instance.handle, self._now, self._size, 1, *more)
 
     def step(self, tick: int, values: Sequence[float]) -> list[float]:
@@ -106,12 +106,10 @@ class CoSimulation:
         return self._read()
 
     def save(self) -> bytes | None:
-        if not self._instance.abilities.saves_state:
-            return None
-        try:
-            return self._instance.save()
-        except RunError:  # some FMUs promise more than they do; a replay still works
-            return None
+        # Other tools' "serialised" states often hold pointers, and crash in a new process.
+        instance = self._instance
+        trusted = instance.fmu.exported_here and instance.abilities.saves_state
+        return instance.save() if trusted else None
 
     def restore(self, saved: bytes, tick: int) -> None:
         self._instance.restore(saved)

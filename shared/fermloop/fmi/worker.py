@@ -81,7 +81,7 @@ _idle: list[_Worker] = []
 _lock = threading.Lock()
 
 
-def _hire(fmu: Fmu) -> _Worker:
+def _rehire(fmu: Fmu) -> _Worker | None:
     """A worker that has run this FMU before saves the start of a process."""
     with _lock:
         for worker in _idle:
@@ -89,7 +89,7 @@ def _hire(fmu: Fmu) -> _Worker:
             if mine and worker.fmu.sha256 == fmu.sha256:
                 _idle.remove(worker)
                 return worker
-    return _Worker(fmu)
+    return None
 
 
 def _release(worker: _Worker) -> None:
@@ -113,16 +113,24 @@ def stop_workers() -> None:
 
 class _Guest:
     def __init__(self, kind: type, fmu: Fmu, arguments: tuple[Any, ...]) -> None:
-        self._worker, self._open = _hire(fmu), True
+        self._open = True
+        if used := _rehire(fmu):
+            # Not every FMU that can start only once in a process says so.
+            with suppress(InputError):
+                self._begin(used, kind, arguments)
+                return
+        self._begin(_Worker(fmu), kind, arguments)
+
+    def _begin(self, worker: _Worker, kind: type, arguments: tuple[Any, ...]) -> None:
+        self._worker = worker
         try:
-            self._worker.ask(kind, fmu, *arguments)
-        except (InputError, RunError) as error:
-            self._worker.stop()
-            if isinstance(error, RunError):
-                raise InputError(
-                    f"{error} as it started", "Try it in the tool that made it."
-                ) from None
+            worker.ask(kind, worker.fmu, *arguments)
+        except InputError:
+            worker.stop()
             raise
+        except RunError as error:
+            worker.stop()
+            raise InputError(f"{error} as it started", "Try it in its own tool.") from None
 
     def __getattr__(self, method: str) -> Any:
         return partial(self._worker.ask, method)

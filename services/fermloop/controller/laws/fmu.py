@@ -1,0 +1,161 @@
+"""Any FMU as the control law."""
+
+import base64
+from dataclasses import dataclass, field
+from typing import Literal
+
+from fermloop.controller.law import Law, Sample
+from fermloop.core.component import Port, State
+from fermloop.core.errors import InputError, Key, suggest, under
+from fermloop.core.ticks import HOUR, UNITS
+from fermloop.core.values import Plain, Positive
+
+_ROLES = ("setpoint", "measurement", "error", "applied")
+
+
+@dataclass
+class FmuLaw(Law):
+    """An FMU gets each sample, is stepped over the time since the last, and gives the output.
+
+    ``setpoint``, ``measurement``, ``error`` and ``applied`` (the output in force, for its
+    anti-windup) name its inputs; one that has that very name need not be named. ``signals``
+    maps further inputs to signals. An FMU's state cannot be aligned from outside, so
+    ``bumpless`` adds to its output the constant that makes a takeover smooth.
+    """
+
+    fmu: str
+    setpoint: str | None = None
+    measurement: str | None = None
+    error: str | None = None
+    applied: str | None = None
+    output: str | None = None
+    signals: dict[str, str] = field(default_factory=dict)
+    parameters: dict[str, Plain] = field(default_factory=dict)
+    bumpless: bool = True
+    time_unit: Literal["s", "min", "h", "d"] = "s"
+    interface: Literal["co-simulation", "model-exchange"] | None = None
+    tolerance: Positive | None = None
+    validate_fmu: bool = True
+
+    outputs = (Port("offset", description="Added to the FMU's output for a bumpless takeover"),)
+
+    def __post_init__(self) -> None:
+        # Listing the laws must not load fmpy.
+        from fermloop.fmi.archive import open_fmu
+        from fermloop.fmi.simulation import simulate
+        from fermloop.fmi.variables import start_values
+
+        with under("fmu"):
+            self._fmu = fmu = open_fmu(self.fmu, validate=False)
+            if self.validate_fmu:
+                fmu.require_valid("validate_fmu")
+        with under("interface"):
+            interface = fmu.interface(self.interface)
+        with under("parameters"):
+            self._start = start_values(fmu.variables, self.parameters)
+        roles, writes = self._wiring()
+        self._roles = [_ROLES.index(role) for role in roles]
+        self.inputs = tuple(self.signals.values())
+        output = self._output()
+        try:
+            self._simulation = simulate(
+                fmu,
+                self._start,
+                writes,
+                [output],
+                time_unit=UNITS[self.time_unit],
+                interface=interface,
+                tolerance=self.tolerance,
+            )
+        except InputError as error:
+            error.key = ("parameters", *error.key) if error.key else ("fmu",)
+            raise
+        self._tick, self._offset, self._taking_over = 0, 0.0, False
+
+    def update(self, sample: Sample) -> float:
+        value = self._step(sample, sample.setpoint)
+        if self._taking_over:
+            # Many FMUs answer a new input only in a step, so the offset waits for the first.
+            self._offset, self._taking_over = sample.output - value, False
+        return value + self._offset
+
+    def track(self, sample: Sample) -> float:
+        if not self.bumpless:
+            return self.update(sample)
+        # With no error, an integrator in the FMU does not wind up while it is not in charge.
+        self._step(sample, sample.measurement)
+        self._taking_over = True
+        return sample.output
+
+    def report(self) -> tuple[float]:
+        return (self._offset,)
+
+    def save(self) -> State:
+        saved = self._simulation.save()
+        if saved is None:
+            return None
+        return {
+            "sha256": self._fmu.sha256,
+            "start": self._start,
+            "fmu_state": base64.b64encode(saved).decode(),
+            "tick": self._tick,
+            "offset": self._offset,
+            "taking_over": self._taking_over,
+        }
+
+    def restore(self, state: State) -> None:
+        """An event may have changed the parameters, and the FMU's state holds the old ones."""
+        variables, before = self._fmu.variables, state["start"]
+        if state["sha256"] != self._fmu.sha256:
+            self._taking_over = self.bumpless
+            return
+        now = {name: self._start.get(name, variables[name].start) for name in before | self._start}
+        changed = {n: v for n, v in now.items() if v != before.get(n, variables[n].start)}
+        if not all(variables[name].changeable for name in changed):
+            self._taking_over = self.bumpless
+            return
+        self._simulation.restore(base64.b64decode(state["fmu_state"]), state["tick"])
+        if changed:
+            self._simulation.change({name: float(value or 0) for name, value in changed.items()})
+        self._tick, self._offset = state["tick"], state["offset"]
+        self._taking_over = state["taking_over"]
+
+    def close(self) -> None:
+        self._simulation.close()
+
+    def _step(self, sample: Sample, setpoint: float) -> float:
+        measurement = sample.measurement
+        known = setpoint, measurement, setpoint - measurement, sample.output - self._offset
+        self._tick += round(sample.dt * HOUR)
+        values = [*(known[role] for role in self._roles), *sample.signals]
+        return self._simulation.step(self._tick, values)[0]
+
+    def _wiring(self) -> tuple[list[str], list[str]]:
+        """The roles that the FMU has an input for; those inputs, then the ones for signals."""
+        inputs = [variable.name for variable in self._fmu.having("input")]
+        named: dict[str, str] = {r: getattr(self, r) for r in _ROLES if getattr(self, r)}
+        taken = [*named.values(), *self.signals]
+        roles = {role: role for role in _ROLES if role in inputs and role not in taken} | named
+        wires: list[tuple[Key, str]] = [((role,), name) for role, name in roles.items()]
+        wires += [(("signals", name), name) for name in self.signals]
+        writes = [name for _, name in wires]
+        for key, name in wires:
+            if name not in inputs:
+                raise InputError(f"'{name}' is no input of the FMU", suggest(name, inputs), key=key)
+            if writes.count(name) > 1:
+                raise InputError(f"'{name}' is wired twice", "Give an input one source.", key=key)
+        if inputs and not {"measurement", "error"} & roles.keys() and not self.signals:
+            mend = f"Name the FMU's input for it, or for 'error': one of {', '.join(inputs)}."
+            raise InputError("is missing", mend, key=("measurement",))
+        return list(roles), writes
+
+    def _output(self) -> str:
+        outputs = [variable.name for variable in self._fmu.having("output")]
+        name = self.output or (outputs[0] if len(outputs) == 1 else "output")
+        if name in self._fmu.variables and self._fmu.variables[name].numeric:
+            return name
+        cause = f"'{name}' is no output of the FMU" if self.output else "is missing"
+        raise InputError(cause, suggest(name, outputs), key=("output",))
+
+
+KIND = FmuLaw
