@@ -1,7 +1,7 @@
 """The contract between the stepping code and everything it steps."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 State = Any
@@ -26,6 +26,10 @@ class Port:
     """The signal whose unit this one shares, where the component cannot know it."""
     gaps: bool = False
     """Whether NaN may stand for "no good value now". On other ports it ends the run."""
+
+    def within(self, group: str, *, gaps: bool = False) -> "Port":
+        """The same port under its full name, such as ``controller.kc``."""
+        return replace(self, name=f"{group}.{self.name}", gaps=gaps)
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,9 @@ class Component(Protocol):
 
         An input from a component later in the order is the value held since the last step.
         """
+
+    def check(self, changes: Changes) -> None:
+        """Raise ``InputError`` if ``step`` could not apply these changes. Alters nothing."""
 
     def save(self) -> State:
         """Everything needed to go on identically, or None if only a replay can give that."""

@@ -8,7 +8,7 @@ Key = tuple[str | int, ...]
 """A path into a YAML document, such as ``("loop", "limits", 0)``."""
 
 
-class InputError(Exception):
+class InputError(ValueError):
     """A mistake in what the user gave. The message names the place, the cause and the mend."""
 
     def __init__(self, cause: str, mend: str = "", *, key: Key = (), where: str = "") -> None:

@@ -1,0 +1,55 @@
+format: 1
+description: Growth-rate control of an E. coli fed-batch (Galvanauskas 2019)
+
+step: 5 s                  # durations carry a unit: ms, s, min, h or d
+duration: 10 h
+seed: 0                    # of the sensor noise and the MFA's first weights
+
+plant:
+  fmu: fedbatch            # a built-in model, or a path relative to this file
+  time_unit: s             # what one unit of the FMU's time means
+  # The paper prints no initial state, so this one is assumed.
+  parameters: {x0: 0.5, s0: 0.02, w0: 5}
+  inputs: {temperature: 37}
+
+sensors:                   # also: delay, lag, bias, drift, period, resolution
+  our: {source: plant.our, noise_variance: 0.005}
+  weight: {source: plant.w}
+
+estimator: {kind: our, x0: 0.5}
+
+loop:
+  measure: estimator.mu    # what the controller sees
+  score: plant.mu          # what the KPIs judge
+  actuate: plant.feed
+  limits: [0, 2]           # kg/h
+  initial: 0.0184
+
+# In 1/h. The times are the paper's, and the values are assumed.
+# A ramp is written as  3 h: {to: 0.3, ramp: 10 min}
+setpoint: {0 h: 0.5, 3 h: 0.3, 4 h: 0.5, 5 h: 0.4, 6 h: 0.3, 7 h: 0.5, 8 h: 0.1}
+
+controller: gs-pi
+controllers:               # gains count time in hours
+  gs-pi: {kind: gs-pi, kappa0: 0.14, kappa1: 0.008, kappa2: 0.8}
+  mfa: {kind: mfa, gain: 0.4, eta: 1.5}
+  pid: {kind: pid, kp: 0.46, ki: 188, kd: 0}
+  manual:                  # open loop: roughly the feed that these setpoints need
+    kind: manual
+    profile:
+      0 h: 0.0184
+      1 min: {to: 0.07, ramp: 179 min}
+      3 h: 0.05
+      4 h: 0.11
+      5 h: 0.14
+      6 h: 0.16
+      7 h: 0.36
+      8 h: 0.12
+
+events:
+  - {at: 8 h, set: {plant.temperature: 32}}                # induction
+  - {at: 7.5 h, for: 6 min, scale: {plant.feed: 0.5}}      # the pump falters
+  - {at: 9 h, for: 6 min, scale: {plant.feed: 0.5}}
+
+record: []                 # further plant variables
+# require: {mae: 0.01}     # upper bounds on KPIs; a run that misses one exits with 1

@@ -1,0 +1,159 @@
+"""What laws and estimators share: found by kind, built from parameters, saved as plain data."""
+
+import importlib
+import inspect
+import pkgutil
+import sys
+import traceback
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, Generic, TypeVar, get_type_hints
+
+from pydantic import BaseModel, Field, create_model
+
+from fermloop.core.component import Port, State
+from fermloop.core.errors import InputError, RunError, suggest, under
+from fermloop.core.values import Number, Section, validate
+
+
+class Algorithm:
+    """Its constructor's arguments are its parameters, and its other attributes are its state."""
+
+    inputs: Sequence[str] = ()
+    """The further signals it reads, such as ``"sensor.our"``."""
+    outputs: Sequence[Port] = ()
+    """The signals it adds to the record."""
+    seed: int = 0
+    """The scenario's seed, set right after construction."""
+
+    def save(self) -> State:
+        """The state as plain data. Override this and ``restore`` to keep other objects."""
+        fixed = {*_parameters(type(self)).model_fields, "inputs", "outputs", "seed"}
+        return {name: _plain(value) for name, value in vars(self).items() if name not in fixed}
+
+    def restore(self, state: State) -> None:
+        vars(self).update(_plain(state))
+
+    def close(self) -> None:
+        """Release what the constructor took."""
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        return {key: _plain(item) for key, item in value.items()}
+    if value is None or isinstance(value, int | float | str):
+        return value
+    raise NotPlainError(type(value).__name__)
+
+
+class NotPlainError(TypeError):
+    """The state holds an object that would not come back the same from JSON."""
+
+
+def saved(algorithm: Algorithm) -> State:
+    """Its state, or None where only a replay of its inputs can bring that back."""
+    try:
+        return algorithm.save()
+    except NotPlainError:
+        return None
+
+
+def blame(algorithm: Algorithm, error: Exception) -> RunError:
+    """An exception from a law or an estimator, with the line that raised it."""
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    place = f"{Path(frame.filename).name}:{frame.lineno}"
+    return RunError(f"{type(algorithm).__name__} raised {type(error).__name__} at {place}: {error}")
+
+
+def _parameters(kind: Any) -> type[BaseModel]:
+    return _model_of(kind)
+
+
+@cache
+def _model_of(kind: Any) -> type[BaseModel]:
+    hints = get_type_hints(kind.__init__, include_extras=True)
+    fields: dict[str, Any] = {}
+    for name, argument in inspect.signature(kind).parameters.items():
+        if argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY):
+            hint = hints.get(name, Any)
+            # The constructor fills in its own defaults.
+            default = Field() if argument.default is argument.empty else None
+            fields[name] = (Number if hint is float else hint, default)
+    return create_model(kind.__name__, __base__=Section, **fields)
+
+
+A = TypeVar("A", bound=Algorithm)
+
+
+class Kinds(Generic[A]):
+    """The modules of one package, an entry-point group, and any ``module:Class``."""
+
+    def __init__(self, base: type[A], package: str, group: str) -> None:
+        self._base, self._package, self._group = base, package, group
+
+    def builtin(self) -> list[str]:
+        modules = pkgutil.iter_modules(importlib.import_module(self._package).__path__)
+        return [module.name.replace("_", "-") for module in modules if module.name[0] != "_"]
+
+    def installed(self) -> dict[str, str]:
+        from importlib.metadata import entry_points
+
+        return {point.name: point.value for point in entry_points(group=self._group)}
+
+    def summaries(self) -> dict[str, str]:
+        """The first line on each built-in kind, and where each installed one comes from."""
+        lines = {kind: str(self.find(kind).__doc__).splitlines()[0] for kind in self.builtin()}
+        return lines | self.installed()
+
+    def find(self, kind: str, folder: str = "") -> type[A]:
+        if kind in self.builtin():
+            found = importlib.import_module(f"{self._package}.{kind.replace('-', '_')}").KIND
+        elif ":" in kind:
+            found = _import_class(kind, folder)
+        elif kind in (installed := self.installed()):
+            found = _import_class(installed[kind], folder)
+        else:
+            raise InputError(f"unknown kind '{kind}'", suggest(kind, [*self.builtin(), *installed]))
+        if not (isinstance(found, type) and issubclass(found, self._base)):
+            name = self._base.__name__
+            raise InputError(f"'{kind}' is no {name}", f"Derive it from fermloop.api.{name}.")
+        return found
+
+    def build(self, kind: str, parameters: Mapping[str, Any], seed: int, folder: str = "") -> A:
+        with under("kind"):
+            found = self.find(kind, folder)
+        checked = validate(_parameters(found), dict(parameters))
+        try:
+            algorithm = found(**{name: getattr(checked, name) for name in parameters})
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"{found.__name__} refused its parameters: {error!r}") from error
+        algorithm.seed = seed
+        return algorithm
+
+
+def parameters_of(algorithm: Algorithm) -> dict[str, Any]:
+    """Each parameter that is a single value, defaults included."""
+    values = {n: getattr(algorithm, n, None) for n in _parameters(type(algorithm)).model_fields}
+    return {name: value for name, value in values.items() if isinstance(value, int | float | str)}
+
+
+def _import_class(target: str, folder: str) -> Any:
+    module, _, name = target.partition(":")
+    # Last on the path, so that a user's file never hides an installed package.
+    added = [home for home in (folder, str(Path.cwd())) if home and home not in sys.path]
+    sys.path.extend(added)
+    importlib.invalidate_caches()
+    try:
+        return getattr(importlib.import_module(module), name)
+    except Exception as error:
+        mend = "Put the module beside the scenario, or install it."
+        missing = isinstance(error, ModuleNotFoundError)
+        raise InputError(f"cannot load '{target}': {error}", mend if missing else "") from error
+    finally:
+        for home in added:
+            sys.path.remove(home)

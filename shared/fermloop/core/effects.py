@@ -1,0 +1,46 @@
+"""What events do to a signal on its way."""
+
+import math
+from collections.abc import Sequence
+
+from fermloop.core.component import State
+
+Effect = tuple[str, float]
+"""A verb and its value. Events hand a signal's owner all effects in force, oldest first."""
+
+
+def apply_effects(effects: Sequence[Effect], value: float, last: float = math.nan) -> float:
+    """``value`` after the effects; ``last`` is what came out the step before."""
+    for verb, amount in effects:
+        if verb == "set":
+            value = amount
+        elif verb == "scale":
+            value *= amount
+        elif verb in ("add", "spike"):
+            value += amount
+        elif verb in ("dropout", "bad_quality"):
+            value = math.nan
+        elif not math.isnan(last) and (verb == "stuck" or abs(value - last) < amount):
+            value = last
+    return value
+
+
+class Tap:
+    """The point where faults enter a sensor's or an actuator's signal."""
+
+    def __init__(self, last: float = math.nan) -> None:
+        self.effects: Sequence[Effect] = ()
+        self.last = last
+
+    def __call__(self, value: float) -> float:
+        if self.effects:
+            value = apply_effects(self.effects, value, self.last)
+        if value == value:
+            self.last = value
+        return value
+
+    def save(self) -> State:
+        return {"effects": [list(effect) for effect in self.effects], "last": self.last}
+
+    def restore(self, state: State) -> None:
+        self.effects, self.last = state["effects"], state["last"]
