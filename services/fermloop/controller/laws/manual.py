@@ -1,0 +1,34 @@
+"""No feedback: the output follows a profile."""
+
+from dataclasses import dataclass
+
+from fermloop.controller.law import Law, Sample
+from fermloop.core.component import State
+from fermloop.core.errors import under
+from fermloop.core.profile import parse_profile
+from fermloop.core.ticks import HOUR
+from fermloop.core.values import Plain
+
+
+@dataclass
+class Manual(Law):
+    """An open-loop profile. Without one, the output stays where it is."""
+
+    profile: Plain = None
+
+    feedback = False
+
+    def __post_init__(self) -> None:
+        with under("profile"):
+            self._profile = None if self.profile is None else parse_profile(self.profile)
+
+    def update(self, sample: Sample) -> float:
+        return self._profile.at(round(sample.time * HOUR)) if self._profile else sample.output
+
+    track = update
+
+    def save(self) -> State:
+        return {}
+
+
+KIND = Manual

@@ -1,0 +1,71 @@
+"""The PID law, in parallel or standard form."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from fermloop.controller.law import Law, Sample
+from fermloop.core.errors import InputError
+from fermloop.core.linear import lag
+from fermloop.core.values import Hours, NonNegative, Positive
+
+
+@dataclass
+class Pid(Law):
+    """PID with a filtered derivative and setpoint weighting.
+
+    u = kp·(b·r − y) + ki·∫e dt + kd·N·s/(s + N) applied to e or −y, where b is
+    ``setpoint_weight`` and N is ``filter`` in 1/h. The standard form has ki = kp/ti and
+    kd = kp·td.
+    """
+
+    kp: float
+    ki: float | None = None
+    kd: float | None = None
+    ti: Annotated[Hours, Field(gt=0)] | None = None
+    td: Annotated[Hours, Field(ge=0)] | None = None
+    form: Literal["parallel", "standard"] | None = None
+    filter: Positive | None = None
+    derivative_on: Literal["measurement", "error"] = "measurement"
+    setpoint_weight: NonNegative = 1.0
+
+    def __post_init__(self) -> None:
+        parallel = [name for name in ("ki", "kd") if getattr(self, name) is not None]
+        standard = [name for name in ("ti", "td") if getattr(self, name) is not None]
+        self.form = self.form or ("standard" if standard else "parallel")
+        if foreign := (parallel if self.form == "standard" else standard):
+            mend = "Give kp, ki and kd, or else kp, ti and td."
+            raise InputError(f"is no part of the {self.form} form", mend, key=(foreign[0],))
+        self.ki = self.kp / self.ti if self.ti else self.ki or 0.0
+        self.kd = self.kp * self.td if self.td else self.kd or 0.0
+        if self.kd and self.filter is None:
+            if not self.kp:
+                raise InputError("is missing", "Without kp it has no default.", key=("filter",))
+            self.filter = 10 * abs(self.kp / self.kd)
+        self.integral = self.watched = self.filtered = 0.0
+
+    def track(self, sample: Sample) -> float:
+        self.watched = self.filtered = self._watch(sample)
+        self.integral = sample.output - self._proportional(sample)
+        return sample.output
+
+    def update(self, sample: Sample) -> float:
+        output = self._proportional(sample) + self.integral
+        if self.kd and self.filter:
+            now = self._watch(sample)
+            self.filtered = lag(self.filtered, self.watched, now, sample.dt * self.filter)
+            self.watched = now
+            output += self.kd * self.filter * (now - self.filtered)
+        change = sample.room((self.ki or 0.0) * sample.error * sample.dt, output)
+        self.integral += change
+        return output + change
+
+    def _proportional(self, sample: Sample) -> float:
+        return self.kp * (self.setpoint_weight * sample.setpoint - sample.measurement)
+
+    def _watch(self, sample: Sample) -> float:
+        return sample.error if self.derivative_on == "error" else -sample.measurement
+
+
+KIND = Pid

@@ -1,0 +1,1 @@
+"""Private: the sensor and estimator service."""

@@ -1,0 +1,1 @@
+"""Private: one module per estimator, named after its kind, with the class as ``KIND``."""
