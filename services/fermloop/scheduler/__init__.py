@@ -1,0 +1,1 @@
+"""Private: the scheduler service, which owns the clock, the events and the record."""

@@ -1,0 +1,88 @@
+"""The scheduler's nodes: the lockstep methods, and a read-only mirror of the run."""
+
+import asyncio
+from collections.abc import Sequence
+from typing import Any
+
+from asyncua import Node, Server, ua
+
+from fermloop.core.result import Result
+from fermloop.core.stepping import Row
+from fermloop.opcua import protocol
+from fermloop.opcua.analog import add_analog, reading
+from fermloop.opcua.server import add_method
+from fermloop.scheduler.desk import Desk, Observer
+from fermloop.scheduler.seats import Seats
+
+_MIRROR_SECONDS = 0.1
+"""A subscriber costs milliseconds per update, which would slow a run that mirrored each step."""
+
+
+class AddressSpace(Observer):
+    def __init__(self, seats: Seats, loop: asyncio.AbstractEventLoop) -> None:
+        self._seats, self._loop = seats, loop
+        self._desk: Desk | None = None
+        self._status = "waiting"
+        self._signals: list[Node] = []
+        self._newest: Row = []
+        self._shown: dict[Node, Any] = {}
+
+    async def build(self, server: Server) -> None:
+        self._server = server
+        self._index = ua.Int16(await server.register_namespace(protocol.NAMESPACE))
+        objects = server.nodes.objects
+        lockstep = await objects.add_object(*self._names(protocol.OBJECT))
+        version = ua.Variant(protocol.VERSION, ua.VariantType.UInt32)
+        await lockstep.add_property(*self._names("Lockstep.Version"), version)
+        join, exchange = self._seats.join, self._seats.exchange
+        await add_method(lockstep, protocol.JOIN, protocol.JOIN_IN, protocol.JOIN_OUT, join)
+        await add_method(
+            lockstep, protocol.EXCHANGE, protocol.EXCHANGE_IN, protocol.EXCHANGE_OUT, exchange
+        )
+        run = await objects.add_object(*self._names("Run"))
+        self._facts = {
+            name: await run.add_variable(*self._names(f"Run.{name}"), value)
+            for name, value in self._run_facts().items()
+        }
+        self._folder = await objects.add_folder(*self._names("Signals"))
+        self._task = asyncio.create_task(self._keep_mirroring())
+
+    def begin(self, desk: Desk) -> None:
+        self._desk, self._status = desk, "running"
+        for port in desk.ports:
+            node = self._loop.run_until_complete(add_analog(self._folder, port.name, port))
+            self._signals.append(node)
+
+    def rows(self, rows: Sequence[Row]) -> None:
+        self._newest = rows[-1]
+
+    def end(self, result: Result) -> None:
+        self._status = result.status
+        self._loop.run_until_complete(self._mirror())
+
+    def _names(self, identifier: str) -> tuple[ua.NodeId, ua.QualifiedName]:
+        name = ua.QualifiedName(identifier.rpartition(".")[2], self._index)
+        return ua.NodeId(ua.String(identifier), self._index), name
+
+    def _run_facts(self) -> dict[str, str]:
+        desk = self._desk
+        paused = self._status == "running" and desk and desk.clock and desk.clock.paused
+        return {
+            "Status": "paused" if paused else self._status,
+            "Controller": desk.controller.get("name", "") if desk else "",
+        }
+
+    async def _keep_mirroring(self) -> None:
+        while True:
+            await asyncio.sleep(_MIRROR_SECONDS)
+            await self._mirror()
+
+    async def _mirror(self) -> None:
+        facts: list[tuple[Node, Any]] = [
+            (self._facts[name], value) for name, value in self._run_facts().items()
+        ]
+        for node, value in [*zip(self._signals, self._newest, strict=False), *facts]:
+            if self._shown.get(node) != value:
+                self._shown[node] = value
+                data = ua.DataValue(ua.Variant(value)) if isinstance(value, str) else reading(value)
+                await self._server.write_attribute_value(node.nodeid, data)

@@ -1,0 +1,1 @@
+"""Private: OPC UA servers and clients."""

@@ -1,0 +1,101 @@
+"""A service's side of the lockstep: join, then answer orders until told to stop."""
+
+import asyncio
+import json
+import logging
+import secrets
+import time
+from contextlib import suppress
+from typing import Any
+
+from asyncua import Client, ua
+
+from fermloop.core.errors import RunError
+from fermloop.opcua import protocol
+from fermloop.opcua.follower import Follower
+from fermloop.opcua.protocol import Order, pack
+
+log = logging.getLogger(__name__)
+
+_CALL_SECONDS = 4.0
+_RETRY_SECONDS = 0.1
+
+
+class LockstepClient:
+    def __init__(self, url: str, role: str, kind: str, follower: Follower, deadline: float) -> None:
+        """``deadline`` is how many seconds to go without a place in the run before giving up."""
+        self._url, self._role, self._kind = url, role, kind
+        self._follower, self._deadline = follower, deadline
+        self._ticket = secrets.token_hex(16)
+        self._joined = False
+        self._answer: tuple[int, list[float], str] = (0, [], "")
+        self._heard = time.monotonic()
+
+    async def serve(self) -> None:
+        try:
+            while True:
+                # Our own calls keep the session alive and find a dead link.
+                client = Client(self._url, timeout=_CALL_SECONDS, watchdog_intervall=3600)
+                try:
+                    await client.connect()
+                    await self._work(client)
+                    return
+                except (OSError, ua.UaError) as error:
+                    reason = str(error) or "no answer"
+                    self._give_up_if_late(f"cannot reach the scheduler at {self._url}: {reason}")
+                finally:
+                    await _hang_up(client)
+                await asyncio.sleep(_RETRY_SECONDS)
+        finally:
+            self._follower.close()
+
+    async def _work(self, client: Client) -> None:
+        namespaces = await client.get_namespace_array()
+        if protocol.NAMESPACE not in namespaces:
+            raise RunError(f"{self._url} is no fermloop scheduler. For a plant, use --tags.")
+        index = ua.Int16(namespaces.index(protocol.NAMESPACE))
+        owner, join, exchange = (
+            ua.NodeId(ua.String(name), index)
+            for name in (protocol.OBJECT, protocol.JOIN, protocol.EXCHANGE)
+        )
+
+        async def call(method: ua.NodeId, arguments: list[ua.Variant]) -> list[Any]:
+            (result,) = await client.uaclient.call([ua.CallMethodRequest(owner, method, arguments)])
+            result.StatusCode.check()
+            return [variant.Value for variant in result.OutputArguments]
+
+        while True:
+            while not self._joined:
+                offer = (protocol.VERSION, self._role, self._ticket, self._kind)
+                await self._hear_verdict(*await call(join, pack(protocol.JOIN_IN, offer)))
+            answer = pack(protocol.EXCHANGE_IN, (self._ticket, *self._answer))
+            order = Order(*await call(exchange, answer))
+            if order.verb == "stop":
+                log.info("%s", json.loads(order.details)["message"])
+                return
+            if order.verb == "join":
+                self._ticket, self._joined, self._answer = secrets.token_hex(16), False, (0, [], "")
+            elif order.verb != "wait":
+                self._answer = (order.number, *self._follower.obey(order))
+            self._heard = time.monotonic()
+
+    async def _hear_verdict(self, verdict: str, message: str) -> None:
+        if verdict == "refused":
+            raise RunError(f"the scheduler refused the {self._role}: {message}")
+        self._joined = verdict == "joined"
+        if self._joined:
+            log.info("joined %s as the %s", self._url, self._role)
+        else:
+            self._give_up_if_late(message)
+            await asyncio.sleep(2 * _RETRY_SECONDS)
+
+    def _give_up_if_late(self, reason: str) -> None:
+        if time.monotonic() > self._heard + self._deadline:
+            raise RunError(f"the {self._role} gave up after {self._deadline:g} s: {reason}")
+
+
+async def _hang_up(client: Client) -> None:
+    with suppress(Exception):
+        await asyncio.wait_for(client.disconnect(), 1.0)
+    with suppress(Exception):
+        client.disconnect_socket()

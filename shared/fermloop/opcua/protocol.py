@@ -1,0 +1,90 @@
+"""The lockstep protocol's names and messages. docs/protocol.md is its specification."""
+
+import json
+from typing import Any, NamedTuple
+
+from asyncua import ua
+
+from fermloop.core.errors import InputError, RunError
+
+VERSION = 1
+NAMESPACE = "urn:fermloop"
+ROLES = ("plant", "estimator", "controller")
+PORT = 4840
+
+OBJECT, JOIN, EXCHANGE = "Lockstep", "Lockstep.Join", "Lockstep.Exchange"
+
+PATIENCE = 0.5
+"""Seconds after which Exchange answers "wait": an open call blocks its connection's keep-alive."""
+
+
+class Argument(NamedTuple):
+    name: str
+    type: ua.VariantType
+    description: str
+    array: bool = False
+
+
+_TEXT, _INT64, _DOUBLE = ua.VariantType.String, ua.VariantType.Int64, ua.VariantType.Double
+
+JOIN_IN = (
+    Argument("Version", ua.VariantType.UInt32, "The protocol version that the service speaks"),
+    Argument("Role", _TEXT, "plant, estimator or controller"),
+    Argument("Ticket", _TEXT, "A random text of the service's choice, which it keeps secret"),
+    Argument("Kind", _TEXT, "The one law that a controller has, or empty for any"),
+)
+JOIN_OUT = (
+    Argument("Verdict", _TEXT, "joined, taken or refused"),
+    Argument("Message", _TEXT, "The reason, for people"),
+)
+EXCHANGE_IN = (
+    Argument("Ticket", _TEXT, "As given to Join"),
+    Argument("Order", _INT64, "The number of the order that this answers, or 0"),
+    Argument("Outputs", _DOUBLE, "The answer to a step", array=True),
+    Argument("Answer", _TEXT, "Any other answer, as JSON"),
+)
+EXCHANGE_OUT = (
+    Argument("Order", _INT64, "The number of this order"),
+    Argument("Verb", _TEXT, "setup, check, step, save, restore, wait, join or stop"),
+    Argument("Time", _INT64, "Of a step, in microseconds since the start"),
+    Argument("Inputs", _DOUBLE, "Of a step", array=True),
+    Argument("Details", _TEXT, "JSON, or empty"),
+)
+
+
+class Order(NamedTuple):
+    number: int
+    verb: str
+    tick: int = 0
+    inputs: list[float] = []
+    details: str = ""
+
+
+def pack(arguments: tuple[Argument, ...], values: tuple[Any, ...]) -> list[ua.Variant]:
+    pairs = zip(arguments, values, strict=True)
+    return [ua.Variant(value, argument.type, is_array=argument.array) for argument, value in pairs]
+
+
+def unpack(arguments: tuple[Argument, ...], variants: tuple[ua.Variant, ...]) -> list[Any] | None:
+    """The values, or None unless each has its stated type. Null counts as empty."""
+    if len(variants) != len(arguments):
+        return None
+    values = []
+    for argument, variant in zip(arguments, variants, strict=True):
+        value = variant.Value
+        if value is None and (argument.array or argument.type == _TEXT):
+            value = [] if argument.array else ""
+        elif (
+            variant.VariantType != argument.type
+            or isinstance(value, list) != argument.array
+            or (argument.array and value and isinstance(value[0], list))
+        ):
+            return None
+        values.append(value)
+    return values
+
+
+def error_answer(error: InputError | RunError) -> str:
+    if isinstance(error, RunError):
+        return json.dumps({"failure": str(error)})
+    return json.dumps({"refusal": error.cause, "mend": error.mend, "key": error.key})

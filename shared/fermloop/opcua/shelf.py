@@ -1,0 +1,41 @@
+"""A cache of the standard OPC UA nodes, which saves a server most of its start-up time."""
+
+import os
+import shutil
+import sys
+import tempfile
+from importlib import metadata
+from pathlib import Path
+
+from asyncua.server.internal_server import InternalServer
+
+
+async def standard_nodes() -> Path | None:
+    """The shelf, made on first use. None where no folder is safe for it."""
+    if sys.platform == "win32":
+        return None
+    try:
+        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fermloop"
+        home.mkdir(mode=0o700, parents=True, exist_ok=True)
+        # A shelf is unpickled, so nobody else may be able to write it.
+        facts = home.lstat()
+        if facts.st_uid != os.getuid() or facts.st_mode & 0o077:
+            return None
+        python = sys.version.encode().hex()[:64]
+        folder = home / f"nodes-{metadata.version('asyncua')}-{python}"
+        if not folder.is_dir():
+            await _fill(folder)
+        return folder / "shelf" if folder.is_dir() else None
+    except (OSError, RuntimeError):
+        return None
+
+
+async def _fill(folder: Path) -> None:
+    draft = Path(tempfile.mkdtemp(dir=folder.parent))
+    try:
+        await InternalServer().load_standard_address_space(draft / "shelf")
+        # asyncua looks for a file of this very name, which not every dbm leaves.
+        (draft / "shelf").touch()
+        draft.rename(folder)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
