@@ -1,0 +1,76 @@
+"""``fermloop serve scheduler``."""
+
+import logging
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from fermloop.cli import options
+from fermloop.core.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from fermloop.core.result import Result
+    from fermloop.running.launch import Launch
+
+_LATECOMERS = 10.0
+"""Seconds to stay for a service that has yet to join, so that it too learns of the end."""
+
+
+def scheduler(
+    scenario: Annotated[
+        str, Argument(metavar="SCENARIO", envvar="SCENARIO", help="A built-in name or a file.")
+    ] = "fedbatch",
+    controller: options.ControllerName = None,
+    settings: options.Settings = None,
+    seed: options.Seed = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    resume: Annotated[
+        bool, Option("--resume", help="Go on with the run in --out, if there is one.")
+    ] = False,
+    speed: options.Speed = None,
+    host: Annotated[str, Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
+    port: Annotated[int, Option(metavar="N", min=0, max=65535, help="0 is any free one.")] = 4840,
+    insecure: Annotated[
+        bool, Option("--insecure", help="Allow plain, anonymous access from beyond loopback.")
+    ] = False,
+    deadline: options.Deadline = options.DEADLINE,
+    live: options.Live = False,
+    live_at: options.LiveAt = options.LIVE_AT,
+    as_json: options.Json = False,
+) -> None:
+    """Host the OPC UA server, keep the clock and record the run.
+
+    Example: fermloop serve scheduler fedbatch --speed 60
+    """
+    from fermloop.cli.summary import conduct
+    from fermloop.opcua.server import Listen
+    from fermloop.scheduler.lockstep import Lockstep
+
+    if resume and out is None:
+        raise InputError("--resume needs the run's folder", "Add --out DIR.")
+    log = logging.getLogger("fermloop")
+    log.setLevel(logging.INFO)
+
+    def go(launch: "Launch") -> "Result":
+        # The server comes first, so that the others hear of a bad scenario too.
+        with Lockstep(Listen(host, port, insecure), deadline) as services:
+            log.info("listening on %s", services.url)
+            status, message = "failed", "the scheduler broke down"
+            try:
+                if resume and out and (out / "run.json").is_file():
+                    result = launch.resume(out, services)
+                else:
+                    checked = options.scenario_from(scenario, controller, settings, seed)
+                    result = launch.start(
+                        checked, services, out, overwrite=overwrite, runs=options.RUNS
+                    )
+                status, message = result.status, result.cause or "the run has finished"
+                return result
+            except (InputError, RunError) as error:
+                message = f"the run cannot start: {error}"
+                raise
+            finally:
+                services.dismiss(status, message, 0 if launch.stopping else _LATECOMERS)
+
+    conduct(go, speed, live_at if live else None, as_json)

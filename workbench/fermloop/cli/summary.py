@@ -1,0 +1,68 @@
+"""Runs something from the command line, and closes with its KPIs and exit code."""
+
+import shlex
+import sys
+from collections.abc import Callable
+
+import typer
+
+from fermloop.cli.interrupts import stop_on_signals
+from fermloop.cli.output import print_json, print_table, stdout_guarded
+from fermloop.cli.progress import progress
+from fermloop.cli.sketch import Sketch
+from fermloop.core.result import Result
+from fermloop.core.transients import FIGURES
+from fermloop.running.launch import MODES, Launch
+
+_MEANINGS = {
+    "mae": "mean absolute error",
+    "iae": "integral of the absolute error",
+    "ise": "integral of the squared error",
+    "itae": "integral of time times absolute error",
+    "max_error": "largest error",
+    "output_travel": "sum of the output's moves",
+    "time_at_limits": "hours with the output at a limit",
+}
+_HEADINGS = ("transient", "at, h", "peak error", "overshoot, %", "rise, h", "settling, h")
+_MOST_TRANSIENTS = 12
+
+
+def conduct(
+    go: Callable[[Launch], Result], speed: float | None, live: str | None, as_json: bool
+) -> None:
+    sketch = Sketch()
+    launch = Launch(speed, [progress(), sketch], live)
+    with stop_on_signals(launch.stop), stdout_guarded():
+        result = go(launch)
+    if not as_json and sketch.lines:
+        print(*sketch.lines, "", sep="\n")
+    conclude(result, as_json)
+
+
+def conclude(result: Result, as_json: bool) -> None:
+    if as_json:
+        facts = ("status", "cause", "folder", "unmet", "kpis")
+        print_json({fact: getattr(result, fact) for fact in facts})
+    else:
+        _print_kpis(result)
+        print(f"{result.status.capitalize()}: {result.folder}", flush=True)
+    for missed in result.unmet:
+        print(f"requirement missed: {missed}", file=sys.stderr)
+    if result.status != "finished":
+        failed = "error: the run failed " if result.status == "failed" else ""
+        print(f"{failed}{result.cause}", file=sys.stderr)
+        if result._record.get("mode") in MODES:
+            command = shlex.join(["fermloop", "resume", str(result.folder)])
+            print(f"The rows so far are kept. To go on: {command}", file=sys.stderr)
+    if result.unmet or result.status != "finished":
+        raise typer.Exit(1)
+
+
+def _print_kpis(result: Result) -> None:
+    kpis = result.kpis
+    if rows := [(name, kpis[name], text) for name, text in _MEANINGS.items() if name in kpis]:
+        print_table(("KPI", "value", "meaning"), rows)
+    names = [key.removesuffix("_peak_error") for key in kpis if key.endswith("_peak_error")]
+    rows_ = [[name, *(kpis[f"{name}_{figure}"] for figure in FIGURES)] for name in names]
+    if seen := [row for row in rows_ if row[2] is not None]:
+        print_table(_HEADINGS, sorted(seen, key=lambda row: row[1] or 0)[:_MOST_TRANSIENTS])

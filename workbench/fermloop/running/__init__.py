@@ -1,0 +1,1 @@
+"""Private: starts runs, in this process or in lockstep."""

@@ -1,0 +1,19 @@
+"""The component for each service's setup."""
+
+from fermloop.core.component import Component
+from fermloop.core.setups import EstimatorSetup, PlantSetup, Setup
+
+
+def build_component(setup: Setup) -> Component:
+    # A service's image has only its own role's dependencies.
+    if isinstance(setup, PlantSetup):
+        from fermloop.plant.component import Plant
+
+        return Plant(setup)
+    if isinstance(setup, EstimatorSetup):
+        from fermloop.estimator.component import Instruments
+
+        return Instruments(setup)
+    from fermloop.controller.component import Controller
+
+    return Controller(setup)

@@ -1,0 +1,155 @@
+"""Start, resume or check a run."""
+
+import asyncio
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+from fermloop.core.errors import InputError, suggest
+from fermloop.core.loading import ScenarioLike, load_scenario
+from fermloop.core.result import Result
+from fermloop.core.run_folder import RunFolder, fresh_folder, refuse_existing
+from fermloop.core.scenario import Scenario
+from fermloop.running.attachments import attachments
+from fermloop.running.embedded import Embedded
+from fermloop.scheduler.desk import Observer
+from fermloop.scheduler.run import Run
+from fermloop.scheduler.services import Services
+
+Mode = Literal["embedded", "lockstep"]
+MODES = ("embedded", "lockstep")
+
+
+@dataclass
+class Launch:
+    """How to run, apart from what."""
+
+    speed: float | None = None
+    observers: Sequence[Observer] = ()
+    live: str | None = None
+    """HOST:PORT for the live page."""
+    stopping: bool = field(default=False, init=False)
+    _run: Run | None = field(default=None, init=False)
+
+    def stop(self) -> None:
+        self.stopping = True
+        if self._run:
+            self._run.stop()
+
+    def start(
+        self,
+        scenario: Scenario,
+        services: Services,
+        out: Path | None,
+        *,
+        overwrite: bool = False,
+        runs: Path | None = None,
+    ) -> Result:
+        """Record in ``out``, or else in a new folder under ``runs``, or else in memory."""
+
+        def folder(checked: Scenario) -> RunFolder | None:
+            if out or not runs:
+                return RunFolder.create(out, overwrite=overwrite) if out else None
+            name = Path(checked._places.name).stem
+            controller = checked.controller_named()[0] if checked.loop else ""
+            return RunFolder.create(fresh_folder(runs, name, controller))
+
+        if out:
+            refuse_existing(out, overwrite=overwrite)
+        with self._prepared(services) as run:
+            return run.start(scenario, folder)
+
+    def resume(self, path: Path, services: Services) -> Result:
+        folder = RunFolder.open(path)
+        try:
+            if folder.record["status"] == "finished":
+                raise InputError("has already finished", where=str(path))
+            if folder.record.get("mode") not in MODES:
+                raise InputError("is no simulation, so it cannot be resumed", where=str(path))
+            with self._prepared(services) as run:
+                return run.resume(load_scenario(path / "scenario.yaml"), folder)
+        finally:
+            folder.close()
+
+    @contextmanager
+    def _prepared(self, services: Services) -> Iterator[Run]:
+        with attachments(services, self.live) as attached:
+            self._run = Run(services, self.speed, [*services.observers, *self.observers, *attached])
+            if self.stopping:
+                self._run.stop()
+            yield self._run
+
+
+@contextmanager
+def services_for(mode: str) -> Iterator[Services]:
+    if mode not in MODES:
+        raise InputError(f"'{mode}' is no mode", suggest(mode, MODES))
+    if mode == "embedded":
+        yield Embedded()
+        return
+    from fermloop.running.local_lockstep import LocalLockstep
+
+    with LocalLockstep() as services:
+        yield services
+
+
+def run(
+    scenario: ScenarioLike,
+    *,
+    controller: str | None = None,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    mode: Mode = "embedded",
+    speed: float | None = None,
+) -> Result:
+    """Run a scenario. Without ``out``, nothing is left on disk.
+
+    Bad input raises ``InputError``. A run that fails on its way returns, with its ``status``.
+    """
+    checked = load_scenario(scenario, controller=controller, seed=seed, set=set)
+    launch = Launch(speed)
+
+    def go() -> Result:
+        with services_for(mode) as services, ExitStack() as stack:
+            if out is not None or mode == "embedded":
+                path = None if out is None else Path(out)
+                return launch.start(checked, services, path, overwrite=overwrite)
+            # A service that rejoins is brought up to date from the record.
+            scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="fermloop-"))
+            result = launch.start(checked, services, Path(scratch))
+            result.signals  # noqa: B018 (read before the folder goes)
+            result.folder = None
+            return result
+
+    return _outside_event_loop(go, launch, mode)
+
+
+def resume(
+    folder: str | PathLike[str], *, mode: Mode = "embedded", speed: float | None = None
+) -> Result:
+    """Finish a run that was stopped, killed or cut short. Either mode gives the same signals."""
+    launch = Launch(speed)
+
+    def go() -> Result:
+        with services_for(mode) as services:
+            return launch.resume(Path(folder), services)
+
+    return _outside_event_loop(go, launch, mode)
+
+
+def _outside_event_loop(go: Callable[[], Result], launch: Launch, mode: str) -> Result:
+    """A notebook has an event loop running, and the scheduler needs its own."""
+    if mode == "embedded" or asyncio._get_running_loop() is None:
+        return go()
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            return pool.submit(go).result()
+        finally:
+            launch.stop()

@@ -1,0 +1,49 @@
+"""Lockstep on this machine: the scheduler here, and a child process for each other service."""
+
+import subprocess
+import sys
+from collections.abc import Sequence
+
+from fermloop.core.errors import RunError
+from fermloop.opcua.server import Listen
+from fermloop.scheduler.lockstep import Lockstep
+
+_DEADLINE = 600.0
+"""Generous, since a child that dies is noticed at once and a slow one is only slow."""
+
+
+class LocalLockstep(Lockstep):
+    def __init__(self) -> None:
+        super().__init__(Listen(), _DEADLINE)
+        self._children: dict[str, subprocess.Popen[bytes]] = {}
+
+    def gather(self, roles: Sequence[str]) -> None:
+        for role in roles:
+            if role not in self._children:
+                command = [sys.executable, "-P", "-m", "fermloop", "serve", role, "--tethered"]
+                # In its own session, Ctrl-C reaches the scheduler alone, which ends all in order.
+                self._children[role] = subprocess.Popen(
+                    [*command, "--scheduler", self.url, "--deadline", str(_DEADLINE)],
+                    stdin=subprocess.PIPE,
+                    stdout=2,
+                    start_new_session=True,
+                )
+        super().gather(roles)
+
+    def __exit__(self, *details: object) -> None:
+        try:
+            self.dismiss("finished", "the run has ended")
+        finally:
+            for child in self._children.values():
+                try:
+                    child.communicate(timeout=5)
+                except subprocess.TimeoutExpired:
+                    child.kill()
+                    child.wait()
+            super().__exit__(*details)
+
+    def _look_after(self, roles: Sequence[str]) -> None:
+        for role in roles:
+            if (code := self._children[role].poll()) is not None:
+                how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
+                raise RunError(f"the {role} {how}")
