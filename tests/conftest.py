@@ -1,5 +1,10 @@
+import subprocess
+
 import pytest
 from hypothesis import HealthCheck, settings
+
+from fermloop.cli.main import main
+from support import FERMLOOP, Outcome
 
 settings.register_profile(
     "seeded",
@@ -26,3 +31,37 @@ def pytest_collection_modifyitems(config, items):
         if marks and not any(name in config.option.markexpr for name in marks):
             reason = f"{ON_REQUEST[marks[0]]}: run it with `pytest -m {marks[0]}`"
             item.add_marker(pytest.mark.skip(reason=reason))
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capfd):
+    """Calls the command line in this process, inside ``tmp_path``."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return Outcome(arguments, ended.value.code, *capfd.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Starts the command line as a process, with its output in the file ``process.log``."""
+    started = []
+
+    def start(*arguments, **options):
+        log = tmp_path / f"process-{len(started)}.log"
+        with log.open("wb") as file:
+            options = {"cwd": tmp_path, "stdout": file, "stderr": file} | options
+            process = subprocess.Popen([*FERMLOOP, *map(str, arguments)], **options)
+        process.log = log
+        started.append(process)
+        return process
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
