@@ -1,0 +1,1 @@
+"""Private: the parts that every report is drawn with."""

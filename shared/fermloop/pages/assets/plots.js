@@ -1,0 +1,151 @@
+// Draws the figures that drawing.py describes. Their labels arrive escaped for plotly.
+"use strict";
+
+const CONFIG = {
+  responsive: true,
+  displaylogo: false,
+  showTips: false,
+  doubleClick: "reset",
+  modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+  toImageButtonOptions: { scale: 2 },
+};
+const zoomGroups = new Map();
+
+function themed(name) {
+  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+}
+
+function colourOf(colour) {
+  if (typeof colour === "string") return themed(colour);
+  const palette = themed("palette").split(/\s+/);
+  return palette[colour % palette.length];
+}
+
+function decode(text) {
+  const raw = atob(text);
+  const bytes = new Uint8Array(raw.length);
+  for (let i = 0; i < raw.length; i++) bytes[i] = raw.charCodeAt(i);
+  return new Float64Array(bytes.buffer);
+}
+
+function traceOf({ colour, ...trace }, arrays) {
+  const resolve = (value) => (value?.array === undefined ? value : arrays[value.array]);
+  Object.assign(trace, { x: resolve(trace.x), y: resolve(trace.y) });
+  if (trace.z) return { ...trace, z: trace.z.map((row) => Array.from(resolve(row))) };
+  const color = colourOf(colour);
+  if (trace.fill) return { ...trace, fillcolor: `${color}33` };
+  return { ...trace, line: { ...trace.line, color }, marker: { ...trace.marker, color } };
+}
+
+// Marks run across the axis `along`. They are left out of the view's automatic range.
+function markings(marks, along, axis, labelled) {
+  const across = along === "x" ? "y" : "x";
+  const color = themed(along === "x" ? "grey" : "red");
+  const refs = { [`${along}ref`]: along, [`${across}ref`]: "paper" };
+  const shapes = marks.map(({ at, until }) => ({
+    ...refs, layer: "below",
+    [`${along}0`]: at, [`${along}1`]: until ?? at, [`${across}0`]: 0, [`${across}1`]: 1,
+    ...(until === null
+      ? { type: "line", line: { color, width: 1, dash: "dot" } }
+      : { type: "rect", fillcolor: `${color}30`, line: { color: `${color}30`, width: 1 } }),
+  }));
+  const annotations = marks.filter((mark) => labelled && mark.label).map((mark) => ({
+    ...refs, text: mark.label, hovertext: mark.note || undefined, showarrow: false,
+    [along]: axis.type === "log" ? Math.log10(mark.at) : mark.at, [across]: 1,
+    xanchor: along === "x" ? "left" : "right", yanchor: along === "x" ? "top" : "bottom",
+    font: { size: 11, color: themed(along === "x" ? "muted" : "red") },
+  }));
+  return { shapes, annotations };
+}
+
+function layoutOf(panel, stacked, first) {
+  const axis = ({ title, ...given }) => ({
+    gridcolor: themed("rule"), zerolinecolor: themed("rule"), linecolor: themed("grey"),
+    showline: true, exponentformat: "e", hoverformat: ".6~g", automargin: !stacked,
+    title: { ...title, font: { size: 12 }, standoff: 8 }, ...structuredClone(given),
+  });
+  const xaxis = axis(panel.layout.xaxis);
+  const yaxis = axis(panel.layout.yaxis);
+  if (panel.data.some((trace) => trace.type === "bar")) xaxis.type = "category";
+  const marks = markings(panel.marks, "x", xaxis, first);
+  const levels = markings(panel.levels, "y", yaxis, true);
+  const showlegend = panel.data.some((trace) => trace.showlegend);
+  return {
+    xaxis, yaxis, showlegend,
+    shapes: [...marks.shapes, ...levels.shapes],
+    annotations: [...marks.annotations, ...levels.annotations],
+    margin: { l: 72, r: 12, t: showlegend ? 28 : 12, b: panel.layout.xaxis.title ? 42 : 22 },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)" },
+    font: { family: getComputedStyle(document.body).fontFamily, size: 11.5, color: themed("ink") },
+    paper_bgcolor: themed("card"), plot_bgcolor: themed("card"),
+    hovermode: stacked ? "x unified" : "closest", hoverlabel: { namelength: -1 },
+    modebar: { bgcolor: themed("card"), color: themed("grey"), activecolor: themed("ink") },
+  };
+}
+
+// One x range for all plots of a stack, even where their data begin and end apart.
+function spanOf(panels, arrays) {
+  const log = panels[0]?.layout.xaxis.type === "log";
+  let [low, high] = [Infinity, -Infinity];
+  for (const trace of panels.flatMap((panel) => panel.data)) {
+    for (const x of arrays[trace.x.array] ?? []) {
+      if (log && x <= 0) continue;
+      if (x < low) low = x;
+      if (x > high) high = x;
+    }
+  }
+  if (low < high) return log ? [Math.log10(low), Math.log10(high)] : [low, high];
+}
+
+function shareZoom(plot, group) {
+  group.plots.push(plot);
+  plot.on("plotly_relayout", (change) => {
+    if (!Object.keys(change).some((key) => /^xaxis\.(auto)?range/.test(key))) return;
+    const range = [...plot.layout.xaxis.range];
+    if (String(range) === String(group.range)) return;
+    group.range = range;
+    for (const other of group.plots) {
+      if (other !== plot) Plotly.relayout(other, { "xaxis.range": [...range] });
+    }
+  });
+}
+
+async function drawFigure(element, figure) {
+  const arrays = figure.arrays.map(decode);
+  const key = figure.link || element;
+  if (!zoomGroups.has(key)) zoomGroups.set(key, { plots: [] });
+  const group = zoomGroups.get(key);
+  if (figure.stack) {
+    group.whole ??= figure.panels[0]?.layout.xaxis.range ?? spanOf(figure.panels, arrays);
+  }
+  const plots = figure.panels.map((panel) => {
+    const plot = element.appendChild(document.createElement("div"));
+    plot.className = "panel";
+    plot.style.height = `${panel.height + (figure.stack && panel.layout.xaxis.title ? 20 : 0)}px`;
+    return plot;
+  });
+  for (const [index, panel] of figure.panels.entries()) {
+    const layout = layoutOf(panel, figure.stack, index === 0);
+    if (group.whole) layout.xaxis.range = [...group.whole];
+    const data = panel.data.map((trace) => traceOf(trace, arrays));
+    await Plotly.newPlot(plots[index], data, layout, CONFIG);
+    if (group.range) await Plotly.relayout(plots[index], { "xaxis.range": [...group.range] });
+    shareZoom(plots[index], group);
+    // The page stays responsive while the plots further down are drawn.
+    await new Promise((resume) => setTimeout(resume));
+  }
+}
+
+// A folded section has no width yet, so its figures wait until it opens.
+async function drawOpenFigures() {
+  const pending = "figure:not(details:not([open]) *) > script";
+  for (let source; (source = document.querySelector(pending)); ) {
+    const element = source.parentElement;
+    source.remove();
+    await drawFigure(element, JSON.parse(source.textContent));
+  }
+  document.body.dataset.drawn = "true";
+}
+
+let drawing = drawOpenFigures();
+document.addEventListener("toggle", () => (drawing = drawing.then(drawOpenFigures)), true);

@@ -1,0 +1,147 @@
+"""What a figure shows. All text is plain text, and NaN is a gap."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+Colour = int | Literal["ink", "grey", "red"] | None
+"""A place in the palette, a fixed colour, or None for the next in the palette."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    unit: str = ""
+    _: KW_ONLY
+    log: bool = False
+    range: tuple[float, float] | None = None
+    """The first view, in data units even on a log axis."""
+
+
+@dataclass(frozen=True)
+class Line:
+    """Without a name it stays out of the legend. Traces of one name share a legend entry."""
+
+    name: str
+    x: ArrayLike
+    y: ArrayLike
+    _: KW_ONLY
+    colour: Colour = None
+    dash: Literal["solid", "dash", "dot", "dashdot"] = "solid"
+    steps: bool = False
+    """Hold each value until the next."""
+    faint: bool = False
+    notes: Sequence[str] = ()
+    """Shown under the pointer, one for each point."""
+
+
+@dataclass(frozen=True)
+class Points:
+    name: str
+    x: ArrayLike
+    y: ArrayLike
+    _: KW_ONLY
+    colour: Colour = None
+    symbol: Literal["circle", "circle-open", "x", "cross", "diamond", "square", "star"] = "circle"
+    size: float = 7
+    faint: bool = False
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Band:
+    name: str
+    x: ArrayLike
+    low: ArrayLike
+    high: ArrayLike
+    _: KW_ONLY
+    colour: Colour = None
+
+
+@dataclass(frozen=True)
+class Bars:
+    name: str
+    labels: Sequence[str]
+    y: ArrayLike
+    _: KW_ONLY
+    colour: Colour = None
+
+
+Trace = Line | Points | Band | Bars
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A labelled line across a plot, or a shaded stretch if it has an end."""
+
+    at: float
+    label: str = ""
+    until: float | None = None
+    note: str = ""
+    """Shown when the pointer is on the label."""
+
+
+@dataclass(frozen=True)
+class Panel:
+    y: Axis
+    traces: Sequence[Trace]
+    _: KW_ONLY
+    levels: Sequence[Mark] = ()
+    """Horizontal marks, such as limits. They do not widen the view."""
+    height: int = 200
+    ticks: Sequence[str] = ()
+    """Words for the values 0, 1, 2 and so on."""
+
+
+TIME = Axis("Time", "h")
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Panels over one x axis, which zoom together: trends, or a Bode plot."""
+
+    panels: Sequence[Panel]
+    x: Axis = TIME
+    _: KW_ONLY
+    title: str = ""
+    marks: Sequence[Mark] = ()
+    link: str = ""
+    """Stacks with the same link zoom together too."""
+
+
+@dataclass(frozen=True)
+class Plot:
+    """One x-y plot. Neighbours in a section stand side by side where there is room."""
+
+    x: Axis
+    y: Axis
+    traces: Sequence[Trace]
+    _: KW_ONLY
+    title: str = ""
+    marks: Sequence[Mark] = ()
+    levels: Sequence[Mark] = ()
+    equal: bool = False
+    """One scale on both axes, so that a circle is round."""
+    height: int = 380
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    """``values[j][i]`` belongs to ``xs[i]`` and ``ys[j]``, which are numbers or words."""
+
+    x: Axis
+    y: Axis
+    z: Axis
+    xs: Sequence[float] | Sequence[str] | ArrayLike
+    ys: Sequence[float] | Sequence[str] | ArrayLike
+    values: ArrayLike
+    _: KW_ONLY
+    title: str = ""
+    traces: Sequence[Trace] = ()
+    """Drawn on top."""
+    height: int = 380
+
+
+Figure = Stack | Plot | HeatMap
