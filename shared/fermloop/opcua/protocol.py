@@ -74,14 +74,14 @@ def unpack(arguments: tuple[Argument, ...], variants: tuple[ua.Variant, ...]) ->
         value = variant.Value
         if value is None and (argument.array or argument.type == _TEXT):
             value = [] if argument.array else ""
-        elif (
-            variant.VariantType != argument.type
-            or isinstance(value, list) != argument.array
-            or (argument.array and value and isinstance(value[0], list))
-        ):
+        elif variant.VariantType != argument.type or _rank(value) != argument.array:
             return None
         values.append(value)
     return values
+
+
+def _rank(value: Any) -> int:
+    return 1 + _rank(value[0] if value else None) if isinstance(value, list) else 0
 
 
 def error_answer(error: InputError | RunError) -> str:

@@ -37,8 +37,9 @@ class GainScheduledPi(Law):
         proportional = self.kc * sample.error
         output = proportional + self.integral
         # The gain stays inside the integral, so that a change of gain makes no bump.
-        change = sample.room(proportional / self.ti * sample.dt, output)
-        self.integral += change
+        change = proportional / self.ti * sample.dt
+        if sample.room(change, output) == change:
+            self.integral += change
         return output + change
 
     def report(self) -> Sequence[float]:

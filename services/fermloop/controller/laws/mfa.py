@@ -60,7 +60,7 @@ class ModelFreeAdaptive(Law):
             slope = rate * node * (1 - node) * total
             weights[:] = [w + slope * e for w, e in zip(weights, self.errors, strict=True)]
         self.h = [h + rate * node for h, node in zip(self.h, q, strict=True)]
-        return self._output(q)
+        return output
 
     def report(self) -> Sequence[float]:
         return [*self.h, *(weight for weights in self.w for weight in weights)]
