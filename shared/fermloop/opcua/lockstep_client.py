@@ -5,13 +5,13 @@ import json
 import logging
 import secrets
 import time
-from contextlib import suppress
 from typing import Any
 
 from asyncua import Client, ua
 
 from fermloop.core.errors import RunError
 from fermloop.opcua import protocol
+from fermloop.opcua.connection import LINK_ERRORS, Refusal, Security, connect, hang_up, reason
 from fermloop.opcua.follower import Follower
 from fermloop.opcua.protocol import Order, pack
 
@@ -22,8 +22,17 @@ _RETRY_SECONDS = 0.1
 
 
 class LockstepClient:
-    def __init__(self, url: str, role: str, kind: str, follower: Follower, deadline: float) -> None:
+    def __init__(
+        self,
+        url: str,
+        role: str,
+        kind: str,
+        follower: Follower,
+        deadline: float,
+        security: Security | None = None,
+    ) -> None:
         """``deadline`` is how many seconds to go without a place in the run before giving up."""
+        self._security = security or Security()
         self._url, self._role, self._kind = url, role, kind
         self._follower, self._deadline = follower, deadline
         self._ticket = secrets.token_hex(16)
@@ -34,17 +43,18 @@ class LockstepClient:
     async def serve(self) -> None:
         try:
             while True:
-                # Our own calls keep the session alive and find a dead link.
-                client = Client(self._url, timeout=_CALL_SECONDS, watchdog_intervall=3600)
                 try:
-                    await client.connect()
-                    await self._work(client)
-                    return
-                except (OSError, ua.UaError) as error:
-                    reason = str(error) or "no answer"
-                    self._give_up_if_late(f"cannot reach the scheduler at {self._url}: {reason}")
-                finally:
-                    await _hang_up(client)
+                    client = await connect(self._url, self._security, _CALL_SECONDS)
+                    try:
+                        return await self._work(client)
+                    finally:
+                        await hang_up(client)
+                except ua.uaerrors.BadUserAccessDenied:
+                    cause = f"the scheduler does not let this user act as the {self._role}"
+                    raise Refusal(cause, "Use the service's credentials.") from None
+                except LINK_ERRORS as error:
+                    why = reason(error)
+                    self._give_up_if_late(f"cannot reach the scheduler at {self._url}: {why}")
                 await asyncio.sleep(_RETRY_SECONDS)
         finally:
             self._follower.close()
@@ -92,10 +102,3 @@ class LockstepClient:
     def _give_up_if_late(self, reason: str) -> None:
         if time.monotonic() > self._heard + self._deadline:
             raise RunError(f"the {self._role} gave up after {self._deadline:g} s: {reason}")
-
-
-async def _hang_up(client: Client) -> None:
-    with suppress(Exception):
-        await asyncio.wait_for(client.disconnect(), 1.0)
-    with suppress(Exception):
-        client.disconnect_socket()

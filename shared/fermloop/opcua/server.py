@@ -1,15 +1,20 @@
-"""An OPC UA server whose clients can look, and change nothing unless a node allows it."""
+"""An OPC UA server whose clients can look, and change only what their role allows."""
 
 import ipaddress
+import socket
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from asyncua import Node, Server, ua
-from asyncua.crypto.permission_rules import User, UserRole
-from asyncua.server.user_managers import UserManager
 
 from fermloop.core.errors import InputError
+from fermloop.opcua import certificates
+from fermloop.opcua.access import Gate, GuardedServer, caller_is, denied
+from fermloop.opcua.connection import check_url
+from fermloop.opcua.credentials import ROLES, Role, fill, password_of
 from fermloop.opcua.protocol import Argument, pack, unpack
 from fermloop.opcua.shelf import standard_nodes
 
@@ -21,11 +26,23 @@ class Listen:
     """0 takes a free one."""
     insecure: bool = False
     """Whether the user has allowed plain, anonymous access from beyond loopback."""
+    credentials: Path | None = None
+    """With this folder, which is filled on first use, the server signs and encrypts."""
+    advertise: str = ""
+    """The URL that clients are told. By default each is told the one that it came by."""
 
+    def check(self) -> None:
+        if self.insecure and self.credentials:
+            raise InputError("--insecure and --credentials exclude each other", "Drop one.")
+        if not (is_loopback(self.host) or self.insecure or self.credentials):
+            mend = "Add --credentials DIR, or --insecure to let anybody in."
+            raise InputError(f"{self.host} can be reached from other machines", mend)
+        if self.advertise:
+            check_url(self.advertise)
 
-class _NoAdmins(UserManager):
-    def get_user(self, iserver: Any, username: Any = None, **_: Any) -> User:  # type: ignore[override]
-        return User(role=UserRole.User)
+    def url(self, port: int) -> str:
+        host = socket.gethostname() if self.host in ("0.0.0.0", "::") else self.host
+        return self.advertise or f"opc.tcp://{f'[{host}]' if ':' in host else host}:{port}"
 
 
 def is_loopback(host: str) -> bool:
@@ -37,14 +54,29 @@ def is_loopback(host: str) -> bool:
 
 async def create_server(name: str, listen: Listen) -> Server:
     """A server that has yet to be started."""
-    if not (is_loopback(listen.host) or listen.insecure):
-        raise InputError(f"{listen.host} can be reached from other machines", "Add --insecure.")
-    server = Server(user_manager=_NoAdmins())
+    listen.check()
+    url, folder = listen.url(listen.port), listen.credentials
+    identity = fill(folder, [urlsplit(url).hostname or "localhost"]) if folder else None
+    # No password is asked for where it would cross a network in the clear.
+    roles = ROLES if identity or is_loopback(listen.host) else ()
+    passwords: dict[str, str] = {role: password_of(role, folder) for role in roles}
+    server = Server(GuardedServer(Gate(identity, passwords)))
     await server.init(await standard_nodes())
     server.set_server_name(name)
+    server.product_uri, server.application_type = "urn:fermloop", ua.ApplicationType.Server
     server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
-    server.set_identity_tokens([ua.AnonymousIdentityToken])
-    server.set_endpoint(f"opc.tcp://{listen.host}:{listen.port}")
+    if identity:
+        certificate, key = identity.load()
+        await server.load_certificate(certificates.der(certificate))
+        await server.load_private_key(key, format="pem")
+        await server.set_application_uri(certificates.application_uri(certificate))
+        server.set_security_policy([ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt])
+    named = [ua.UserNameIdentityToken] if any(passwords.values()) else []
+    server.set_identity_tokens([ua.AnonymousIdentityToken, *named])
+    server.socket_address = (listen.host, listen.port)
+    server.set_endpoint(url)
+    server.set_match_discovery_endpoint_url(not listen.advertise)
+    server.set_match_discovery_client_ip(not listen.advertise)
     return server
 
 
@@ -56,7 +88,7 @@ async def start_server(server: Server, listen: Listen) -> str:
         cause = f"cannot listen on {listen.host}:{listen.port}: {error.strerror}"
         raise InputError(cause, "Choose another --port.") from None
     assert server.bserver is not None
-    return f"opc.tcp://{listen.host}:{server.bserver.port}"
+    return listen.url(server.bserver.port)
 
 
 async def add_method(
@@ -65,10 +97,14 @@ async def add_method(
     inputs: tuple[Argument, ...],
     outputs: tuple[Argument, ...],
     body: Callable[..., Awaitable[tuple[Any, ...] | None]],
+    *,
+    role: Role = "service",
 ) -> None:
-    """``body`` gets well-typed values only, and returns None to call them invalid."""
+    """Only ``role`` can call it. ``body`` gets well-typed values, and None calls them invalid."""
 
     async def call(_: ua.NodeId, *variants: ua.Variant) -> list[ua.Variant] | ua.StatusCode:
+        if not caller_is(role):
+            return denied()
         values = unpack(inputs, variants)
         results = None if values is None else await body(*values)
         if results is None:

@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from fermloop.cli import options
+from fermloop.cli.network import Credentials
 
 Scheduler = Annotated[
     str, Option(metavar="URL", envvar="FERMLOOP_SCHEDULER", help="The scheduler's endpoint.")
@@ -16,6 +17,7 @@ Tethered = Annotated[bool, Option("--tethered", hidden=True)]
 def plant(
     scheduler: Scheduler = SCHEDULER,
     deadline: options.Deadline = options.DEADLINE,
+    credentials: Credentials = None,
     tethered: Tethered = False,
 ) -> None:
     """Run the scenario's FMU for a scheduler.
@@ -24,12 +26,13 @@ def plant(
     """
     from fermloop.running.serving import serve_role
 
-    serve_role("plant", scheduler, deadline, tethered=tethered)
+    serve_role("plant", scheduler, deadline, credentials=credentials, tethered=tethered)
 
 
 def estimator(
     scheduler: Scheduler = SCHEDULER,
     deadline: options.Deadline = options.DEADLINE,
+    credentials: Credentials = None,
     tethered: Tethered = False,
 ) -> None:
     """Run the scenario's sensors and estimator for a scheduler.
@@ -38,7 +41,7 @@ def estimator(
     """
     from fermloop.running.serving import serve_role
 
-    serve_role("estimator", scheduler, deadline, tethered=tethered)
+    serve_role("estimator", scheduler, deadline, credentials=credentials, tethered=tethered)
 
 
 def controller(
@@ -52,6 +55,7 @@ def controller(
     ] = "",
     scheduler: Scheduler = SCHEDULER,
     deadline: options.Deadline = options.DEADLINE,
+    credentials: Credentials = None,
     tethered: Tethered = False,
 ) -> None:
     """Run a control law for a scheduler.
@@ -60,4 +64,4 @@ def controller(
     """
     from fermloop.running.serving import serve_role
 
-    serve_role("controller", scheduler, deadline, law, tethered=tethered)
+    serve_role("controller", scheduler, deadline, law, credentials=credentials, tethered=tethered)

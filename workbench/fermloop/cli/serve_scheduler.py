@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from fermloop.cli import options
+from fermloop.cli import network, options
 from fermloop.core.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -29,11 +29,11 @@ def scheduler(
         bool, Option("--resume", help="Go on with the run in --out, if there is one.")
     ] = False,
     speed: options.Speed = None,
-    host: Annotated[str, Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
-    port: Annotated[int, Option(metavar="N", min=0, max=65535, help="0 is any free one.")] = 4840,
-    insecure: Annotated[
-        bool, Option("--insecure", help="Allow plain, anonymous access from beyond loopback.")
-    ] = False,
+    host: network.Host = network.HOST,
+    port: network.Port = network.PORT,
+    advertise: network.Advertise = "",
+    credentials: network.ServerCredentials = None,
+    insecure: network.Insecure = False,
     deadline: options.Deadline = options.DEADLINE,
     live: options.Live = False,
     live_at: options.LiveAt = options.LIVE_AT,
@@ -54,7 +54,7 @@ def scheduler(
 
     def go(launch: "Launch") -> "Result":
         # The server comes first, so that the others hear of a bad scenario too.
-        with Lockstep(Listen(host, port, insecure), deadline) as services:
+        with Lockstep(Listen(host, port, insecure, credentials, advertise), deadline) as services:
             log.info("listening on %s", services.url)
             status, message = "failed", "the scheduler broke down"
             try:

@@ -5,26 +5,41 @@ import logging
 import os
 import signal
 import threading
+import time
 from contextlib import suppress
-from urllib.parse import urlsplit
+from pathlib import Path
 
 from fermloop.core.component import Component
 from fermloop.core.errors import InputError
 from fermloop.core.setups import ControllerSetup, Setup
+from fermloop.opcua.connection import Security, check_url
+from fermloop.opcua.credentials import Identity
 from fermloop.opcua.follower import Follower
 from fermloop.opcua.lockstep_client import LockstepClient
 from fermloop.running.components import build_component
 
 
 def serve_role(
-    role: str, url: str, deadline: float, law: str = "", *, tethered: bool = False
+    role: str,
+    url: str,
+    deadline: float,
+    law: str = "",
+    *,
+    credentials: Path | None = None,
+    tethered: bool = False,
 ) -> None:
     """A tethered process ends with its standard input, and so never outlives its parent."""
-    _check_url(url)
+    check_url(url)
     if law:
         from fermloop.controller.law import LAWS
 
         LAWS.find(law)
+
+    # A tethered child joins its parent's plain server, whatever the environment says.
+    security = Security()
+    if not tethered:
+        await_credentials(credentials, deadline)
+        security = Security.of(credentials)
 
     def build(setup: Setup) -> Component:
         if law and isinstance(setup, ControllerSetup) and setup.kind != law:
@@ -38,7 +53,7 @@ def serve_role(
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(task.cancel))
         with suppress(asyncio.CancelledError):
-            await LockstepClient(url, role, law, Follower(role, build), deadline).serve()
+            await LockstepClient(url, role, law, Follower(role, build), deadline, security).serve()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
 
@@ -55,9 +70,8 @@ def _end_with_stdin() -> None:
     os.kill(os.getpid(), signal.SIGTERM)
 
 
-def _check_url(url: str) -> None:
-    with suppress(ValueError):
-        parts = urlsplit(url)
-        if parts.scheme == "opc.tcp" and parts.hostname and parts.port:
-            return
-    raise InputError(f"'{url}' is no OPC UA endpoint", "Write it as opc.tcp://HOST:PORT.")
+def await_credentials(folder: Path | None, deadline: float) -> None:
+    """The server fills the folder when it first starts, which may be after its clients."""
+    until = time.monotonic() + deadline
+    while folder and not Identity.within(folder, "service").exists and time.monotonic() < until:
+        time.sleep(0.1)

@@ -1,0 +1,92 @@
+"""Who may enter a server of ours, and what each role may do there."""
+
+import hmac
+import logging
+from collections.abc import Mapping
+from contextvars import ContextVar
+from typing import Any
+
+from asyncua import ua
+from asyncua.common.utils import ServiceError
+from asyncua.crypto.permission_rules import User, UserRole
+from asyncua.server.internal_server import InternalServer
+from asyncua.server.internal_session import InternalSession
+from asyncua.server.user_managers import UserManager
+
+from fermloop.opcua.certificates import first_of_chain
+from fermloop.opcua.credentials import Identity, Role
+
+log = logging.getLogger(__name__)
+
+_caller: ContextVar[str | None] = ContextVar("caller", default=None)
+
+
+def caller_is(role: Role) -> bool:
+    """Inside a method: whether the client that calls it has this role. All can observe."""
+    return role in ("observer", _caller.get())
+
+
+def denied() -> ua.StatusCode:
+    return ua.StatusCode(ua.UInt32(ua.StatusCodes.BadUserAccessDenied))
+
+
+class Gate(UserManager):
+    """Without an identity the server is plain, and an anonymous client counts as a service."""
+
+    def __init__(self, identity: Identity | None, passwords: Mapping[str, str]) -> None:
+        self._identity, self._passwords = identity, passwords
+        self._last_told = ""
+
+    def get_user(
+        self,
+        iserver: InternalServer,
+        username: str | None = None,
+        password: str | None = None,
+        certificate: bytes | None = None,
+    ) -> User | None:
+        if self._identity:
+            # asyncua always opens a plain channel, for discovery, and would allow a session on it.
+            if not certificate:
+                raise ServiceError(ua.StatusCodes.BadSecurityPolicyRejected)
+            if objection := self._identity.objection(first_of_chain(certificate)):
+                self._tell(f"a client is refused: its {objection}")
+                raise ServiceError(ua.StatusCodes.BadCertificateUntrusted)
+        if username is None:
+            return User(UserRole.User, "observer" if self._identity else "service")
+        expected = self._passwords.get(username)
+        if expected and hmac.compare_digest(expected.encode(), (password or "").encode()):
+            return User(UserRole.User, username)
+        self._tell("a client is refused: its user or password is wrong")
+        return None
+
+    def _tell(self, message: str) -> None:
+        if message != self._last_told:
+            self._last_told = message
+            log.warning("%s", message)
+
+
+class Session(InternalSession):
+    async def call(self, params: list[ua.CallMethodRequest]) -> list[ua.CallMethodResult]:
+        _caller.set(self.user.name)
+        return await super().call(params)
+
+    async def write(self, params: ua.WriteParameters) -> list[ua.StatusCode]:
+        if self.user.name not in ("service", "operator"):
+            return [denied() for _ in params.NodesToWrite]
+        return await super().write(params)
+
+
+class GuardedServer(InternalServer):
+    session_type = Session
+
+    def create_session(
+        self, name: str, user: User | None = None, external: bool = False
+    ) -> InternalSession:
+        kind = self.session_type if external else InternalSession
+        return kind(self, self.aspace, self.subscription_service, name, user or User(), external)
+
+    def lookup_external_session(self, auth_token: ua.NodeId) -> None:
+        """A session stays on its connection: asyncua's tokens are consecutive numbers."""
+
+    def register_server(self, server: Any, conf: Any = None) -> None:
+        raise ServiceError(ua.StatusCodes.BadServiceUnsupported)

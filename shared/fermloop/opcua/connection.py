@@ -1,0 +1,146 @@
+"""Opening and closing a client's session, plain or signed and encrypted."""
+
+import asyncio
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from asyncua import Client, ua
+from asyncua.crypto import uacrypto
+from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256, SecurityPolicyNone
+
+from fermloop.core.errors import InputError
+from fermloop.opcua import certificates
+from fermloop.opcua.credentials import Identity, Login, login_for
+
+LINK_ERRORS = (OSError, ua.UaError)
+"""What a call raises when the server is away, silent or out of order."""
+
+_DISTRUST = (
+    "BadCertificateUntrusted",
+    "BadSecurityChecksFailed",
+    "BadCertificateInvalid",
+    "BadCertificateUseNotAllowed",
+    "BadCertificateHostNameInvalid",
+)
+_LOGIN = ("BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentityTokenInvalid")
+
+
+class Refusal(InputError):
+    """One side will not have the other, and trying again does not change that."""
+
+
+@dataclass(frozen=True)
+class Security:
+    """A client's side. Without an identity, the connection is plain."""
+
+    identity: Identity | None = None
+    login: Login | None = None
+
+    @classmethod
+    def of(cls, folder: Path | None, role: str = "service") -> "Security":
+        identity = Identity.within(folder, role) if folder else None
+        if identity:
+            identity.load()
+        return cls(identity, login_for(identity))
+
+
+def check_url(url: str) -> str:
+    if "@" in url:
+        mend = "Set FERMLOOP_USER and FERMLOOP_PASSWORD, which stay out of logs and run folders."
+        raise InputError("an endpoint must not hold a user or a password", mend)
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        if parts.scheme == "opc.tcp" and parts.hostname and parts.port:
+            return url
+    raise InputError(f"{url!r} is no OPC UA endpoint", "Write it as opc.tcp://HOST:PORT.")
+
+
+def reason(error: BaseException) -> str:
+    if isinstance(error, ua.UaStatusCodeError):
+        return ua.StatusCode(error.code).name
+    if isinstance(error, ConnectionRefusedError):
+        return "nothing listens there"
+    return "no answer" if isinstance(error, TimeoutError) else str(error) or type(error).__name__
+
+
+async def endpoints(url: str, seconds: float) -> list[ua.EndpointDescription]:
+    return await Client(url, timeout=seconds).connect_and_get_server_endpoints()
+
+
+async def connect(url: str, security: Security, seconds: float, session: float = 3600) -> Client:
+    """A client whose calls each get ``seconds``, in a session that may idle for ``session``.
+
+    It stays with ``url``, whatever address the server advertises. The caller's own calls keep
+    the session alive and find a dead link.
+    """
+    client = Client(url, timeout=seconds, watchdog_intervall=86_400)
+    client.name = client.description = "fermloop"
+    client.application_uri = client.product_uri = "urn:fermloop:client"
+    client.session_timeout = int(session * 1000)
+    if security.login:
+        client.set_user(security.login.user)
+        client.set_password(security.login.password)
+    offered = await endpoints(url, seconds)
+    if security.identity:
+        await _encrypt(client, url, security.identity, offered)
+    elif not any(entry.SecurityPolicyUri == SecurityPolicyNone.URI for entry in offered):
+        raise Refusal(f"{url} takes no plain connection", "Give credentials: see fermloop cert.")
+    try:
+        await client.connect()
+    except BaseException as error:
+        client.disconnect_socket()
+        if isinstance(error, ua.UaStatusCodeError):
+            _explain(url, security, reason(error))
+        raise
+    return client
+
+
+async def hang_up(client: Client, seconds: float = 1.0) -> None:
+    with suppress(Exception):
+        await asyncio.wait_for(client.disconnect(), seconds)
+    with suppress(Exception):
+        client.disconnect_socket()
+
+
+async def _encrypt(
+    client: Client, url: str, identity: Identity, offered: list[ua.EndpointDescription]
+) -> None:
+    policy = SecurityPolicyBasic256Sha256
+    try:
+        endpoint = Client.find_endpoint(offered, ua.MessageSecurityMode.SignAndEncrypt, policy.URI)
+        theirs = certificates.first_of_chain(endpoint.ServerCertificate)
+    except (ua.UaError, ValueError):
+        mend = "Switch that on in the server, or ask for a plain connection."
+        raise Refusal(f"{url} does not offer Basic256Sha256 with sign and encrypt", mend) from None
+    if objection := identity.objection(theirs):
+        raise Refusal(f"{url} is refused: its {objection}")
+    ours, key = identity.load()
+    client.application_uri = certificates.application_uri(ours)
+    await client.set_security(
+        policy,
+        certificates.der(ours),
+        uacrypto.CertProperties(key, "pem"),
+        server_certificate=certificates.der(theirs),
+    )
+
+
+def _explain(url: str, security: Security, status: str) -> None:
+    identity = security.identity
+    if status in _LOGIN:
+        what = "the user or the password" if security.login else "an anonymous client"
+        mend = "Set FERMLOOP_USER, and FERMLOOP_PASSWORD or FERMLOOP_PASSWORD_FILE."
+    elif identity and status == "BadCertificateUriInvalid":
+        uri = certificates.application_uri(identity.load()[0])
+        what = f"the application URI {uri!r} of {identity.certificate_file}"
+        mend = "Make a certificate with the URI that it expects: fermloop cert new --uri URI."
+    elif identity and status == "BadCertificateTimeInvalid":
+        what, mend = f"the dates of {identity.certificate_file}", "Check the server's clock."
+    elif identity and status in _DISTRUST:
+        mark = certificates.thumbprint(identity.load()[0])
+        what = f"our certificate (SHA-1 {mark})"
+        mend = f"Add {identity.certificate_file} to the server's trusted certificates."
+    else:
+        return
+    raise Refusal(f"{url} refuses {what}: {status}", mend) from None

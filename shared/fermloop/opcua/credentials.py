@@ -1,0 +1,174 @@
+"""Credentials on disk: who an application is, whom it trusts, and how it logs in."""
+
+import os
+import secrets
+import shlex
+import socket
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, get_args
+
+from cryptography import x509
+from cryptography.hazmat.primitives.serialization import load_pem_private_key
+
+from fermloop.core.errors import InputError
+from fermloop.core.text import read_text
+from fermloop.opcua import certificates
+
+Role = Literal["observer", "operator", "service"]
+ROLES: tuple[Role, ...] = get_args(Role)
+
+_MOST_REJECTED = 100
+
+
+@dataclass(frozen=True)
+class Login:
+    user: str
+    password: str = field(repr=False)
+
+
+class Identity:
+    """One application's folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.certificate_file = folder / "certificate.der"
+        self.key_file = folder / "private-key.pem"
+
+    @classmethod
+    def within(cls, folder: Path, part: str) -> "Identity":
+        """The folder itself, or this part of it if it is a server's whole set."""
+        return cls(folder / part if (folder / part).is_dir() else folder)
+
+    @property
+    def exists(self) -> bool:
+        return self.certificate_file.is_file()
+
+    def create(
+        self,
+        name: str,
+        hosts: Sequence[str] = (),
+        uri: str = "",
+        days: int = certificates.DAYS,
+        trusted_by: "Identity | None" = None,
+    ) -> None:
+        host = socket.gethostname()
+        uri = uri or f"urn:{host}:fermloop:{name}"
+        certificate, key = certificates.generate(f"fermloop {name}", uri, [*hosts, host], days)
+        if trusted_by:
+            trusted_by.trust(x509.load_der_x509_certificate(certificate))
+        _write(self.key_file, key)
+        _write(self.certificate_file, certificate, 0o644)
+
+    def load(self) -> tuple[x509.Certificate, bytes]:
+        """The certificate, and the private key as PEM."""
+        if not self.exists:
+            mend = f"Make one: fermloop cert new {shlex.quote(str(self.folder))}"
+            raise InputError("holds no certificate.der", mend, where=str(self.folder))
+        certificate = certificates.read_certificate(self.certificate_file)
+        pem = read_text(self.key_file, 100_000).encode()
+        try:
+            public = load_pem_private_key(pem, None).public_key()
+        except (ValueError, TypeError):
+            cause = "is no private key in PEM without a passphrase"
+            raise InputError(cause, where=str(self.key_file)) from None
+        if public != certificate.public_key():
+            raise InputError("is not the key of certificate.der", where=str(self.key_file))
+        cause = certificates.out_of_date(certificate)
+        if cause or not certificates.application_uri(certificate):
+            mend = "Make a new one with fermloop cert new."
+            where = str(self.certificate_file)
+            raise InputError(cause or "names no application URI", mend, where=where)
+        return certificate, pem
+
+    def trusted(self) -> list[x509.Certificate]:
+        """Read afresh each time, so that a change needs no restart."""
+        found = []
+        for path in sorted((self.folder / "trusted").glob("*")):
+            with suppress(InputError):
+                found.append(certificates.read_certificate(path))
+        return found
+
+    def trust(self, certificate: x509.Certificate) -> Path:
+        name = f"{certificates.thumbprint(certificate)}.der"
+        _write(self.folder / "trusted" / name, certificates.der(certificate), 0o644)
+        (self.folder / "rejected" / name).unlink(missing_ok=True)
+        return self.folder / "trusted" / name
+
+    def objection(self, certificate: x509.Certificate) -> str:
+        """Why a peer's certificate is refused and how to mend that, or ""."""
+        mark = certificates.thumbprint(certificate)
+        named = f"certificate {certificate.subject.rfc4514_string()!r} (SHA-1 {mark})"
+        if cause := certificates.out_of_date(certificate):
+            return f"{named} {cause}. Renew it, or set the clock right."
+        if certificate in self.trusted():
+            return ""
+        kept, text = self.folder / "rejected" / f"{mark}.der", f"{named} is not trusted."
+        with suppress(OSError):
+            if kept.exists() or len(list(kept.parent.glob("*"))) < _MOST_REJECTED:
+                _write(kept, certificates.der(certificate), 0o644)
+                command = shlex.join(["fermloop", "cert", "trust", str(self.folder), str(kept)])
+                return f"{text} If that is the thumbprint that its owner sees, run: {command}"
+        return f"{text} Put a copy of it into {self.folder / 'trusted'}."
+
+
+def fill(folder: Path, hosts: Sequence[str] = ()) -> Identity:
+    """Make what is missing of a server's set: its own folder, and one for each role."""
+    server = Identity(folder / "server")
+    try:
+        if not server.exists:
+            server.create("server", [*hosts, "localhost", "127.0.0.1"])
+        for role in ROLES:
+            client = Identity(folder / role)
+            if client.exists:
+                continue
+            # A waiting client starts when the certificate appears, so that comes last.
+            client.trust(certificates.read_certificate(server.certificate_file))
+            _write(client.folder / "user", role.encode())
+            if not (client.folder / "password").exists():
+                _write(client.folder / "password", secrets.token_urlsafe(24).encode())
+            client.create(role, trusted_by=server)
+    except OSError as error:
+        raise InputError(f"cannot be filled: {error.strerror}", where=str(folder)) from None
+    return server
+
+
+def password_of(role: Role, folder: Path | None) -> str:
+    """What a server of ours asks of this role, or "" if nobody can log in as it."""
+    stated = _secret(f"FERMLOOP_{role.upper()}_PASSWORD")
+    return stated or (_line(folder / role / "password") if folder else "")
+
+
+def login_for(identity: Identity | None) -> Login | None:
+    """From the environment, or else from the identity's folder. None is anonymous."""
+    user, password = os.environ.get("FERMLOOP_USER", ""), _secret("FERMLOOP_PASSWORD")
+    if identity:
+        user = user or _line(identity.folder / "user")
+        password = password or _line(identity.folder / "password")
+    if bool(user) != bool(password):
+        mend = "Set FERMLOOP_USER, and FERMLOOP_PASSWORD or FERMLOOP_PASSWORD_FILE."
+        raise InputError("a login needs both a user and a password", mend)
+    return Login(user, password) if user else None
+
+
+def _secret(variable: str) -> str:
+    if file := os.environ.get(f"{variable}_FILE"):
+        return read_text(Path(file), 10_000).rstrip("\n")
+    return os.environ.get(variable, "")
+
+
+def _line(path: Path) -> str:
+    return read_text(path, 10_000).rstrip("\n") if path.exists() else ""
+
+
+def _write(path: Path, data: bytes, mode: int = 0o600) -> None:
+    """Whole or not at all, and at no moment readable by others."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    handle, draft = tempfile.mkstemp(dir=path.parent, prefix=".")
+    with os.fdopen(handle, "wb") as file:
+        file.write(data)
+    Path(draft).chmod(mode)
+    Path(draft).replace(path)
