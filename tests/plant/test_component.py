@@ -10,10 +10,8 @@ from fermloop.core.ticks import HOUR, MINUTE
 def test_the_interface_lists_outputs_other_inputs_and_the_record(plant):
     interface = plant("fedbatch", ["mu", "k_s"], actuate="plant.feed", initial=0.02).interface
     assert interface.inputs == ("plant.feed",)
-    assert [port.name for port in interface.outputs] == [
-        f"plant.{name}"
-        for name in ["x", "s", "p", "w", "mu", "our", "temperature", "sampling", "k_s"]
-    ]
+    names = " ".join(port.name.removeprefix("plant.") for port in interface.outputs)
+    assert names == "x s p w mu our temperature sampling k_s"
     assert interface.outputs[0].unit == "g/kg"
     actuator = interface.about["actuator"]
     assert [actuator[key] for key in ("unit", "start", "low", "high")] == ["kg/h", 0.02, 0, None]

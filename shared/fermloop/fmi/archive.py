@@ -12,6 +12,7 @@ from xml.etree.ElementTree import iterparse
 from fermloop.core import builtin
 from fermloop.core.errors import InputError, suggest
 from fermloop.fmi import marks
+from fermloop.fmi.compiler import this_platform
 from fermloop.fmi.variables import Variable, element_names, read_variables
 
 CO_SIMULATION = "co-simulation"
@@ -73,6 +74,11 @@ class Fmu:
 
     def having(self, causality: str) -> list[Variable]:
         return [v for v in self.variables.values() if v.causality == causality and v.numeric]
+
+    def library(self, interface: str) -> str:
+        """Where in the archive the binary for this machine belongs."""
+        platform, identifier = this_platform(), self.interfaces[interface].identifier
+        return f"{platform.folder(self.fmi)}/{identifier}{platform.suffix}"
 
     def require_valid(self, switch: str = "validate") -> None:
         if self.problems:

@@ -25,7 +25,7 @@ _lock = threading.Lock()
 def unpack(fmu: Fmu, interface: str) -> Path:
     """The folder of the FMU, with a library for this machine in it."""
     abilities, platform = fmu.interfaces[interface], this_platform()
-    library = f"{platform.folder(fmu.fmi)}/{abilities.identifier}{platform.suffix}"
+    library = fmu.library(interface)
     if library not in fmu.binaries and not abilities.sources:
         has = f"only for {', '.join(fmu.platforms)}" if fmu.binaries else "none at all"
         raise InputError(

@@ -4,6 +4,7 @@ import hashlib
 import io
 import os
 import runpy
+import sys
 import traceback
 import uuid
 import zipfile
@@ -78,6 +79,7 @@ def load_model(path: Path) -> Model:
     """Run a Python file, and return the one ``Model`` that it makes."""
     if not path.is_file():
         raise InputError(f"there is no file {path}", "Give the Python file with the equations.")
+    sys.path.append(str(path.parent))  # for constants in a module beside it
     try:
         names = runpy.run_path(str(path))
     except Exception as error:
@@ -88,6 +90,8 @@ def load_model(path: Path) -> Model:
         if isinstance(error, InputError):
             raise InputError(error.cause, error.mend, where=where) from None
         raise InputError(f"{type(error).__name__}: {error}", _mend(error), where=where) from None
+    finally:
+        sys.path.remove(str(path.parent))
     models = {id(value): value for value in names.values() if isinstance(value, Model)}
     if len(models) != 1:
         raise InputError(
