@@ -58,6 +58,7 @@ class _Drawing:
         return {
             "data": self._traces(panel.traces),
             "layout": {"xaxis": _axis(x), "yaxis": y},
+            "title": plain(panel.title),
             "height": panel.height,
             "marks": marked(marks),
             "levels": marked(panel.levels),
@@ -116,7 +117,7 @@ class _Drawing:
             x, low, high = envelope(trace.x, trace.low, trace.high)
             outline = self._xy(np.append(x, x[::-1]), np.append(low, high[::-1]))
             return outline | {"mode": "none", "fill": "toself", "hoverinfo": "skip"}
-        drawn: Json = {"opacity": 0.45 if trace.faint else 1}
+        drawn: Json = {"opacity": 0.55 if trace.faint else 1}
         if len(trace.notes):
             drawn["hovertext"] = [plain(note) for note in trace.notes]
         if isinstance(trace, Line):

@@ -88,8 +88,10 @@ class Panel:
     y: Axis
     traces: Sequence[Trace]
     _: KW_ONLY
+    title: str = ""
+    """Stands before the legend."""
     levels: Sequence[Mark] = ()
-    """Horizontal marks, such as limits. They do not widen the view."""
+    """Horizontal marks, such as limits. The view widens to hold them."""
     height: int = 200
     ticks: Sequence[str] = ()
     """Words for the values 0, 1, 2 and so on."""

@@ -84,6 +84,7 @@ def write_page(path: Path, title: str, sections: Sequence[Section], *, subtitle:
     """Replaces ``path``, whole or not at all."""
     text = render_page(title, sections, subtitle=subtitle)
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, text)
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", where=str(path)) from None

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from fermloop.scheduler.desk import Observer
+from fermloop.scheduler.report.reporter import Reporter
 from fermloop.scheduler.services import Services
 
 
 @contextmanager
 def attachments(services: Services, live: str | None) -> Iterator[list[Observer]]:
-    yield []
+    yield [Reporter()]

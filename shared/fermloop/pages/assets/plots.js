@@ -37,7 +37,7 @@ function traceOf({ colour, ...trace }, arrays) {
   return { ...trace, line: { ...trace.line, color }, marker: { ...trace.marker, color } };
 }
 
-// Marks run across the axis `along`. They are left out of the view's automatic range.
+// Marks run across the axis `along`.
 function markings(marks, along, axis, labelled) {
   const across = along === "x" ? "y" : "x";
   const color = themed(along === "x" ? "grey" : "red");
@@ -46,7 +46,7 @@ function markings(marks, along, axis, labelled) {
     ...refs, layer: "below",
     [`${along}0`]: at, [`${along}1`]: until ?? at, [`${across}0`]: 0, [`${across}1`]: 1,
     ...(until === null
-      ? { type: "line", line: { color, width: 1, dash: "dot" } }
+      ? { type: "line", line: { color, width: 1.5, dash: "dot" } }
       : { type: "rect", fillcolor: `${color}30`, line: { color: `${color}30`, width: 1 } }),
   }));
   const annotations = marks.filter((mark) => labelled && mark.label).map((mark) => ({
@@ -75,7 +75,10 @@ function layoutOf(panel, stacked, first) {
     shapes: [...marks.shapes, ...levels.shapes],
     annotations: [...marks.annotations, ...levels.annotations],
     margin: { l: 72, r: 12, t: showlegend ? 28 : 12, b: panel.layout.xaxis.title ? 42 : 22 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)" },
+    legend: {
+      orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)", traceorder: "normal",
+      title: { text: panel.title && `<b>${panel.title}</b>  `, font: { size: 12 } },
+    },
     font: { family: getComputedStyle(document.body).fontFamily, size: 11.5, color: themed("ink") },
     paper_bgcolor: themed("card"), plot_bgcolor: themed("card"),
     hovermode: stacked ? "x unified" : "closest", hoverlabel: { namelength: -1 },
