@@ -74,9 +74,11 @@ def compile_library(folder: Path, arguments: Sequence[str], name: str, target: P
         if find_spec("ziglang") is None:
             raise InputError(
                 f"there is no C compiler for {target.name}",
-                "Get one with: pip install 'fermloop[cross]'",
+                "Get one with: pip install ziglang",
             )
         command = [sys.executable, "-m", "ziglang", "cc", "-target", target.zig, "-s"]
+        if target.suffix != ".dll":  # zig would spend a minute on a runtime that is not needed
+            command.append("-rtlib=none")
     library = name + target.suffix
     done = subprocess.run(
         [*command, *_FLAGS, *arguments, "-o", library, "-lm"],

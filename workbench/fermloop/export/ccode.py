@@ -175,11 +175,6 @@ class _Printer(C99CodePrinter):  # type: ignore[misc]
     _print_Integer = _print_Zero = _print_Rational = _print_Half = _print_Float
     _print_NumberSymbol = _print_Pi = _print_Exp1 = _print_Float
 
-    def _print_Mod(self, remainder: Expression) -> str:
-        # fmod has a symbol version that older C libraries lack.
-        a, b = (f"({self._print(part)})" for part in remainder.args)
-        return f"({a} - {b}*floor({a}/{b}))"
-
     def _print_sign(self, sign: Expression) -> str:
         value = f"({self._print(sign.args[0])})"
         return f"((double)({value} > 0) - ({value} < 0))"

@@ -231,7 +231,8 @@ class Model:
                 f"{what} uses '{strangers[0]}', which is not from this model",
                 "Declare it with model.parameter(), model.input() or model.state().",
             )
-        return value
+        # sympy cannot differentiate Mod, and C's fmod differs from it below zero.
+        return value.replace(sympy.Mod, lambda a, b: a - b * sympy.floor(a / b))
 
     def _checked(self, what: str, expression: Expression) -> Expression:
         value = self._known(what, expression)
