@@ -11,6 +11,7 @@ from fermloop.core.tables.options import Remarks
 from fermloop.core.tables.units import is_unit
 
 _SAMPLE = 500
+_UNIT_LIKE = re.compile(r"[(\[].*[)\]]|-|[^\s(\[]{0,6}[/%°]\S{0,8}|units?")
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|std\.? ?dev\.?"
     r"|min|max|minimum|maximum):?",
@@ -29,10 +30,9 @@ def find_layout(grid: Grid, remarks: Remarks) -> Layout:
     if not rows:
         raise remarks.error("is empty", "Export it again.")
     valued = _value_columns(rows)
-    start = _first_data_row(rows, valued, remarks)
-    head = [row for row in rows[max(0, start - 5) : start] if _is_label(row, valued)]
-    names = max(reversed(head or rows[:start]), key=_count_names)
-    below = [row for row in rows[:start] if row.line > names.line]
+    top = _names_row(rows[:_SAMPLE], valued, remarks)
+    start = next(i for i in range(top + 1, len(rows)) if _holds_values(rows[i], valued))
+    names, below = rows[top], rows[top + 1 : start]
     units = next((row for row in reversed(below) if _holds_units(row)), Row(0, []))
     if above := [row.line for row in rows[:start] if row.line not in (names.line, units.line)]:
         remarks.note("skipped text above the data", above)
@@ -70,77 +70,75 @@ def _count(row: Row, valued: list[int]) -> tuple[int, int]:
     return values, len(cells) - values
 
 
-def _is_label(row: Row, valued: list[int]) -> bool:
+def _holds_values(row: Row, valued: list[int]) -> bool:
+    """The "1" of a pure number in a row of units is no value."""
     values, words = _count(row, valued)
-    return words > 2 * values and words >= len(valued) / 2
+    return values > 0 and not (words and all(map(_looks_like_unit, filter(None, row.cells))))
 
 
-def _first_data_row(rows: list[Row], valued: list[int], remarks: Remarks) -> int:
-    labels = [i for i, row in enumerate(rows[:_SAMPLE]) if _is_label(row, valued)]
-    starts = [i for i, row in enumerate(rows[:_SAMPLE]) if _is_data(row, valued)]
-    if not starts:
-        cause = "has no rows of numbers"
-        raise remarks.error(cause, "It needs a row of names, then a row for each time.")
-    if not labels or labels[0] > starts[-1] or sum(i < labels[0] for i in starts) > 20:
+def _names_row(rows: list[Row], valued: list[int], remarks: Remarks) -> int:
+    """Of the rows of words ahead of the data, the last among those that name most columns."""
+    counts = [_count(row, valued) for row in rows]
+    filled = [i for i, row in enumerate(rows) if _holds_values(row, valued)]
+    if not filled:
+        mend = "It needs a row of names, then a row for each time."
+        raise remarks.error("has no rows of numbers", mend)
+    # One or two rows of export details can look like data, but hardly three on end.
+    data = [values > max(words, 1) for values, words in counts]
+    end = next((i for i in filled if sum(data[i : i + 3]) == 3), filled[-1])
+    labels: dict[tuple[str, ...], int] = {}
+    for index, (values, words) in enumerate(counts[:end]):
+        if words > values and words >= len(valued) / 2:
+            labels.setdefault(tuple(rows[index].cells), index)
+    if not labels:
         mend = "Add one above the numbers, with the same separator between its cells."
-        raise remarks.error("has no row of column names", mend, rows[starts[0]].line)
-    starts = [i for i in starts if i > labels[0]]
-    # Export details can look like data, but the names of the columns are still to come.
-    full = [i for i in labels if i < starts[-1] and _count(rows[i], valued)[1] == len(valued)]
-    if full and sum(i < full[0] for i in starts) <= 20:
-        later = [i for i in full if _count_names(rows[i]) > 1 and i < starts[0] + 3]
-        starts = [i for i in starts if i > max([full[0], *later])]
-    start = starts[0]
-    while start - 1 not in labels and _count(rows[start - 1], valued)[0]:
-        start -= 1  # A first row with a word among its values.
-    return start
-
-
-def _is_data(row: Row, valued: list[int]) -> bool:
-    values, words = _count(row, valued)
-    return values > words
+        raise remarks.error("has no row of column names", mend, rows[filled[0]].line)
+    return max(labels.values(), key=lambda index: (_count_names(rows[index], valued), index))
 
 
 def _looks_like_unit(cell: str) -> bool:
-    return is_unit(cell) or bool(re.fullmatch(r"[(\[].*[)\]]|-|.{0,6}[/%°].{0,8}|units?", cell))
+    return is_unit(cell) or bool(_UNIT_LIKE.fullmatch(cell))
 
 
-def _count_names(row: Row) -> int:
-    names = {cell for cell in row.cells if cell}
-    return 0 if all(map(_looks_like_unit, names)) else len(names) - _holds_units(row)
+def _count_names(row: Row, valued: list[int]) -> int:
+    names = {row.cells[i] for i in valued if i < len(row.cells) and not is_missing(row.cells[i])}
+    units = sum(map(_looks_like_unit, names))
+    if units > len(names) / 2 or (units and names & {"h", "min"}):
+        return 0
+    return sum(not is_value(name) for name in names)
 
 
 def _holds_units(row: Row) -> bool:
     cells = [cell for cell in row.cells if cell]
     return sum(map(_looks_like_unit, cells)) > len(cells) / 2 or any(
-        is_unit(cell.strip("()[]")) for cell in cells if len(cells) > 1
+        is_unit(cell.strip("()[]")) for cell in cells
     )
 
 
 def _body(rows: list[Row], head: list[Row], valued: list[int], remarks: Remarks) -> list[Row]:
-    body, repeated, words, summaries = [], [], [], []
+    body, repeated, comments, words, summaries = [], [], [], [], []
     heading = None
     for index, row in enumerate(rows):
         if any(row.cells == other.cells for other in head):
             repeated.append(row.line)
+        elif row.cells[0].startswith("#") and re.match(r"#(\s|[-+0-9]+[.,])", row.cells[0]):
+            comments.append(row.line)
         elif not any(is_value(row.cells[i]) for i in valued if i < len(row.cells)):
             words.append(row.line)
-            if _count(row, valued)[1] >= max(2, len(valued)) and not row.cells[0].startswith("#"):
+            if _count_names(row, valued) >= max(2, len(valued)) and row.cells[0][:1] != "#":
                 heading = row.line
         elif heading:
             cause = "a second table starts here, with other column names"
             raise remarks.error(cause, "Save each table as a file of its own.", heading)
-        elif row.cells[0].startswith("#") and re.match(r"#\s|#[-+0-9]+[.,]", row.cells[0]):
-            words.append(row.line)
         elif index >= len(rows) - 6 and _is_summary(row, rows[: index or 1]):
             summaries.append(row.line)
         else:
             body.append(row)
-    for text, lines in (("repeated headers", repeated), ("totals", summaries)):
+    skipped = {"repeated headers": repeated, "comments": comments, "totals": summaries}
+    for text, lines in skipped.items():
         if lines:
             remarks.note(f"skipped {text}", lines)
-    if words:
-        remarks.note("skipped rows without numbers", words)
+    remarks.doubt("a row has no numbers", "skipped", words)
     return body
 
 

@@ -81,7 +81,9 @@ def read_numbers(
         return lines[cells.index(cell)]
 
     found = {cell: parts for cell in dict.fromkeys(cells) if (parts := split_number(cell))}
-    proofs = {_certain_mark(digits): cell for cell, (digits, _) in reversed(found.items())}
+    proofs: dict[str, str] = {}
+    for cell, (digits, _) in found.items():
+        proofs.setdefault(_certain_mark(digits), cell)
     proofs.pop("", None)
     mark = {"point": ".", "comma": ","}.get(given or "") or next(iter(proofs), "")
     for other, cell in proofs.items():

@@ -1,5 +1,6 @@
 """What a user can say about a table, and what the reader says back."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -45,6 +46,8 @@ class Remarks:
     file: str
     strict: bool = False
     """Set where nobody would see a note: a doubt is then an error."""
+    role: str = ""
+    """What flags for this file start with, where a command reads a second one."""
     notes: list[str] = field(default_factory=list)
 
     def note(self, text: str, lines: Sequence[int] = ()) -> None:
@@ -52,7 +55,7 @@ class Remarks:
             more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
             listed = ", ".join(map(str, lines[:5]))
             text += f" (line{'s' * (len(lines) > 1)} {listed}{more})"
-        if text not in self.notes:
+        if (text := self._for_role(text)) not in self.notes:
             self.notes.append(text)
 
     def doubt(self, cause: str, action: str, lines: Sequence[int]) -> None:
@@ -63,4 +66,9 @@ class Remarks:
             self.note(f"{cause}: {action}", lines)
 
     def error(self, cause: str, mend: str = "", line: int = 0) -> InputError:
-        return InputError(cause, mend, where=f"{self.file}:{line}" if line else self.file)
+        where = f"{self.file}:{line}" if line else self.file
+        return InputError(cause, self._for_role(mend), where=where)
+
+    def _for_role(self, text: str) -> str:
+        flags = r"(--(?:column|unit|where|sheet|decimal) '?)"
+        return re.sub(flags, rf"\g<1>{self.role}.", text) if self.role else text

@@ -19,12 +19,12 @@ def filter_rows(
     for header, wanted in options.where.items():
         column = one_column(columns, header, remarks)
         present = dict.fromkeys(row.cells[column.position] for row in rows)
-        keys = {_key(value) for value in several(wanted)}
+        keys = {label_key(value) for value in several(wanted)}
         for value in several(wanted):
-            if _key(value) not in map(_key, present):
+            if label_key(value) not in map(label_key, present):
                 cause = f"no row has '{value}' in '{column.header}'"
                 raise remarks.error(cause, suggest(value, present))
-        kept = [row for row in rows if _key(row.cells[column.position]) in keys]
+        kept = [row for row in rows if label_key(row.cells[column.position]) in keys]
         values = " or ".join(several(wanted))
         remarks.note(
             f"kept the {len(kept)} of {len(rows)} rows where '{column.header}' is {values}"
@@ -36,7 +36,7 @@ def filter_rows(
     return rows
 
 
-def _key(cell: str) -> str:
+def label_key(cell: str) -> str:
     return re.sub(r"(?<=\d)[.,]0+$", "", tidy(cell).casefold())
 
 
@@ -85,8 +85,8 @@ def _groups(
     spelled: dict[str, str] = {}
     for index in order:
         if label := rows[index].cells[column.position]:
-            groups.setdefault(spelled.setdefault(_key(label), label), []).append(hours[index])
+            groups.setdefault(spelled.setdefault(label_key(label), label), []).append(hours[index])
         if len(groups) > 400:
             return {}
-    measured = column.unit or any(is_value(g) and not _key(g).isdigit() for g in groups)
+    measured = column.unit or any(is_value(g) and not label_key(g).isdigit() for g in groups)
     return {} if measured else groups

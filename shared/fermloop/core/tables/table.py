@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from fermloop.core.errors import InputError, suggest
 from fermloop.core.tables.columns import Column, matching, one_column, replicates
-from fermloop.core.tables.grid import read_delimited
+from fermloop.core.tables.grid import Grid, read_delimited
 from fermloop.core.tables.layout import find_layout
 from fermloop.core.tables.numbers import Numbers, is_missing, marks_in, read_numbers, split_number
 from fermloop.core.tables.options import Remarks, TableOptions, several
-from fermloop.core.tables.selection import filter_rows, time_order
-from fermloop.core.tables.times import TimeReader, window_edge
+from fermloop.core.tables.selection import filter_rows, label_key, time_order
+from fermloop.core.tables.times import TimeReader, hours_between, window_edge
 from fermloop.core.tables.units import conversion
 from fermloop.core.tables.workbook import is_workbook, read_workbook
 
@@ -34,14 +34,16 @@ class Table:
     """
 
     def __init__(
-        self, path: str | PathLike[str], options: TableOptions | None = None, strict: bool = False
+        self,
+        path: str | PathLike[str],
+        options: TableOptions | None = None,
+        *,
+        strict: bool = False,
+        role: str = "",
     ) -> None:
         self.path, self.options = Path(path), options or TableOptions()
-        self.remarks = remarks = Remarks(str(path), strict)
-        if is_workbook(self.path, remarks):
-            grid = read_workbook(self.path, self.options.sheet, remarks)
-        else:
-            grid = read_delimited(self.path, remarks)
+        self.remarks = remarks = Remarks(str(path), strict, role)
+        grid = _read_grid(self.path, self.options, remarks)
         self.columns, rows = find_layout(grid, remarks)
         sample = rows[:: max(1, len(rows) // 300)]
         self._marks = marks_in(cell for row in sample for cell in row.cells)
@@ -53,8 +55,10 @@ class Table:
         times = TimeReader(self.columns, self._rows, self.options, remarks, self._numbers).read()
         self.time_column, self.origin, self.stamped = times.column, times.origin, times.stamped
         start, end = self.options.start, self.options.end
-        self.start = None if start is None else window_edge(start, times, self.options, "--from")
-        self.end = None if end is None else window_edge(end, times, self.options, "--to")
+        self.start = (
+            None if start is None else window_edge(start, self.origin, self.options, "--from")
+        )
+        self.end = None if end is None else window_edge(end, self.origin, self.options, "--to")
         self._keep(times.hours)
         self.dead = [column.header for column in self.numeric_columns() if self._is_dead(column)]
         if self.dead:
@@ -72,6 +76,16 @@ class Table:
             for name in given:
                 if name not in known:
                     raise InputError(f"'{name}' is not used here", suggest(name, known), where=flag)
+
+    def hours_on(self, other: "Table") -> list[float]:
+        """The rows' times on another file's time axis: by the calendar, where both have one."""
+        if self.stamped or (self.origin and other.origin):
+            shift = hours_between(other.origin, self.origin, self.remarks.file)
+            self.remarks.note(f"lined up with {other.path.name} by the timestamps")
+            return [hours + shift for hours in self.hours]
+        if other.stamped:
+            self.remarks.note(f"took 0 h to be the first row of {other.path.name}")
+        return self.hours
 
     def has(self, name: str, *aliases: str) -> bool:
         return name in self.options.columns or self._spelling(name, aliases) is not None
@@ -94,8 +108,12 @@ class Table:
         unit: str = "",
         density: float | None = None,
         molar_mass: float | None = None,
+        sparse: bool = False,
     ) -> Series:
-        """The column that is called or mapped to ``name``, in ``unit`` or else in its own."""
+        """The column that is called or mapped to ``name``, in ``unit`` or else in its own.
+
+        With ``sparse``, empty cells are expected and pass without a word.
+        """
         if name in self.options.columns:
             columns = replicates(self.columns, several(self.options.columns[name]), self.remarks)
         else:
@@ -125,11 +143,11 @@ class Table:
             self.remarks.note(f"took the mean of {header}")
         values = found[0] if len(found) == 1 else [_mean(row) for row in zip(*found, strict=True)]
         empty = [line for line, value in zip(self.lines, values, strict=True) if math.isnan(value)]
-        if len(empty) == len(values):
+        if len(empty) == len(values) and not sparse:
             raise self.remarks.error(
                 f"'{header}' has no values", "Choose another column or window."
             )
-        if empty:
+        if empty and not sparse:
             self.remarks.note(
                 f"'{header}' has no value in {len(empty)} of {len(values)} rows", empty
             )
@@ -175,6 +193,25 @@ class Table:
         return len(self._rows) > 1 and not any(
             digits.lower().partition("e")[0].strip("+-0.,") for digits in numbers
         )
+
+
+def labels_in(
+    path: str | PathLike[str], options: TableOptions, header: str, *, required: bool = True
+) -> list[str]:
+    """The runs that are stacked in a file, by their values in one column."""
+    remarks = Remarks(str(path))
+    columns, rows = find_layout(_read_grid(Path(path), options, remarks), remarks)
+    if not required and not matching(columns, header):
+        return []
+    position = one_column(columns, header, remarks).position
+    cells = (row.cells[position] for row in filter_rows(columns, rows, options, remarks))
+    return list({label_key(cell): cell for cell in cells if cell}.values())
+
+
+def _read_grid(path: Path, options: TableOptions, remarks: Remarks) -> Grid:
+    if is_workbook(path, remarks):
+        return read_workbook(path, options.sheet, remarks)
+    return read_delimited(path, remarks)
 
 
 def _mean(values: Iterable[float]) -> float:

@@ -183,7 +183,7 @@ class TimeReader:
         return "h"
 
 
-def window_edge(text: str, times: Times, options: TableOptions, flag: str) -> float:
+def window_edge(text: str, origin: datetime | None, options: TableOptions, flag: str) -> float:
     """The hours that ``--from`` or ``--to`` stands for."""
     text = str(text).strip()
     if not is_stamp(text):
@@ -194,7 +194,7 @@ def window_edge(text: str, times: Times, options: TableOptions, flag: str) -> fl
     (moment,), certain = read_stamps([text], [0], options, Remarks(flag))
     if not certain or moment is None:
         raise InputError(f"'{text}' is ambiguous", "Write it as 2025-03-14 09:30.", where=flag)
-    return hours_between(times.origin, moment, flag)
+    return hours_between(origin, moment, flag)
 
 
 def hours_between(origin: datetime | None, moment: datetime | None, where: str) -> float:

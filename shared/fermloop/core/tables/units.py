@@ -47,8 +47,12 @@ _WORDS = {
     **{p + b: Unit(f).times(u) for p, f in _PREFIXES.items() for b, u in _BASES.items()},
     **{word: unit for words, unit in _SPELLINGS.items() for word in words.split()},
 }
-# Here the case decides: mM is millimolar, and mm is a length.
-_CASED = {"M": Unit(1, volume=-1, amount=1), "mM": Unit(1e-3, volume=-1, amount=1)}
+# Here the case decides: mM is millimolar, and mS is a conductance.
+_CASED: dict[str, Unit | None] = {
+    "M": Unit(1, volume=-1, amount=1),
+    "mM": Unit(1e-3, volume=-1, amount=1),
+    **dict.fromkeys(("Mg", "mS")),
+}
 _TEMPERATURES = {
     **dict.fromkeys(("°c", "degc", "oc", "celsius"), (1.0, 273.15)),
     **dict.fromkeys(("°f", "degf"), (5 / 9, 459.67 * 5 / 9)),
@@ -77,7 +81,7 @@ def parse_unit(text: str) -> Unit | None:
             if not match:
                 return None
             word, power = match[1], int(match[2] or 1)
-            found = _CASED.get(word) or _WORDS.get(word.lower())
+            found = _CASED.get(word, _WORDS.get(word.lower()))
             if word == "m" and abs(power) == 3:
                 found, power = Unit(1000, volume=1), power // 3
             if found is None:

@@ -1,0 +1,175 @@
+"""``fermloop fit``."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from fermloop.cli import options
+from fermloop.cli.table_flags import (
+    Density,
+    TableFlags,
+    folder_for,
+    pairs,
+    print_outcome,
+    reads_tables,
+)
+from fermloop.core.errors import InputError
+
+if TYPE_CHECKING:
+    from fermloop.data.experiment import Experiment
+    from fermloop.data.unknowns import Bounds
+
+_Many = list[str] | None
+_RANGE = "NAME[=LOW:HIGH]"
+
+
+def fit(
+    flags: TableFlags,
+    scenario: Annotated[
+        str, Argument(metavar="SCENARIO", help="Gives the plant. An .fmu file does too.")
+    ],
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="A table for each experiment.")],
+    parameter: Annotated[
+        _Many, Option("--parameter", "-p", metavar=_RANGE, help="Fit one value for all.")
+    ] = None,
+    each: Annotated[
+        _Many, Option("--each", metavar=_RANGE, help="Fit a value for each experiment.")
+    ] = None,
+    known: Annotated[
+        _Many, Option("--known", metavar="NAME=A,B,...", help="A given value for each experiment.")
+    ] = None,
+    by: Annotated[
+        str | None, Option("--by", metavar="HEADER", help="An experiment for each stacked reactor.")
+    ] = None,
+    inputs: Annotated[
+        list[Path] | None,
+        Option("--inputs", metavar="FILE", help="Logged inputs. Their flags start 'inputs.'."),
+    ] = None,
+    interpolate: Annotated[
+        bool, Option("--interpolate", help="Join logged inputs by lines, not steps.")
+    ] = False,
+    measure: Annotated[
+        _Many, Option("--measure", metavar="NAME", help="Use these signals. Default: all found.")
+    ] = None,
+    noise: Annotated[
+        _Many, Option("--noise", metavar="NAME=SD", help="As x=0.05 or x=3%. Default: estimated.")
+    ] = None,
+    density: Density = None,
+    method: Annotated[
+        str, Option("--method", metavar="NAME", help="least-squares, pso or pso+least-squares.")
+    ] = "least-squares",
+    budget: Annotated[int, Option("--budget", metavar="N", help="The swarm's evaluations.")] = 2000,
+    seed: options.Seed = 0,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Fit an FMU's parameters to experiments whose columns are named after its variables.
+
+    Example: fermloop fit fedbatch a.csv b.csv -p y_xs=0.2:0.8 -p y_ox --each x0 --out fitted
+    """
+    from fermloop.cli.output import print_table, stdout_guarded
+    from fermloop.data.fit import fit as run
+    from fermloop.data.fit_setup import open_plant
+    from fermloop.data.wording import ESTIMATE_COLUMNS, estimate_rows
+
+    given = options.parse_settings(settings)
+    chosen: Any = method
+    with folder_for(out, "fit", Path(scenario).stem) as folder, stdout_guarded():
+        driven = [v.name for v in open_plant(scenario, given)[1].having("input")] if inputs else []
+        result = run(
+            scenario,
+            _with_known(_experiments(flags, files, by, inputs or [], driven), known),
+            _bounds("--parameter", parameter),
+            each=_bounds("--each", each),
+            method=chosen,
+            measure=measure,
+            noise={name: sizes[-1] for name, sizes in pairs("--noise", noise).items()},
+            density=density,
+            interpolate=interpolate,
+            budget=budget,
+            seed=seed or 0,
+            set=given,
+            out=folder,
+            overwrite=overwrite,
+        )
+
+    def describe() -> None:
+        print_table(ESTIMATE_COLUMNS, estimate_rows(result.parameters))
+        scores = [comparison.scores() for comparison in result.comparisons]
+        print_table(list(scores[0]), [list(score.values()) for score in scores])
+
+    print_outcome(result, as_json, describe)
+
+
+def _bounds(flag: str, texts: _Many) -> dict[str, "Bounds"]:
+    found: dict[str, Bounds] = {}
+    for text in texts or ():
+        name, equals, span = (part.strip() for part in text.partition("="))
+        try:
+            low, high = (float(end) if end.strip() else None for end in (span or ":").split(":"))
+        except ValueError:
+            mend = f"Write {name}=LOW:HIGH, where either end may be left out."
+            raise InputError(f"'{span}' is not a range", mend, where=f"{flag} {name}") from None
+        found[name] = (low, high) if equals else None
+    return found
+
+
+def _experiments(
+    flags: TableFlags, files: list[Path], by: str | None, logs: list[Path], driven: list[str]
+) -> list["Experiment"]:
+    from fermloop.core.tables.table import labels_in
+    from fermloop.data.experiment import Experiment
+
+    own, second = flags.split("inputs" if logs else "", driven)
+    found = []
+    for file in files:
+        if by is None:
+            found.append(Experiment(file, options=own))
+            continue
+        for label in labels_in(file, own, by):
+            chosen = replace(own, where={**own.where, by: label})
+            name = label if len(files) == 1 else f"{file.stem}-{label}"
+            found.append(Experiment(file, options=chosen, name=name))
+    if not logs:
+        return found
+    _check_count("--inputs", len(logs), found)
+    logs = logs * (len(found) // len(logs))
+    for index, (experiment, log) in enumerate(zip(found, logs, strict=True)):
+        chosen = second
+        if by and experiment.options and labels_in(log, second, by, required=False):
+            chosen = replace(second, where={**second.where, by: experiment.options.where[by]})
+        found[index] = replace(experiment, inputs=log, inputs_options=chosen)
+    return found
+
+
+def _with_known(experiments: list["Experiment"], known: _Many) -> list["Experiment"]:
+    from fermloop.core.values import parse_number
+
+    for name, texts in pairs("--known", known).items():
+        values = texts[-1].split(",")
+        _check_count(f"--known {name}", len(values), experiments)
+        try:
+            numbers = [parse_number(value) for value in values] * (len(experiments) // len(values))
+        except InputError as error:
+            raise InputError(error.cause, error.mend, where=f"--known {name}") from None
+        experiments = [
+            replace(experiment, parameters={**experiment.parameters, name: number})
+            for experiment, number in zip(experiments, numbers, strict=True)
+        ]
+    return experiments
+
+
+def _check_count(flag: str, count: int, experiments: list["Experiment"]) -> None:
+    if count not in (1, len(experiments)):
+        names = ", ".join(each.name or Path(each.file).name for each in experiments)
+        mend = f"Give one for all, or one for each of {names}."
+        raise InputError(f"has {count} for {len(experiments)} experiments", mend, where=flag)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(reads_tables(fit))

@@ -1,0 +1,149 @@
+"""The flags of every command that reads a table, and how its findings are printed."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Protocol
+
+from typer import Argument, Option
+
+from fermloop.cli.options import RUNS
+from fermloop.core.errors import InputError
+
+if TYPE_CHECKING:
+    from fermloop.core.tables.options import TableOptions
+
+File = Annotated[Path, Argument(metavar="FILE", help="A CSV, TSV or xlsx table.")]
+Density = Annotated[
+    float | None, Option("--density", metavar="KG/L", help="The broth's, to go from L to kg.")
+]
+_Many = list[str] | None
+
+
+@dataclass
+class TableFlags:
+    column: Annotated[
+        _Many,
+        Option("--column", metavar="NAME=HEADER", help="The column for NAME. Repeat to average."),
+    ] = None
+    unit: Annotated[
+        _Many, Option("--unit", metavar="NAME=UNIT", help="The unit that NAME's column is in.")
+    ] = None
+    where: Annotated[
+        _Many, Option("--where", metavar="HEADER=VALUE", help="Keep these rows, as of one reactor.")
+    ] = None
+    start: Annotated[
+        str | None, Option("--from", metavar="TIME", help="As '2 h' or '2025-03-14 09:00'.")
+    ] = None
+    end: Annotated[str | None, Option("--to", metavar="TIME", help="The window's end.")] = None
+    sheet: Annotated[_Many, Option("--sheet", metavar="NAME", help="Of a workbook.")] = None
+    decimal: Annotated[
+        _Many, Option("--decimal", metavar="point|comma", help="Where 1,234 is ambiguous.")
+    ] = None
+    dates: Annotated[
+        str | None,
+        Option("--dates", metavar="ORDER", help="day-first, month-first or year-first."),
+    ] = None
+    time_zone: Annotated[
+        str | None, Option("--time-zone", metavar="ZONE", help="Of timestamps, as Europe/Berlin.")
+    ] = None
+
+    def options(self) -> "TableOptions":
+        return self.split("", ())[0]
+
+    def split(self, role: str, names: Collection[str]) -> tuple["TableOptions", "TableOptions"]:
+        """For the main file, and for a second one that takes ``role.`` flags and ``names``."""
+        from fermloop.core.tables.options import TableOptions
+
+        def part(flag: str, second: bool, own: Collection[str] = ()) -> list[str]:
+            return [
+                text.removeprefix(f"{role}.") if second else text
+                for text in getattr(self, flag) or ()
+                if second == bool(role and (text.startswith(f"{role}.") or _name(text) in own))
+            ]
+
+        def build(second: bool) -> TableOptions:
+            units = pairs("--unit", part("unit", second, names))
+            last: dict[str, Any] = {f: [None, *part(f, second)][-1] for f in ("sheet", "decimal")}
+            last |= {"dates": self.dates, "time_zone": self.time_zone}
+            return TableOptions(
+                columns=pairs("--column", part("column", second, names)),
+                units={name: values[-1] for name, values in units.items()},
+                where=pairs("--where", part("where", second)),
+                start=None if second else self.start,
+                end=None if second else self.end,
+                **last,
+            )
+
+        return build(False), build(True)
+
+
+def _name(text: str) -> str:
+    return text.partition("=")[0].strip()
+
+
+def pairs(flag: str, texts: Sequence[str] | None) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value):
+            raise InputError("lacks a name or a value", "Write NAME=VALUE.", where=f"{flag} {text}")
+        found.setdefault(name, []).append(value)
+    return found
+
+
+def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
+    """Puts the table flags in the place of the command's first argument."""
+    own = list(inspect.signature(command).parameters.values())[1:]
+    shared = inspect.signature(TableFlags).parameters
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        command(TableFlags(**{name: given.pop(name) for name in shared}), **given)
+
+    signature = inspect.Signature([*own, *shared.values()])
+    vars(run)["__signature__"] = signature
+    run.__annotations__ = {name: each.annotation for name, each in signature.parameters.items()}
+    return run
+
+
+@contextmanager
+def folder_for(out: Path | None, *words: str) -> Iterator[Path]:
+    """``out``, or a new folder that does not stay behind empty."""
+    from fermloop.core.run_folder import fresh_folder
+
+    folder = out or fresh_folder(RUNS, *words)
+    try:
+        yield folder
+    finally:
+        if out is None:
+            with suppress(OSError):
+                folder.rmdir()
+                RUNS.rmdir()
+
+
+class Outcome(Protocol):
+    notes: list[str]
+    warnings: list[str]
+    folder: Path | None
+
+    def summary(self) -> dict[str, Any]: ...
+
+
+def print_outcome(outcome: Outcome, as_json: bool, describe: Callable[[], None]) -> None:
+    from fermloop.cli.output import print_json
+
+    if as_json:
+        print_json(outcome.summary() | {"folder": outcome.folder})
+        return
+    for note in outcome.notes:
+        print(f"note: {note}", file=sys.stderr)
+    describe()
+    sys.stdout.flush()
+    for warning in outcome.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(f"Wrote {outcome.folder}, with report.html")

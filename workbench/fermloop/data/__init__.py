@@ -1,0 +1,1 @@
+"""Private: measured data through estimators and into models."""
