@@ -88,7 +88,9 @@ class Lockstep(Services):
         """Tell the services to stop, and wait some seconds for those that have not joined."""
         self._seats.dismiss(status, message)
         held, since = self._seats.held, time.monotonic()
-        self._wait(lambda: len(held) == len(protocol.ROLES), since + latecomers)
+        self._wait(
+            lambda: len(held) == len(protocol.ROLES), since + min(latecomers, self._deadline)
+        )
         self._wait(
             lambda: not any(seat.connected for seat in held.values()), time.monotonic() + _GRACE
         )

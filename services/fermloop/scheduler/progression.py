@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from typing import Any, Self
 
-from fermloop.core.checkpoint import Baseline, Checkpoint, Position
+from fermloop.core.checkpoint import Baseline, Checkpoint, Position, fingerprint
 from fermloop.core.component import NO_CHANGES, Port
 from fermloop.core.errors import InputError, RunError
 from fermloop.core.loading import load_scenario
@@ -102,18 +102,21 @@ class Progression:
         ports = None
         if checkpoint:
             self.tick = checkpoint.position.tick
+            if checkpoint.scenario != fingerprint(self.scenario, self.tick):
+                mend = "Undo the change, or run it as a new scenario."
+                where = self.scenario._places.name
+                raise InputError("has changed since the run stopped", mend, where=where)
             self._assembly.controller = checkpoint.controller
             self._assembly.initial = checkpoint.initial
             ports = [Port(**port) for port in folder.record["signals"]]
         self.assemble(ports)
-        built, recorded = self._plant.get("sha256"), folder.record.get("fmu_sha256")
         self.record_in(folder, checkpoint)
         self.recorder.log("resumed", {"time_h": self.tick / HOUR, "utc": utc_now()})
         if checkpoint:
             self._stepper.row[:] = self._last = checkpoint.position.row
             start = Baseline(Position(0, 0, self._last))
             self._baselines = dict(checkpoint.baselines)
-            if built != recorded:
+            if self._plant.get("sha256") != checkpoint.fmu_sha256:
                 # Another build of the FMU may lay its state out otherwise.
                 log.warning("the FMU is not the one that the run began with")
                 self._baselines["plant"] = start
@@ -141,10 +144,14 @@ class Progression:
             self._surviving(self._save_states)
             assembly, position = self._assembly, self._position()
             self.recorder.flush(to_disk=True)
-            checkpoint = Checkpoint(
-                position, self._baselines, assembly.controller, assembly.initial
-            )
-            checkpoint.write(self.recorder.folder.path)
+            Checkpoint(
+                fingerprint(self.scenario, self.tick),
+                self._plant.get("sha256"),
+                position,
+                self._baselines,
+                assembly.controller,
+                assembly.initial,
+            ).write(self.recorder.folder.path)
 
     def _steps(self, end: int, rows: list[Row]) -> None:
         size, timeline, done = self.scenario.step, self._timeline, len(rows)

@@ -33,7 +33,6 @@ class Recorder:
         self._record.pop("cause", None)
         self._record["signals"] = [asdict(port) for port in ports]
         self._writer: SignalsWriter | None = None
-        self.follow(scenario)
         if folder:
             kept = read_rows(folder.signals, 0, keep) if keep else iter(())
             while block := list(islice(kept, _FLUSH_ROWS)):
@@ -41,6 +40,7 @@ class Recorder:
             self._writer = SignalsWriter(folder.signals, columns, keep)
             self._record.setdefault("started", utc_now())
             self._record["versions"] = versions()
+        self.follow(scenario)
 
     def follow(self, scenario: Scenario) -> None:
         """Keep the stored scenario in line with what operators did."""

@@ -16,6 +16,9 @@ from fermloop.core.component import Port, State
 from fermloop.core.errors import InputError, RunError, suggest, under
 from fermloop.core.values import Number, Section, validate
 
+# Plain floats get the checks of every number in a scenario.
+_CHECKED = {str(float): Number, str(float | None): Number | None}
+
 
 class Algorithm:
     """Its constructor's arguments are its parameters, and its other attributes are its state."""
@@ -81,7 +84,7 @@ def _model_of(kind: Any) -> type[BaseModel]:
             hint = hints.get(name, Any)
             # The constructor fills in its own defaults.
             default = Field() if argument.default is argument.empty else None
-            fields[name] = (Number if hint is float else hint, default)
+            fields[name] = (_CHECKED.get(str(hint), hint), default)
     return create_model(kind.__name__, __base__=Section, **fields)
 
 

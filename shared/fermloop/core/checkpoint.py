@@ -1,12 +1,15 @@
 """``checkpoint.json``: all that a run needs to go on as if it had never stopped."""
 
+import hashlib
 import json
 from dataclasses import asdict, dataclass
+from itertools import compress
 from pathlib import Path
 
 from fermloop.core.component import State
 from fermloop.core.errors import InputError
 from fermloop.core.run_folder import read_versioned
+from fermloop.core.scenario import Scenario
 from fermloop.core.text import write_atomically
 
 FORMAT = 1
@@ -35,6 +38,9 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Checkpoint:
+    scenario: str
+    """The fingerprint of the scenario up to here."""
+    fmu_sha256: str | None
     position: Position
     baselines: dict[str, Baseline]
     controller: str | None
@@ -55,7 +61,27 @@ class Checkpoint:
                 role: Baseline(Position(**baseline["position"]), baseline["state"])
                 for role, baseline in data["baselines"].items()
             }
-            return cls(Position(**data["position"]), baselines, data["controller"], data["initial"])
+            position = Position(**data["position"])
+            facts = {
+                name: data[name] for name in ("scenario", "fmu_sha256", "controller", "initial")
+            }
+            return cls(position=position, baselines=baselines, **facts)
         except (KeyError, TypeError, AttributeError) as error:
             mend = "Delete it to resume from the start."
             raise InputError(f"is damaged at {error}", mend, where=str(path)) from None
+
+
+def fingerprint(scenario: Scenario, tick: int) -> str:
+    """Of all that shaped the rows before ``tick``. Operators add later events as a run goes."""
+    data = scenario.as_data()
+    past = [scenario.on_grid(event.at) < tick for event in scenario.events]
+    data["events"] = list(compress(data.get("events", []), past))
+    used = [scenario.controller_named()[0]]
+    used += [event.set.get("controller") for event in compress(scenario.events, past)]
+    data["controllers"] = {n: c for n, c in data.get("controllers", {}).items() if n in used}
+    for name in ("description", "duration", "require"):
+        data.pop(name, None)
+    # An FMU's path moves with the folder.
+    for section in (data["plant"], *data["controllers"].values()):
+        section.pop("fmu", None)
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()

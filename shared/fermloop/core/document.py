@@ -1,6 +1,7 @@
 """YAML files that remember their lines, so that an error can point at its place."""
 
 import io
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,9 +21,12 @@ MAX_VALUES = 200_000
 """Counted with every alias written out."""
 
 _WORDS: dict[str, Any] = {
-    **dict.fromkeys(("", "~", "null")),
-    **{"true": True, "false": False},
-    **{".nan": float("nan"), ".inf": float("inf"), "-.inf": -float("inf")},
+    **dict.fromkeys(("", "~", "null", "Null", "NULL")),
+    **dict.fromkeys(("true", "True", "TRUE"), True),
+    **dict.fromkeys(("false", "False", "FALSE"), False),
+    **dict.fromkeys((".nan", ".NaN", ".NAN"), math.nan),
+    **dict.fromkeys((".inf", ".Inf", ".INF"), math.inf),
+    **dict.fromkeys(("-.inf", "-.Inf", "-.INF"), -math.inf),
 }
 _INTEGER = re.compile(r"[-+]?[0-9]{1,40}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -180,4 +184,4 @@ def _plain(text: str) -> Any:
         return int(text)
     if _FLOAT.fullmatch(text):
         return float(text)
-    return _WORDS.get(text.lower(), text)
+    return _WORDS.get(text, text)

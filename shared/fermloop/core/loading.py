@@ -1,5 +1,6 @@
 """From a name or a file to a checked scenario, and from there to variants and back to disk."""
 
+import filecmp
 import json
 import shutil
 from collections.abc import Iterator, Mapping
@@ -69,8 +70,8 @@ def load_scenario(
     return scenario
 
 
-def save_scenario(scenario: Scenario, folder: Path) -> Path:
-    """Write ``scenario.yaml`` with the user's FMUs and laws beside it, so that it can be moved."""
+def portable(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Path]]:
+    """The scenario's data with no path in it, and the user's FMUs and laws by file name."""
     data = scenario.as_data()
     copies: dict[str, Path] = {}
     for _, section in _sections(data):
@@ -84,8 +85,14 @@ def save_scenario(scenario: Scenario, folder: Path) -> Path:
             for home in (Path.cwd(), scenario._folder):
                 if (home / f"{module}.py").is_file():
                     copies[f"{module}.py"] = home / f"{module}.py"
+    return data, copies
+
+
+def save_scenario(scenario: Scenario, folder: Path) -> Path:
+    """Write ``scenario.yaml`` with the user's files beside it, so that it can be moved."""
+    data, copies = portable(scenario)
     for name, source in copies.items():
-        if not (folder / name).exists():
+        if not ((folder / name).exists() and filecmp.cmp(source, folder / name, shallow=False)):
             shutil.copyfile(source, folder / name)
     write_atomically(folder / "scenario.yaml", dump_document(data))
     return folder / "scenario.yaml"
