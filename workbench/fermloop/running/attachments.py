@@ -10,4 +10,14 @@ from fermloop.scheduler.services import Services
 
 @contextmanager
 def attachments(services: Services, live: str | None) -> Iterator[list[Observer]]:
-    yield [Reporter()]
+    """``live`` is the HOST:PORT of the live page, if there is to be one."""
+    if live is None:
+        yield [Reporter()]
+        return
+    from fermloop.scheduler.live.server import serving
+    from fermloop.scheduler.live.view import RECENT_ROWS, View
+
+    reporter = Reporter(RECENT_ROWS)
+    view = View(services, reporter)
+    with serving(view, live):
+        yield [reporter, view]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fermloop.core.document import dump_document
 from fermloop.core.errors import InputError
-from fermloop.core.result import load_run
+from fermloop.core.result import Result, load_run
 from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import HOUR, format_duration
 from fermloop.pages.figures import Stack
@@ -28,7 +28,8 @@ def write_report(folders: Sequence[str | PathLike[str]], out: str | PathLike[str
     paths = list({Path(folder).resolve(): Path(folder) for folder in folders}.values())
     if not 1 <= len(paths) <= MOST_RUNS:
         raise InputError(f"a report holds 1 to {MOST_RUNS} runs, not {len(paths)}")
-    runs = dict(zip(_labels(paths), map(load_run, paths), strict=True))
+    results = [load_run(path) for path in paths]
+    runs = dict(zip(_labels(paths, results), results, strict=True))
     histories = {}
     for (label, result), path in zip(runs.items(), paths, strict=True):
         if not result._ports:
@@ -78,12 +79,17 @@ def conditions(scenario: Scenario) -> str:
     return f"plant {Path(scenario.plant.fmu).name} · {law} · {steps} · seed {scenario.seed}"
 
 
-def _labels(paths: Sequence[Path]) -> list[str]:
-    """The shortest ends of the paths that tell them apart."""
+def _labels(paths: Sequence[Path], results: Sequence[Result]) -> list[str]:
+    """The shortest ends of the paths that tell them apart, and the controllers if they differ."""
     parts, depth = [path.resolve().parts for path in paths], 1
     while len({one[-depth:] for one in parts}) < len(parts):
         depth += 1
-    return [Path(*one[-depth:]).as_posix() for one in parts]
+    names = [Path(*one[-depth:]).as_posix() for one in parts]
+    laws = [result.scenario.controller_named()[0] for result in results]
+    return [
+        name if law in name or len(set(laws)) == 1 else f"{name} ({law})"
+        for name, law in zip(names, laws, strict=True)
+    ]
 
 
 def _notices(runs: tables.Runs) -> list[Toned]:

@@ -49,9 +49,20 @@ function markings(marks, along, axis, labelled) {
       ? { type: "line", line: { color, width: 1.5, dash: "dot" } }
       : { type: "rect", fillcolor: `${color}30`, line: { color: `${color}30`, width: 1 } }),
   }));
-  const annotations = marks.filter((mark) => labelled && mark.label).map((mark) => ({
+  const named = marks.filter((mark) => labelled && mark.label);
+  const place = (mark) => (axis.type === "log" ? Math.log10(mark.at) : mark.at);
+  // A label that would run into an earlier one goes a line lower.
+  const letter = along === "x" && axis.range ? (axis.range[1] - axis.range[0]) / 90 : 0;
+  const taken = [];
+  const lineOf = (mark) => {
+    let line = 0;
+    while (letter && line < 5 && taken[line] > place(mark)) line++;
+    taken[line] = place(mark) + letter * mark.label.length;
+    return line;
+  };
+  const annotations = named.sort((a, b) => a.at - b.at).map((mark) => ({
     ...refs, text: mark.label, hovertext: mark.note || undefined, showarrow: false,
-    [along]: axis.type === "log" ? Math.log10(mark.at) : mark.at, [across]: 1,
+    [along]: place(mark), [across]: 1, yshift: -13 * lineOf(mark),
     xanchor: along === "x" ? "left" : "right", yanchor: along === "x" ? "top" : "bottom",
     font: { size: 11, color: themed(along === "x" ? "muted" : "red") },
   }));
@@ -84,6 +95,10 @@ function layoutOf(panel, stacked, first) {
     hovermode: stacked ? "x unified" : "closest", hoverlabel: { namelength: -1 },
     modebar: { bgcolor: themed("card"), color: themed("grey"), activecolor: themed("ink") },
   };
+}
+
+function heightOf(panel, stacked) {
+  return panel.height + (stacked && panel.layout.xaxis.title ? 20 : 0);
 }
 
 // One x range for all plots of a stack, even where their data begin and end apart.
@@ -124,12 +139,12 @@ async function drawFigure(element, figure) {
   const plots = figure.panels.map((panel) => {
     const plot = element.appendChild(document.createElement("div"));
     plot.className = "panel";
-    plot.style.height = `${panel.height + (figure.stack && panel.layout.xaxis.title ? 20 : 0)}px`;
+    plot.style.height = `${heightOf(panel, figure.stack)}px`;
     return plot;
   });
   for (const [index, panel] of figure.panels.entries()) {
+    if (group.whole) panel.layout.xaxis.range = group.whole;
     const layout = layoutOf(panel, figure.stack, index === 0);
-    if (group.whole) layout.xaxis.range = [...group.whole];
     const data = panel.data.map((trace) => traceOf(trace, arrays));
     await Plotly.newPlot(plots[index], data, layout, CONFIG);
     if (group.range) await Plotly.relayout(plots[index], { "xaxis.range": [...group.range] });

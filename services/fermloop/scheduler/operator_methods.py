@@ -1,0 +1,85 @@
+"""An operator's actions as OPC UA methods. docs/live.md lists them."""
+
+import math
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import Any
+
+from asyncua import Node, ua
+
+from fermloop.core.errors import InputError
+from fermloop.opcua.protocol import Argument
+from fermloop.opcua.server import add_method
+from fermloop.scheduler.desk import Desk
+from fermloop.scheduler.operating import Operator
+
+OBJECT = "Operator"
+
+_PATIENCE = 1.5
+"""Seconds. An open call blocks its connection's keep-alive, and clients give up after two."""
+
+_TEXT, _DOUBLE = ua.VariantType.String, ua.VariantType.Double
+_Command = Callable[..., Awaitable[float | None]]
+
+
+async def _retune(operator: Operator, names: list[str], values: list[float]) -> float:
+    if len(set(names)) != len(names) or len(names) != len(values):
+        raise InputError("each parameter needs one name and one value")
+    return await operator.retune(dict(zip(names, values, strict=True)))
+
+
+_METHODS: dict[str, tuple[_Command, tuple[Argument, ...]]] = {
+    "Pause": (Operator.pause, ()),
+    "Resume": (Operator.resume, ()),
+    "Step": (Operator.step, ()),
+    "SetSpeed": (
+        Operator.set_speed,
+        (Argument("Speed", _DOUBLE, "Times real time, or 0 for as fast as possible"),),
+    ),
+    "SetSetpoint": (Operator.set_setpoint, (Argument("Value", _DOUBLE, "In its own unit"),)),
+    "Manual": (Operator.manual, ()),
+    "SetOutput": (Operator.set_output, (Argument("Value", _DOUBLE, "To hold in manual"),)),
+    "Auto": (Operator.auto, ()),
+    "Retune": (
+        _retune,
+        (
+            Argument("Names", _TEXT, "Parameters of the law, such as kp", array=True),
+            Argument("Values", _DOUBLE, "One for each name", array=True),
+        ),
+    ),
+    "InjectFault": (
+        Operator.inject_fault,
+        (
+            Argument("Kind", _TEXT, "An event's verb, such as scale or dropout"),
+            Argument("Target", _TEXT, "plant.NAME or sensor.NAME"),
+            Argument("Size", _DOUBLE, "Ignored by stuck, dropout and bad_quality"),
+            Argument("Duration", _TEXT, "Such as 6 min, or empty for the rest of the run"),
+        ),
+    ),
+}
+_RESULTS = (
+    Argument("Accepted", ua.VariantType.Boolean, "If not, nothing has changed"),
+    Argument("Time", _DOUBLE, "Hour of the step at which a change acts, or else NaN"),
+    Argument("Message", _TEXT, "Why it is refused, for people"),
+)
+
+
+async def add_operator_methods(objects: Node, index: int, desk: Callable[[], Desk | None]) -> None:
+    """``desk`` gives None while no run is going."""
+
+    async def call(command: _Command, *values: Any) -> tuple[bool, float, str]:
+        if (present := desk()) is None:
+            return False, math.nan, "no run is going"
+        try:
+            hour = await command(Operator(present, _PATIENCE), *values)
+        except InputError as error:
+            return False, math.nan, str(error)
+        return True, math.nan if hour is None else hour, ""
+
+    space = ua.Int16(index)
+    node = await objects.add_object(
+        ua.NodeId(ua.String(OBJECT), space), ua.QualifiedName(OBJECT, space)
+    )
+    for name, (command, inputs) in _METHODS.items():
+        body = partial(call, command)
+        await add_method(node, f"{OBJECT}.{name}", inputs, _RESULTS, body, role="operator")
