@@ -1,0 +1,1 @@
+"""Private: steady states, linearisation, margins and tuning rules, from any FMU."""

@@ -1,0 +1,101 @@
+"""A scenario's plant as equations."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fermloop.analysis.newton import Box
+from fermloop.core.errors import InputError, RunError, suggest, under
+from fermloop.core.scenario import Scenario
+from fermloop.core.ticks import UNITS
+from fermloop.core.transients import Array
+from fermloop.fmi.archive import open_fmu
+from fermloop.fmi.equations import Equations, StateSpace
+from fermloop.fmi.variables import Variable
+
+
+@dataclass(frozen=True)
+class Point:
+    """A state with its inputs. ``hours`` is its time in a run, or None for a steady state."""
+
+    x: Array
+    inputs: Mapping[str, float]
+    hours: float | None = None
+
+
+class Process:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        plant, loop = scenario.plant, scenario.loop
+        self.actuator = loop.actuate.removeprefix("plant.") if loop else None
+        self._values = plant.parameters | plant.inputs
+        if loop and self.actuator and loop.initial is not None:
+            self._values[self.actuator] = loop.initial
+        with under("plant", "fmu"):
+            self.fmu = open_fmu(plant.fmu, validate=plant.validate_fmu)
+            self.equations = self._open()
+        self.states = [state.name for state in self.equations.states]
+        names = [v.name for v in self.fmu.having("input") if v.numeric]
+        names += [self.actuator] if self.actuator else []
+        self.inputs = {name: self.equations.nominal(name) for name in names}
+        outputs = [v.name for v in self.fmu.having("output") if v.numeric]
+        self.outputs = outputs or self.states
+        limits = np.array([limits_of(state) for state in self.equations.states]).reshape(-1, 2)
+        nominals = [abs(state.nominal or 0.0) for state in self.equations.states]
+        scale = np.maximum(np.abs(self.equations.start), nominals)
+        self.box = Box(limits[:, 0], limits[:, 1], np.where(scale > 0, scale, 1.0))
+
+    def changeable(self, name: str) -> Variable:
+        """An input or a tunable parameter, with or without ``plant.`` before it."""
+        known = {v.name: v for v in self.fmu.variables.values() if v.changeable}
+        if (name := name.removeprefix("plant.")) not in known:
+            cause = f"'{name}' is neither an input nor a tunable parameter"
+            raise InputError(cause, suggest(name, known))
+        return known[name]
+
+    def unit(self, name: str) -> str:
+        return self.fmu.variables[name].unit
+
+    def values(self, names: Sequence[str], point: Point) -> dict[str, float]:
+        values = self.equations.values(names, point.x, point.inputs, point.hours or 0.0)
+        return dict(zip(names, values.tolist(), strict=True))
+
+    def slopes(self, point: Point, by: Sequence[str] = (), of: Sequence[str] = ()) -> StateSpace:
+        return self.equations.linearize(point.x, point.inputs, point.hours or 0.0, by=by, of=of)
+
+    def balance(
+        self, point: Point, by: Sequence[str] = (), of: Sequence[str] = ()
+    ) -> tuple[Array, Array]:
+        """The rates and the variables ``of``, with their slopes by the states and by ``by``."""
+        try:
+            rates = self.equations.rates(point.x, point.inputs)
+            values = list(self.values(of, point).values()) if of else []
+            a, b, c, d = self.slopes(point, by, of)
+        except RunError:
+            # A search strays to states that the model refuses, and that ends its instance.
+            self.equations.close()
+            self.equations = self._open()
+            rows, columns = len(self.states) + len(of), len(self.states) + len(by)
+            return np.full(rows, math.nan), np.full((rows, columns), math.nan)
+        return np.append(rates, values), np.vstack([np.hstack([a, b]), np.hstack([c, d])])
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.equations.close()
+
+    def _open(self) -> Equations:
+        return Equations(self.fmu, self._values, time_unit=UNITS[self.scenario.plant.time_unit])
+
+
+def limits_of(variable: Variable) -> tuple[float, float]:
+    low, high = variable.low, variable.high
+    # Some tools write the largest double where there is no limit.
+    return (
+        -math.inf if low is None or low < -1e50 else low,
+        math.inf if high is None or high > 1e50 else high,
+    )

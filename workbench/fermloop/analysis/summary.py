@@ -1,0 +1,184 @@
+"""An analysis as plain data, and as the tables that the terminal and the page share."""
+
+from dataclasses import asdict, fields
+from typing import Any
+
+from fermloop.analysis.analyze import Analysis, LoopAnalysis
+from fermloop.analysis.linearization import Complex, Linearization
+from fermloop.analysis.margins import Margins
+from fermloop.data.folder import finite
+from fermloop.pages.page import Table
+
+FORMAT = 1
+_MOST_COLUMNS = 8
+_CURVES = ("time", "measurement", "output")
+
+
+def as_data(analysis: Analysis) -> dict[str, Any]:
+    """A margin that nothing bounds is null."""
+    scenario, diagram = analysis.scenario, analysis.diagram
+    data: dict[str, Any] = {
+        "format": FORMAT,
+        "controller": scenario.controller_named()[0] if scenario.loop else None,
+        "notes": analysis.notes,
+        "units": analysis.units,
+        "steady_states": [_linear(each) for each in analysis.steady_states],
+        "along_run": [_linear(each) for each in analysis.along_run],
+        "loops": [_loop(loop) for loop in analysis.loops],
+        "diagram": diagram
+        and {
+            "over": diagram.over,
+            "range": diagram.span,
+            "bifurcations": [asdict(each) for each in diagram.bifurcations],
+            "branches": [
+                {"values": {n: v.tolist() for n, v in b.values.items()}, "stable": b.stable}
+                for b in diagram.branches
+            ],
+        },
+    }
+    return dict(finite(data))
+
+
+def _linear(linear: Linearization) -> dict[str, Any]:
+    return {
+        "time_h": linear.hours,
+        **{name: getattr(linear, name) for name in ("states", "inputs", "outputs", "stability")},
+        "eigenvalues": [[value.real, value.imag] for value in linear.eigenvalues.tolist()],
+        "gains": {u: {y: _gain(linear, u, y) for y in linear.outputs} for u in linear.inputs},
+        **{name: getattr(linear, name).tolist() for name in "abcd"},
+        "dead_times": linear.dead_times,
+    }
+
+
+def _gain(linear: Linearization, source: str, target: str) -> float | None:
+    return linear._channel(source, target).connected().gain()
+
+
+def _loop(loop: LoopAnalysis) -> dict[str, Any]:
+    step = loop.step
+    return {
+        "label": loop.label,
+        "verdict": loop.verdict,
+        "plant": _linear(loop.linearization),
+        "dead_time": loop._point.plant.delay,
+        "gains": loop._gains and asdict(loop._gains),
+        "margins": loop.margins and asdict(loop.margins),
+        "sampled": loop.sampled and asdict(loop.sampled),
+        "step": step
+        and {f.name: getattr(step, f.name) for f in fields(step) if f.name not in _CURVES},
+        "first_order": loop._model and asdict(loop._model),
+        "rules": {name: asdict(tuning) for name, tuning in loop.rules.items()},
+    }
+
+
+def plant_tables(analysis: Analysis) -> list[Table]:
+    tables = [
+        _points(analysis, each) for each in (analysis.steady_states, analysis.along_run) if each
+    ]
+    if (diagram := analysis.diagram) and diagram.bifurcations:
+        names = list(diagram.bifurcations[0].values)[:_MOST_COLUMNS]
+        rows = [[b.kind, *(_digits(b.values[n]) for n in names)] for b in diagram.bifurcations]
+        low, high = diagram.span
+        title = f"Changes of stability for {diagram.over} from {low:g} to {high:g}"
+        tables.append(Table(["kind", *(titled(analysis, n) for n in names)], rows, title=title))
+    return tables
+
+
+def loop_tables(analysis: Analysis) -> list[Table]:
+    """Margins, step figures and tuning rules; each only if it has rows."""
+    loops = analysis.loops
+    name = analysis.scenario.controller_named()[0]
+    margins = [
+        [loop.label, kind, *_margins(each)]
+        for loop in loops
+        for kind, each in (("continuous", loop.margins), ("sampled", loop.sampled))
+        if each
+    ]
+    figures = ("final", "overshoot", "rise_time", "settling_time", "iae", "ise", "itae")
+    steps = [[loop.label, *(getattr(loop.step, f) for f in figures)] for loop in loops if loop.step]
+    tables = [
+        Table(
+            [
+                *("at", "loop", "verdict", "gain margin", "lower gain margin", "phase margin (°)"),
+                *("delay margin (h)", "Ms", "crossover (rad/h)"),
+            ],
+            margins,
+            title=f"Margins of {name}",
+        ),
+        Table(
+            ["at", "final", "overshoot (%)", "rise (h)", "settling (h)", "IAE", "ISE", "ITAE"],
+            steps,
+            title=f"Unit setpoint step on the linearised plant, with {name}",
+        ),
+        *(_rules(loop) for loop in (loops if len(loops) <= 2 else loops[:1])),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def titled(analysis: Analysis, name: str) -> str:
+    return f"{name} ({unit})" if (unit := analysis.units.get(name)) else name
+
+
+def _points(analysis: Analysis, points: list[Linearization]) -> Table:
+    first, loop = points[0], analysis.scenario.loop
+    names = list(first.outputs | first.states)[:_MOST_COLUMNS]
+    columns = [*(titled(analysis, name) for name in names), "eigenvalues (1/h)"]
+    rows: list[list[object]] = [
+        [*(_digits((p.outputs | p.states)[n]) for n in names), _listed(p.eigenvalues)]
+        for p in points
+    ]
+    if first.hours is not None:
+        rows = [[point.hours, *row] for point, row in zip(points, rows, strict=True)]
+        return Table(["time (h)", *columns], rows, title="Along the run")
+    if first.inputs and first.outputs:
+        source = loop.actuate.removeprefix("plant.") if loop else next(iter(first.inputs))
+        measured = loop.measure.removeprefix("plant.") if loop else ""
+        target = measured if measured in first.outputs else next(iter(first.outputs))
+        columns.append(f"gain {target}/{source}")
+        for point, row in zip(points, rows, strict=True):
+            row.append(_gain(point, source, target))
+    rows = [[point.stability, *row] for point, row in zip(points, rows, strict=True)]
+    inputs = ", ".join(f"{name} = {value:g}" for name, value in first.inputs.items())
+    return Table(
+        ["stability", *columns], rows, title="Steady states" + (inputs and f" at {inputs}")
+    )
+
+
+def _margins(margins: Margins) -> list[object]:
+    # On an unstable loop, margins would read as reserves.
+    if not margins.stable:
+        return [margins.verdict, *[None] * 6]
+    return [
+        margins.verdict,
+        margins.gain_margin,
+        margins.lower_gain_margin,
+        margins.phase_margin,
+        margins.delay_margin,
+        margins.peak_sensitivity,
+        margins.crossover,
+    ]
+
+
+def _rules(loop: LoopAnalysis) -> Table:
+    rows: list[list[object]] = []
+    for tuning in loop.rules.values():
+        gains, margins = tuning.controller or {}, tuning.margins
+        rows.append([tuning.rule, tuning.lam, *map(gains.get, ("kp", "ti", "td"))])
+        rows[-1] += [margins.peak_sensitivity if margins and margins.stable else None]
+        rows[-1] += [margins.verdict if margins else tuning.reason]
+    model = f", for {loop._model} ({loop._model.method})" if loop._model else ""
+    columns = ["rule", "lambda (h)", "kp", "ti (h)", "td (h)", "Ms", "verdict"]
+    return Table(columns, rows, title=f"Tuning rules at {loop.label}{model}")
+
+
+def _digits(value: float) -> str:
+    return f"{value + 0.0:.7g}"
+
+
+def _listed(eigenvalues: Complex) -> str:
+    words = [
+        f"{value.real + 0.0:.5g}" + (f" ± {value.imag:.5g}j" if value.imag else "")
+        for value in eigenvalues.tolist()
+        if value.imag >= 0
+    ]
+    return ", ".join(words[:5] + ["..."] * (len(words) > 5))

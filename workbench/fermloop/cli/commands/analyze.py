@@ -1,0 +1,73 @@
+"""``fermloop analyze``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from fermloop.cli import options, output
+
+
+def analyze(
+    scenario: options.ScenarioName,
+    controller: options.ControllerName = None,
+    settings: options.Settings = None,
+    at: Annotated[
+        list[str] | None,
+        Option("--at", metavar="TIME", help="Linearise at this time of the run, as in 4h."),
+    ] = None,
+    over: Annotated[
+        str | None,
+        Option("--over", metavar="INPUT", help="Of the branch diagram. Default: the actuator."),
+    ] = None,
+    span: Annotated[
+        tuple[float, float] | None,
+        Option("--range", metavar="LOW HIGH", help="Of that input. Default: its limits."),
+    ] = None,
+    rule: Annotated[
+        str | None,
+        Option("--rule", metavar="imc|simc|zn|zn-pi", help="Put this rule's PID in the loop."),
+    ] = None,
+    lam: Annotated[
+        str | None,
+        Option("--lambda", metavar="TIME", help="The closed-loop time constant of imc and simc."),
+    ] = None,
+    out: Annotated[
+        Path | None, Option("--out", metavar="DIR", help="Write the plots and the scenario here.")
+    ] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Find steady states and branches, the loop's margins and step figures, and PID settings.
+
+    Example: fermloop analyze haldane-delay --out delay
+    """
+    from fermloop.analysis import summary
+    from fermloop.analysis.analyze import analyze
+
+    checked = options.scenario_from(scenario, controller, settings)
+    with output.stdout_guarded():
+        analysis = analyze(
+            checked,
+            at=at or (),
+            over=over,
+            span=span,
+            rule=rule,
+            lam=lam,
+            out=out,
+            overwrite=overwrite,
+        )
+    if as_json:
+        output.print_json(summary.as_data(analysis))
+        return
+    for table in summary.plant_tables(analysis) + summary.loop_tables(analysis):
+        print(table.title)
+        output.print_table(table.columns, table.rows)
+    for note in analysis.notes:
+        print(f"note: {note}")
+    print(f"Plots: {out / 'report.html'}" if out else "Add --out DIR for the plots.")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(analyze)
