@@ -34,6 +34,7 @@ controllers:               # gains count time in hours
   gs-pi: {kind: gs-pi, kappa0: 0.14, kappa1: 0.008, kappa2: 0.8}
   mfa: {kind: mfa, gain: 0.4, eta: 1.5}
   pid: {kind: pid, kp: 0.46, ki: 188, kd: 0}
+  ff-pi: {kind: ff-pi, y_xs: 0.46, m: 0.0242, s_f: 151}    # feed forward; not in the paper
   manual:                  # open loop: roughly the feed that these setpoints need
     kind: manual
     profile:

@@ -1,0 +1,153 @@
+"""An extended Kalman filter that learns the oxygen yield from late offline samples."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
+
+from fermloop.core.component import Port
+from fermloop.core.values import Hours, NonNegative, Positive
+from fermloop.estimator.estimator import Estimator
+
+_Belief = list[float]
+"""Time, weight, the states b, o and c, and their covariances bb, bo, bc, oo, oc and cc.
+
+b is the biomass in g, o the oxygen uptake in g/h, and c = 1/y_ox. Both measurements are linear
+in these, so noise in OUR cannot pass for news about the yield, as it would with μ as a state.
+"""
+
+_OUTLIER = 3.0
+"""Standard deviations. A sample further off than this counts for less."""
+_INSTANT = 1e-9
+
+
+@dataclass
+class ExtendedKalman(Estimator):
+    """Growth rate, biomass and oxygen yield with their uncertainty, using offline samples.
+
+    d(x·w)/dt = μ·x·w and OUR = (y_ox·μ + m_ox)·x·w. μ, the biomass and the yield wander by
+    their ``_drift`` in one hour. A result on ``sample`` describes the broth ``delay`` ago:
+    it corrects the filter as it was then, and the readings since are worked in again.
+    """
+
+    x0: Positive
+    y_ox: Positive = 0.7
+    m_ox: NonNegative = 0.05
+    delay: Annotated[Hours, Field(ge=0)] = 0.0
+    our_variance: Positive = 0.005
+    sample_error: Positive = 0.05
+    x0_error: NonNegative = 0.05
+    y_ox_error: NonNegative = 0.1
+    mu_drift: Positive = 0.5
+    x_drift: NonNegative = 0.005
+    y_ox_drift: NonNegative = 0.005
+    our: str = "sensor.our"
+    weight: str = "sensor.weight"
+    sample: str = "sensor.biomass"
+
+    outputs = (
+        Port("mu", "1/h", "Specific growth rate"),
+        Port("x", "g/kg", "Biomass"),
+        Port("y_ox", "g/g", "Oxygen used for growth"),
+        Port("mu_sd", "1/h", "Standard deviation of mu"),
+        Port("x_sd", "g/kg", "Standard deviation of x"),
+        Port("y_ox_sd", "g/g", "Standard deviation of y_ox"),
+    )
+
+    def __post_init__(self) -> None:
+        self.inputs = (self.our, self.weight, self.sample)
+        self.now: _Belief = []
+        self.then: _Belief = []
+        self.since: list[list[float]] = []
+        self.shown: float | None = None
+
+    def update(self, time: float, signals: Sequence[float]) -> Sequence[float]:
+        our, weight, sample = signals
+        good = weight > 0 and math.isfinite(our)
+        if good and not self.now:
+            self.now = self.then = self._first(time, our, weight)
+        elif good:
+            self.now = self._read(self.now, time, our, weight)
+            self.since.append([time, our, weight])
+        drawn = time - self.delay
+        while self.since and self.since[0][0] <= drawn + _INSTANT:
+            self.then = self._read(self.then, *self.since.pop(0))
+        # A tag that holds its last result brings no news until it changes.
+        if self.now and sample > 0 and sample != self.shown:
+            self.now = self.then = self._assay(self._predict(self.then, drawn), sample)
+            for reading in self.since:
+                self.now = self._read(self.now, *reading)
+        if self.now and sample > 0:
+            self.shown = sample
+        return self._estimates(self.now) if good else [math.nan] * len(self.outputs)
+
+    def _first(self, time: float, our: float, weight: float) -> _Belief:
+        b, c = self.x0 * weight, 1 / self.y_ox
+        bb, cc = (self.x0_error * b) ** 2, (self.y_ox_error * c) ** 2
+        return [time, weight, b, our, c, bb, 0.0, 0.0, self.our_variance, 0.0, cc]
+
+    def _predict(self, belief: _Belief, time: float) -> _Belief:
+        """One trapezoidal step, which also bridges a gap once the next reading is in."""
+        before, weight, b, o, c, bb, bo, bc, oo, oc, cc = belief
+        if (dt := time - before) <= 0:
+            return belief
+        growth = o - self.m_ox * b
+        rise = o * max(c * growth / b, 0.0) * dt
+        span = dt / (1 + c * self.m_ox * dt / 2)
+        gained = span * (growth + rise / 2)
+        # The Jacobian's first row. The others are those of the identity.
+        fb, fo, fc = 1 - c * self.m_ox * span, c * span, gained
+        rb, ro, rc = (
+            fb * bb + fo * bo + fc * bc,
+            fb * bo + fo * oo + fc * oc,
+            fb * bc + fo * oc + fc * cc,
+        )
+        wander = (self.mu_drift * b / c) ** 2 * dt
+        bb = fb * rb + fo * ro + fc * rc + wander * fo * fo / 3 + (self.x_drift * b) ** 2 * dt
+        bo, oo, cc = ro + wander * fo / 2, oo + wander, cc + (self.y_ox_drift * c) ** 2 * dt
+        return [time, weight, _positive(b, c * gained), o + rise, c, bb, bo, rc, oo, oc, cc]
+
+    def _read(self, belief: _Belief, time: float, our: float, weight: float) -> _Belief:
+        belief = self._predict(belief, time)
+        _, _, _, o, _, _, bo, _, oo, oc, _ = belief
+        return [time, weight, *_correct(belief, (bo, oo, oc), our - o, oo + self.our_variance)]
+
+    def _assay(self, belief: _Belief, sample: float) -> _Belief:
+        time, weight, b, _, _, bb, bo, bc, *_ = belief
+        surprise, variance = sample * weight - b, bb + (self.sample_error * b) ** 2
+        variance = max(variance, (surprise / _OUTLIER) ** 2)
+        return [time, weight, *_correct(belief, (bb, bo, bc), surprise, variance)]
+
+    def _estimates(self, belief: _Belief) -> list[float]:
+        _, weight, b, o, c, bb, bo, bc, oo, oc, cc = belief
+        db, do, dc = -c * o / (b * b), c / b, o / b - self.m_ox
+        squares = db * db * bb + do * do * oo + dc * dc * cc
+        variances = (
+            squares + 2 * (db * do * bo + db * dc * bc + do * dc * oc),
+            bb / weight**2,
+            cc / c**4,
+        )
+        return [c * dc, b / weight, 1 / c, *(math.sqrt(max(v, 0.0)) for v in variances)]
+
+
+def _correct(
+    belief: _Belief, column: tuple[float, float, float], surprise: float, variance: float
+) -> list[float]:
+    """States and covariances after a measurement of the state whose covariances are ``column``."""
+    _, _, b, o, c, bb, bo, bc, oo, oc, cc = belief
+    pb, po, pc = column
+    kb, ko, kc = pb / variance, po / variance, pc / variance
+    return [
+        *(_positive(b, kb * surprise), o + ko * surprise, _positive(c, kc * surprise)),
+        *(bb - kb * pb, bo - kb * po, bc - kb * pc, oo - ko * po, oc - ko * pc, cc - kc * pc),
+    ]
+
+
+def _positive(value: float, change: float) -> float:
+    """Biomass and yield are divided by, so a wild reading may halve them and no more."""
+    return max(value + change, value / 2, 1e-12)
+
+
+KIND = ExtendedKalman

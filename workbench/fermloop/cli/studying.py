@@ -1,0 +1,113 @@
+"""What ``compare``, ``sweep`` and ``tune`` share on the command line."""
+
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from fermloop.cli import options
+from fermloop.cli.output import print_json, print_table, stdout_guarded
+from fermloop.core.errors import InputError
+
+if TYPE_CHECKING:
+    from fermloop.studies.study import Study
+
+Workers = Annotated[
+    int | None, Option("--workers", metavar="N", help="Runs at once. Default: one for each core.")
+]
+Cluster = Annotated[
+    str | None, Option("--cluster", metavar="ADDRESS", help="Run on this dask scheduler's workers.")
+]
+Kpis = Annotated[
+    list[str] | None,
+    Option("--kpi", metavar="NAME", help="A KPI to show and draw. The CSV files hold them all."),
+]
+
+_LOG_SECONDS = 10.0
+_MOST_ROWS = 60
+_MOST_CAUSES = 5
+
+
+def pairs(
+    option: str, given: list[str] | None, example: str, *, bare: bool = False
+) -> dict[str, str]:
+    """``KEY=TEXT`` options. With ``bare``, a key may stand alone."""
+    found: dict[str, str] = {}
+    for item in given or ():
+        key, equals, text = (part.strip() for part in item.partition("="))
+        if not key or (not text and (equals or not bare)):
+            mend = f"Write it as in {option} {example}."
+            raise InputError("lacks a key or a value", mend, where=f"{option} {item}")
+        if key in found:
+            raise InputError("is given twice", "Keep one.", where=f"{option} {key}")
+        found[key] = text
+    return found
+
+
+@contextmanager
+def studying(
+    out: Path | None, words: tuple[str, str], counted: str, kept: str = ""
+) -> Iterator[tuple[Path, Callable[[int, int], None]]]:
+    """The study's folder and its progress line. ``kept`` says what an early end leaves."""
+    from fermloop.core.run_folder import fresh_folder
+
+    folder = out or fresh_folder(options.RUNS, words[0], Path(words[1]).stem)
+    on_terminal, due = sys.stderr.isatty(), time.monotonic() + _LOG_SECONDS
+    begun = False
+
+    def progress(done: int, total: int) -> None:
+        nonlocal due, begun
+        begun = True
+        if on_terminal:
+            print(f"\r{done} of {total} {counted}", end="", file=sys.stderr, flush=True)
+        elif time.monotonic() > due:
+            due = time.monotonic() + _LOG_SECONDS
+            print(f"{done} of {total} {counted}", file=sys.stderr)
+
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with stdout_guarded():
+            try:
+                yield folder, progress
+            finally:
+                print("\r\x1b[K" if on_terminal and begun else "", end="", file=sys.stderr)
+    except (KeyboardInterrupt, Exception) as error:
+        if begun and kept:
+            print(kept.replace("DIR", str(folder)), file=sys.stderr)
+        if not isinstance(error, KeyboardInterrupt):
+            raise
+        print("stopped", file=sys.stderr)
+        raise typer.Exit(1) from None
+    finally:
+        signal.signal(signal.SIGTERM, before)
+        if out is None:
+            with suppress(OSError):
+                folder.rmdir()  # only if nothing was written
+
+
+def conclude(study: "Study", as_json: bool) -> None:
+    """Exits with 1 if a run failed or missed a requirement."""
+    from fermloop.studies.study import summary_table
+
+    if as_json:
+        print_json({"folder": study.folder, "summary": study.summary, "cases": study.cases})
+    else:
+        header, rows = summary_table(study)
+        print_table(header, rows[:_MOST_ROWS])
+        if len(rows) > _MOST_ROWS:
+            print(f"These are the first {_MOST_ROWS} of {len(rows)} rows in summary.csv.")
+        print(f"Finished: {study.folder}", flush=True)
+    troubled = [case for case in study.cases if case["status"] != "finished" or case["unmet"]]
+    for case in troubled[:_MOST_CAUSES]:
+        values = ", ".join(f"{key}={case[key]}" for key in dict.fromkeys([*study.keys, "seed"]))
+        print(f"case {case['case']} ({values}): {case['cause'] or case['unmet']}", file=sys.stderr)
+    if troubled:
+        count = f"{len(troubled)} of {len(study.cases)} runs"
+        print(f"{count} failed or missed a requirement: see cases.csv", file=sys.stderr)
+        raise typer.Exit(1)

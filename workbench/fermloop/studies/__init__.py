@@ -1,0 +1,1 @@
+"""Private: many runs at once, to compare, sweep and tune."""

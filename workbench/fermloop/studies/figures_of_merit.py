@@ -1,0 +1,125 @@
+"""Figures that studies take from a run, besides its KPIs."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+
+from fermloop.core.errors import InputError, RunError
+from fermloop.core.kpis import Kpis
+from fermloop.core.result import Result
+from fermloop.core.scenario import Scenario
+from fermloop.core.ticks import HOUR
+from fermloop.core.transients import Array, transients
+
+FINAL = "final."
+
+_NEGLIGIBLE = 0.02
+"""A swing whose standard deviation is below this share of the signal's scale does not count."""
+_DECAY = 0.9
+_FEWEST_ROWS = 16
+_LINES = 4
+"""A swing has half its power in this many spectral lines, and noise has not."""
+
+
+def final_values(result: Result) -> Kpis:
+    last = {name: float(v[-1]) for name, v in result.signals.items() if name.startswith("plant.")}
+    return {FINAL + name: value if math.isfinite(value) else None for name, value in last.items()}
+
+
+def effort(result: Result) -> float:
+    """∫(u − u₀)² dt. The output is held from one step to the next."""
+    output, loop = result["controller.output"], result.scenario.loop
+    start = output[0] if loop is None or loop.initial is None else loop.initial
+    return float(np.sum((output[:-1] - start) ** 2 * np.diff(result["time_h"])))
+
+
+def relative_effort(result: Result) -> float:
+    return effort(result) / _span(result.scenario) ** 2
+
+
+def _span(scenario: Scenario) -> float:
+    if scenario.loop is None or scenario.loop.limits is None:
+        mend = "Add them, or weigh ise and effort, which are in the signals' own units."
+        raise InputError("relative_effort needs loop.limits", mend, where=scenario._places.name)
+    return scenario.loop.limits[1] - scenario.loop.limits[0]
+
+
+def relative_ise(result: Result) -> float | None:
+    ise = result.kpis["ise"]
+    return None if ise is None else ise / (float(np.abs(result["setpoint"]).max()) or 1.0) ** 2
+
+
+def instability(result: Result) -> float:
+    """0 if the loop calms down after each setpoint change and event; otherwise up to 1.
+
+    The error must not swing or run away, and the output must not swing, as widely in the last
+    third of such a stretch as in its middle third.
+    """
+    scenario, time = result.scenario, result["time_h"]
+    assert scenario.loop is not None
+    setpoint, output = result["setpoint"], result["controller.output"]
+    value = result[scenario.loop.score or scenario.loop.measure]
+    error = np.nan_to_num(setpoint - value)
+    scale = max(float(np.abs(setpoint).max()), abs(error[0])) or 1.0
+    low, high = scenario.loop.limits or (output.min(), output.max())
+    starts = [transient.start for transient in transients(scenario)]
+    starts += [(event.at + event.lasts) / HOUR for event in scenario.events if event.lasts]
+    borders = sorted({0, len(time), *np.searchsorted(time, starts).tolist()})
+    worst = 0.0
+    for first, end in pairwise(borders):
+        if (third := (end - first) // 3) < _FEWEST_ROWS:
+            continue
+        rows = slice(end - 2 * third, end)
+        # An error that swings with the setpoint is a lag, not an instability.
+        if np.ptp(setpoint[rows]) <= _NEGLIGIBLE * scale:
+            worst = max(worst, _swing(error[rows] / scale, trend=True))
+            worst = max(worst, _swing(output[rows] / ((high - low) or 1.0), trend=False))
+    return worst
+
+
+def _swing(signal: Array, *, trend: bool) -> float:
+    """The size of a swing that does not die down. ``trend`` counts a drift as one too."""
+    halves = np.clip(signal, -1e100, 1e100).reshape(2, -1)
+    halves -= halves.mean(axis=1, keepdims=True)
+    power = np.abs(np.fft.rfft(halves[1])) ** 2
+    lines = np.sort(power if trend else power[3:])[-_LINES:]
+    before, now = halves.std(axis=1)
+    if now > max(_NEGLIGIBLE, _DECAY * before) and lines.sum() > power.sum() / 2:
+        return float(now / (1 + now))
+    return 0.0
+
+
+def peak_sensitivity(result: Result) -> float:
+    return _peak_sensitivity(result.scenario)
+
+
+def _peak_sensitivity(scenario: Scenario) -> float:
+    """The worst over the loop's operating points, as sampled. Infinite for an unstable loop."""
+    from fermloop.analysis.gains import NotLinearError
+    from fermloop.analysis.robustness import loop_margins, loop_points
+
+    try:
+        if not (points := loop_points(scenario)):
+            raise NotLinearError("the loop measures no plant variable")
+        return max(margins.peak_sensitivity for margins in loop_margins(scenario, points))
+    except NotLinearError as error:
+        cause = f"'{scenario.controller_named()[0]}' has no peak sensitivity: {error}"
+        raise InputError(cause, "Bound overshoot or output_travel instead.") from None
+
+
+def check_extras(scenario: Scenario, names: Sequence[str]) -> None:
+    """Refuse, before any run, the figures that this scenario cannot have."""
+    if "relative_effort" in names:
+        _span(scenario)
+    if "peak_sensitivity" in names:
+        with suppress(RunError):  # other candidates may get further than this one
+            _peak_sensitivity(scenario)
+
+
+EXTRAS: dict[str, Callable[[Result], float | None]] = {
+    figure.__name__: figure
+    for figure in (effort, relative_effort, relative_ise, instability, peak_sensitivity)
+}

@@ -1,0 +1,81 @@
+"""A sweep's folder, which remembers each case as it finishes."""
+
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from fermloop.core.errors import InputError
+from fermloop.core.run_folder import _lock, read_versioned, versions
+from fermloop.data.folder import FORMAT, check_folder, write_record
+from fermloop.studies.plan import Plan
+from fermloop.studies.trial import Outcome
+
+RECORD = "sweep.json"
+_JOURNAL = "journal.jsonl"
+_RESULTS = (_JOURNAL, "cases.csv", "summary.csv", "report.html")
+
+
+class Journal:
+    """Locked while open. A folder with the same plan is continued."""
+
+    def __init__(self, folder: Path, plan: Plan, *, overwrite: bool) -> None:
+        self.folder = folder
+        self._record: dict[str, Any] = {
+            "fingerprint": plan.fingerprint(),
+            "cases": plan.size,
+            "grid": json.loads(json.dumps(plan.grid, default=str)),
+            "random": plan.design.random,
+            "samples": plan.samples,
+            "seeds": plan.seeds,
+            "scenario": plan.scenario.as_data(),
+            "versions": versions(),
+        }
+        check_folder(folder, RECORD, overwrite=True)
+        goes_on = (folder / RECORD).is_file() and not overwrite
+        if goes_on:
+            earlier = read_versioned(folder / RECORD, FORMAT).get("fingerprint")
+            if earlier != self._record["fingerprint"]:
+                cause = "holds a sweep with other values, another scenario or other files"
+                mend = "Choose another --out, or add --overwrite."
+                raise InputError(cause, mend, where=str(folder))
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._lock = _lock(folder)
+            for name in () if goes_on else _RESULTS:
+                (folder / name).unlink(missing_ok=True)
+            self.note("running")
+            self._file = (folder / _JOURNAL).open("a+b")
+        except OSError as error:
+            raise InputError(f"cannot be written: {error.strerror}", where=str(folder)) from None
+
+    def earlier(self) -> Iterator[tuple[int, Outcome]]:
+        """The cases that are done. A line that a kill cut short is dropped, and runs again."""
+        self._file.seek(0)
+        whole = 0
+        for line in self._file:
+            if not line.endswith(b"\n"):
+                break
+            whole += len(line)
+            try:
+                entry = json.loads(line)
+                case, outcome = entry.pop("case"), Outcome(**entry)
+            except (ValueError, TypeError, KeyError, AttributeError):
+                continue
+            if case in range(self._record["cases"]):
+                yield case, outcome
+        self._file.truncate(whole)
+
+    def add(self, case: int, outcome: Outcome) -> None:
+        self._file.write(json.dumps({"case": case} | asdict(outcome)).encode() + b"\n")
+        self._file.flush()
+
+    def note(self, status: str) -> None:
+        write_record(self.folder, RECORD, {"status": status} | self._record)
+
+    def close(self) -> None:
+        self._file.close()
+        if self._lock is not None:
+            os.close(self._lock)

@@ -1,0 +1,146 @@
+"""What a tuning minimises, and what it must keep to."""
+
+import math
+import re
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from fermloop.core.errors import InputError, suggest
+from fermloop.core.kpis import Kpis
+from fermloop.core.scenario import Scenario
+from fermloop.core.ticks import HOUR
+from fermloop.core.values import parse_number
+from fermloop.studies.figures_of_merit import EXTRAS
+from fermloop.studies.study import spread
+from fermloop.studies.trial import Outcome
+
+Weights = dict[str, float]
+
+PRESETS = {
+    # Equation 11. Overshoot is in percent here. Of the weights, all but the last are assumed.
+    "rajinikanth": "10*iae + 10*ise + 0.1*overshoot + 5*settling_time + 5*rise_time + 5*offset",
+    # Equation 7, with the paper's q = 1 and r = 0.2 on signals scaled to their ranges.
+    "ritonja": "relative_ise + 0.2*relative_effort",
+    "pareto": "iae, output_travel",
+}
+
+_TERM = re.compile(
+    r"\s*([-+]?)\s*(?:((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*\*\s*)?([A-Za-z_][\w.\[\]]*)\s*"
+)
+_FAILED = 1e6
+"""A run that fails violates more than any that finishes."""
+_FAR = 1e3
+_INSTABILITY_WEIGHT = 100.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """On one candidate, over all its runs."""
+
+    costs: tuple[float, ...]
+    violation: float
+    cause: str
+    """The first reason why it is not acceptable, if there is one."""
+    kpis: Kpis
+
+
+class Objective:
+    def __init__(self, given: str | Mapping[str, float], require: Mapping[str, float]) -> None:
+        try:
+            self.sums = _parse(given)
+        except InputError as error:
+            raise InputError(error.cause, error.mend, where="--objective") from None
+        self.require = {"instability": 0.0}
+        for name, bound in require.items():
+            try:
+                self.require[name] = parse_number(bound)
+            except InputError as error:
+                raise InputError(error.cause, error.mend, where=f"--require {name}") from None
+        self.terms = list(dict.fromkeys(name for weights in self.sums for name in weights))
+        self.extras = tuple(name for name in EXTRAS if name in {*self.terms, *self.require})
+        self.labels = [_spelled(weights) for weights in self.sums]
+
+    def check(self, known: Sequence[str]) -> None:
+        for where, names in (("--objective", self.terms), ("--require", list(self.require))):
+            for name in names:
+                if name not in known and name not in EXTRAS:
+                    mend = suggest(name, [*PRESETS, *EXTRAS, *known])
+                    raise InputError(f"this run has no KPI '{name}'", mend, where=where)
+
+    def judge(self, runs: Sequence[tuple[Scenario, Outcome]]) -> Verdict:
+        """Costs are means over the runs, and every run must keep to the requirements."""
+        costs, violations, causes = [], [], []
+        for scenario, outcome in runs:
+            if outcome.status != "finished":
+                costs.append([math.inf] * len(self.sums))
+                violations.append(_FAILED * (2 - outcome.reached))
+                causes.append(outcome.cause)
+                continue
+            hours = scenario.duration / HOUR
+            costs.append([_cost(weights, outcome.kpis, hours) for weights in self.sums])
+            for name, bound in (scenario.require | self.require).items():
+                value = outcome.kpis.get(name)
+                if value is None or value > bound:
+                    violations.append(_excess(name, value, bound))
+                    causes.append(_missed(name, value, bound))
+        names = dict.fromkeys([*self.terms, *self.require, "mae", "iae", "ise", "output_travel"])
+        names |= dict.fromkeys(runs[0][0].require)
+        return Verdict(
+            tuple(statistics.mean(column) for column in zip(*costs, strict=True)),
+            sum(violations) / len(runs),
+            causes[0] if causes else "",
+            {name: spread([outcome.kpis.get(name) for _, outcome in runs])[0] for name in names},
+        )
+
+
+def _cost(weights: Weights, kpis: Kpis, hours: float) -> float:
+    """A rise or a settling that never ends counts as the whole run."""
+    total = 0.0
+    for name, weight in weights.items():
+        if (value := kpis.get(name)) is None:
+            value = hours if name.endswith("_time") else 0.0 if "overshoot" in name else math.nan
+        total += weight * value
+    return total if math.isfinite(total) else math.inf
+
+
+def _excess(name: str, value: float | None, bound: float) -> float:
+    excess = _FAR if value is None else min((value - bound) / (abs(bound) or 1.0), _FAR)
+    return excess * _INSTABILITY_WEIGHT if name == "instability" else excess
+
+
+def _missed(name: str, value: float | None, bound: float) -> str:
+    if name == "instability":
+        return "the loop swings or drifts, and does not calm down"
+    found = "has no value" if value is None else f"is {value:.4g}"
+    return f"{name} {found}, and at most {bound:g} is required"
+
+
+def _parse(given: str | Mapping[str, float]) -> list[Weights]:
+    if isinstance(given, str):
+        sums = [_weights(text) for text in PRESETS.get(given.strip(), given).split(",")]
+    else:
+        sums = [{name: parse_number(weight) for name, weight in given.items()}]
+    if len(sums) > 2:
+        raise InputError("has more than two sums", "A Pareto front has two; add terms with +.")
+    if not all(any(weights.values()) for weights in sums):
+        raise InputError("weighs nothing", "Give a KPI, as in iae.")
+    return sums
+
+
+def _weights(text: str) -> Weights:
+    weights: Weights = {}
+    place = 0
+    while place < len(text):
+        term = _TERM.match(text, place)
+        if term is None or (place and not term[1]):
+            mend = "Write a sum such as 'iae + 0.01*output_travel', with decimal points."
+            raise InputError(f"'{text[place:].strip()}' is not understood", mend)
+        weight = parse_number(term[1] + (term[2] or "1"))
+        weights[term[3]], place = weights.get(term[3], 0.0) + weight, term.end()
+    return weights
+
+
+def _spelled(weights: Weights) -> str:
+    terms = (name if weight == 1 else f"{weight:g}*{name}" for name, weight in weights.items())
+    return " + ".join(terms).replace("+ -", "- ")

@@ -1,0 +1,118 @@
+"""Global search in the unit cube, a batch of points at a time."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fermloop.core.errors import InputError, suggest
+from fermloop.core.transients import Array
+from fermloop.studies.foraging import forage
+
+Evaluate = Callable[[Array], tuple[Array, Array]]
+"""From points, one a row, to their costs and their violations. A violation of 0 is feasible."""
+
+METHODS = {
+    "pso": "particle swarm",
+    "ga": "genetic algorithm",
+    "de": "differential evolution",
+    "bfo": "bacterial foraging",
+}
+POPULATION = 12
+"""The swarm of Rajinikanth and Latha 2012."""
+_SMALLEST_POPULATION = 6
+_WORST = 1e100
+
+
+def check_search(method: str, budget: int, population: int) -> None:
+    if method not in METHODS:
+        raise InputError(f"'{method}' is no method", suggest(method, METHODS), where="--method")
+    if population < _SMALLEST_POPULATION:
+        mend = f"Give at least {_SMALLEST_POPULATION}."
+        raise InputError(f"{population} is too small", mend, where="--population")
+    if budget < population:
+        cause = f"{budget} is less than one population of {population}"
+        raise InputError(cause, "Raise it, or lower --population.", where="--budget")
+
+
+def search(
+    evaluate: Evaluate,
+    dimensions: int,
+    *,
+    method: str = "de",
+    budget: int = 360,
+    population: int = POPULATION,
+    seed: int = 0,
+    start: Sequence[float] | None = None,
+    objectives: int = 1,
+) -> Array:
+    """The best of at most ``budget`` points: the least violation, and then the least cost.
+
+    ``start`` is one of the first points. With several ``objectives``, costs have a column for
+    each, NSGA-II takes the place of ``method``, and the first column decides what is returned.
+    """
+    check_search(method, budget, population)
+    random = np.random.default_rng(seed)
+    # A Latin hypercube: each dimension has one point in each of its slices.
+    slices = random.permuted(np.tile(np.arange(population), (dimensions, 1)), axis=1).T
+    first = (slices + random.random(slices.shape)) / population
+    if start is not None:
+        first[0] = np.clip(start, 0, 1)
+    best: list[tuple[float, float, list[float]]] = []
+
+    def watched(points: Array) -> tuple[Array, Array]:
+        costs, violations = (
+            np.nan_to_num(np.asarray(part, float), nan=_WORST).clip(-_WORST, _WORST)
+            for part in evaluate(points)
+        )
+        costs = costs.reshape(len(points), objectives)
+        best[:] = [min([*best, *zip(violations, costs[:, 0], points.tolist(), strict=True)])]
+        return costs, violations
+
+    if method == "bfo" and objectives == 1:
+        forage(watched, first, budget, random)
+    else:
+        _evolve(watched, first, budget // population, method, objectives, seed)
+    return np.array(best[0][2])
+
+
+def _evolve(
+    evaluate: Evaluate, first: Array, generations: int, method: str, objectives: int, seed: int
+) -> None:
+    from pymoo.config import Config
+    from pymoo.core.problem import Problem
+    from pymoo.core.termination import NoTermination
+
+    class Cube(Problem):  # type: ignore[misc]
+        def _evaluate(self, points: Array, out: dict[str, Array], **_: Any) -> None:
+            out["F"], out["G"] = evaluate(points)
+
+    Config.warnings["not_compiled"] = False  # it would print to standard output
+    name = method if objectives == 1 else "nsga2"
+    algorithm = _algorithm(name, pop_size=len(first), sampling=first)
+    cube = Cube(n_var=first.shape[1], n_obj=objectives, n_ieq_constr=1, xl=0.0, xu=1.0)
+    algorithm.setup(cube, seed=seed, termination=NoTermination())
+    for generation in range(generations):
+        if name == "pso":
+            algorithm.w = 1.0 - 0.8 * generation / generations
+        if algorithm.has_next():
+            algorithm.next()
+
+
+def _algorithm(name: str, **options: Any) -> Any:
+    if name == "pso":
+        from pymoo.algorithms.soo.nonconvex.pso import PSO
+
+        # Rajinikanth's swarm, whose inertia falls from 1 to 0.2.
+        return PSO(c1=2.0, c2=2.0, adaptive=False, **options)
+    if name == "ga":
+        from pymoo.algorithms.soo.nonconvex.ga import GA
+
+        return GA(**options)
+    if name == "de":
+        from pymoo.algorithms.soo.nonconvex.de import DE
+
+        return DE(variant="DE/best/1/bin", F=0.7, CR=0.9, **options)
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+
+    return NSGA2(**options)

@@ -1,0 +1,161 @@
+"""The parameters of a law that a search may move, and their bounds."""
+
+import copy
+import inspect
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fermloop.controller.law import LAWS
+from fermloop.core.algorithm import _parameters
+from fermloop.core.errors import InputError, Key, dotted, suggest
+from fermloop.core.scenario import Scenario
+from fermloop.core.ticks import HOUR, parse_duration
+from fermloop.core.values import parse_number
+from fermloop.studies.variation import is_duration
+
+Bounds = tuple[float | str, float | str] | None
+
+REACH = 20.0
+"""Without bounds, a parameter may become this many times larger or smaller."""
+_WIDER = {"ki": REACH**2, "eta": REACH**2, "sigma": REACH**2, "gamma": 1e4, "gamma_p": 1e4}
+"""A faster loop raises an integral gain by the square, and adaptation rates are guesses."""
+_PID = ("kp", "ki", "kd", "ti", "td")
+_GAINS = {
+    "pid": _PID,
+    "gs-pid": _PID,
+    "mfa": ("gain", "eta"),
+    "mrac": ("gamma", "gamma_p", "sigma", "kp"),
+    "ff-pi": ("response", "quiet", "band"),
+}
+"""For laws whose other numbers describe the plant or the schedule, and are no gains."""
+_DIGITS = 5
+
+
+@dataclass(frozen=True)
+class Dimension:
+    path: Key
+    low: float
+    high: float
+    start: float | None
+    whole: bool
+    timed: bool
+
+    @property
+    def log(self) -> bool:
+        """Bounds of one sign that span a decade are searched by ratio."""
+        return self.low * self.high > 0 and not 0.1 < self.high / self.low < 10
+
+    def value(self, share: float) -> float:
+        low, high = self.low, self.high
+        value = low * math.pow(high / low, share) if self.log else low + share * (high - low)
+        if self.whole:
+            return min(max(round(value), math.ceil(low)), math.floor(high))
+        # Rounded before it is tried, so that the tidy number in the result is the one that won.
+        return min(max(float(f"{value:.{_DIGITS}g}"), low), high)
+
+    def share(self, value: float) -> float:
+        value = min(max(value, self.low), self.high)
+        if self.log:
+            return math.log(value / self.low) / math.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
+
+class Space:
+    """Around the scenario's chosen controller."""
+
+    def __init__(self, scenario: Scenario, asked: Mapping[str, Bounds]) -> None:
+        self.name, section = scenario.controller_named()
+        self.entry = {"kind": section.kind} | section.parameters
+        self._kind = section.kind
+        law = LAWS.find(section.kind, str(scenario._folder))
+        self._fields = _parameters(law).model_fields
+        defaults = {name: p.default for name, p in inspect.signature(law).parameters.items()}
+        self._numbers = dict(_numbers_in(defaults | section.parameters))
+        found: dict[Key, Dimension] = {}
+        # A full path has the last word over a bare name.
+        for name in sorted(asked, key=lambda name: "." in name):
+            try:
+                found |= {path: self._dimension(path, asked[name]) for path in self._paths(name)}
+            except InputError as error:
+                raise InputError(error.cause, error.mend, where=f"--param {name}") from None
+        self.dimensions = list(found.values()) or [self._dimension(p, None) for p in self._gains()]
+        if not self.dimensions:
+            cause = f"'{self.name}' has no gain to start from"
+            raise InputError(cause, "Name what to tune, with --param NAME=LOW:HIGH.")
+        self.names = [dotted(dimension.path) for dimension in self.dimensions]
+
+    def start(self) -> list[float]:
+        """The scenario's own values, as a point of the unit cube."""
+        return [0.5 if d.start is None else d.share(d.start) for d in self.dimensions]
+
+    def values(self, point: Sequence[float]) -> tuple[float, ...]:
+        return tuple(d.value(share) for d, share in zip(self.dimensions, point, strict=True))
+
+    def entry_with(self, values: Sequence[float]) -> dict[str, Any]:
+        """The controller's entry in a scenario."""
+        entry = copy.deepcopy(self.entry)
+        for dimension, value in zip(self.dimensions, values, strict=True):
+            node: Any = entry
+            for step in dimension.path[:-1]:
+                node = node.setdefault(step, {}) if isinstance(node, dict) else node[step]
+            node[dimension.path[-1]] = f"{value!r} h" if dimension.timed else value
+        return entry
+
+    def _gains(self) -> list[Key]:
+        gains = _GAINS.get(self._kind)
+        return [
+            path
+            for path, value in self._numbers.items()
+            if _hours_or_number(value)
+            and not self._whole(path)
+            and (not gains or path[-1] in gains)
+        ]
+
+    def _paths(self, name: str) -> list[Key]:
+        """A full path; or a bare name, wherever it stands; or a parameter that is not yet given."""
+        known = {dotted(path): path for path in self._numbers}
+        if name in known:
+            return [known[name]]
+        if everywhere := [path for path in self._numbers if path[-1] == name]:
+            return everywhere
+        home, _, last = name.rpartition(".")
+        if beside := [path for path in self._numbers if home and dotted(path[:-1]) == home]:
+            if isinstance(beside[0][-1], str):
+                return [(*beside[0][:-1], last)]
+        elif (home or last) in self._fields and (home or last) not in self.entry:
+            return [(home, last) if home else (last,)]
+        others = [field for field in self._fields if field not in self.entry]
+        raise InputError(f"{self._kind} has no such number", suggest(name, [*known, *others]))
+
+    def _dimension(self, path: Key, bounds: Bounds) -> Dimension:
+        given = self._numbers.get(path)
+        start = None if given is None else _hours_or_number(given)
+        if bounds is not None:
+            if len(bounds) != 2:
+                raise InputError("needs two bounds", "Write NAME=LOW:HIGH.")
+            low, high = map(_hours_or_number, bounds)
+        elif start:
+            reach = _WIDER.get(str(path[-1]), REACH)
+            low, high = sorted((start / reach, start * reach))
+        else:
+            raise InputError("has no value to take its bounds from", "Write NAME=LOW:HIGH.")
+        if not low < high:
+            raise InputError(f"{low:g} is not below {high:g}", "Write NAME=LOW:HIGH.")
+        return Dimension(path, low, high, start, self._whole(path), is_duration(given))
+
+    def _whole(self, path: Key) -> bool:
+        return len(path) == 1 and self._fields[str(path[0])].annotation in (int, int | None)
+
+
+def _hours_or_number(value: Any) -> float:
+    return parse_duration(value) / HOUR if is_duration(value) else parse_number(value)
+
+
+def _numbers_in(data: Any, path: Key = ()) -> Iterator[tuple[Key, Any]]:
+    if isinstance(data, dict | list):
+        for step, item in data.items() if isinstance(data, dict) else enumerate(data):
+            yield from _numbers_in(item, (*path, step))
+    elif type(data) in (int, float) or is_duration(data):
+        yield path, data

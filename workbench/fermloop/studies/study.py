@@ -1,0 +1,122 @@
+"""The outcome of a comparison or a sweep, as rows."""
+
+import json
+import statistics
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fermloop.core.component import Port
+from fermloop.core.errors import InputError, suggest
+from fermloop.core.kpis import kpi_names
+from fermloop.core.scenario import Scenario
+from fermloop.data.folder import write_rows
+from fermloop.studies.figures_of_merit import FINAL
+from fermloop.studies.plan import Plan
+from fermloop.studies.trial import Curves, Outcome, Trial, refusal
+
+Row = dict[str, Any]
+
+
+@dataclass
+class Study:
+    """The outcome of ``compare`` or ``sweep``. Both lists suit ``pandas.DataFrame``."""
+
+    cases: list[Row] = field(repr=False)
+    """One for each run: its values, ``seed``, ``status``, ``cause``, ``unmet`` and KPIs."""
+    summary: list[Row] = field(repr=False)
+    """One for each grid point: ``runs``, ``failed``, and each KPI's ``_mean`` and ``_sd``."""
+    keys: list[str]
+    """Those of the grid."""
+    kpis: list[str]
+    """Those that the table and the report show."""
+    folder: Path | None
+
+    @property
+    def failed(self) -> list[Row]:
+        return [case for case in self.cases if case["status"] != "finished"]
+
+
+def known_figures(scenario: Scenario, ports: Sequence[Port]) -> list[str]:
+    finals = [FINAL + port.name for port in ports if port.name.startswith("plant.")]
+    return kpi_names(scenario) + finals
+
+
+def chosen_kpis(asked: Sequence[str], usual: Sequence[str], known: Sequence[str]) -> list[str]:
+    for name in asked:
+        if name not in known:
+            raise InputError(f"this run has no KPI '{name}'", suggest(name, known), where="--kpi")
+    return list(asked or [name for name in usual if name in known] or known[:2])
+
+
+def trial_of(plan: Plan, case: int, curves: Curves) -> Trial | Outcome:
+    try:
+        return Trial(plan.variant(case), curves=curves)
+    except InputError as error:
+        return refusal(error)
+
+
+def row_of(plan: Plan, case: int, outcome: Outcome) -> Row:
+    verdict = {"status": outcome.status, "cause": outcome.cause, "unmet": "; ".join(outcome.unmet)}
+    # Thousands of rows share one copy of each name.
+    kpis = {sys.intern(name): value for name, value in outcome.kpis.items()}
+    return {"case": case} | plan.settings(case) | verdict | kpis
+
+
+def spread(values: Sequence[float | None]) -> tuple[float | None, float | None]:
+    """Mean and sample standard deviation. A KPI that one run never reached has neither."""
+    numbers = [value for value in values if value is not None]
+    if not numbers or len(numbers) < len(values):
+        return None, None
+    if len(numbers) == 1:
+        return numbers[0], None
+    try:
+        return statistics.mean(numbers), statistics.stdev(numbers)
+    except OverflowError:
+        return None, None
+
+
+def summarise(plan: Plan, cases: Sequence[Row]) -> list[Row]:
+    own = {"case", "seed", "status", "cause", "unmet", *plan.grid, *plan.random}
+    kpis = [name for name in columns(cases) if name not in own]
+    summary = []
+    for index in range(plan.points):
+        group = cases[index * plan.repeats : (index + 1) * plan.repeats]
+        finished = [case for case in group if case["status"] == "finished"]
+        row = plan.point(index) | {"runs": len(group), "failed": len(group) - len(finished)}
+        for kpi in kpis:
+            mean, sd = spread([case.get(kpi) for case in finished])
+            row[sys.intern(f"{kpi}_mean")], row[sys.intern(f"{kpi}_sd")] = mean, sd
+        summary.append(row)
+    return summary
+
+
+def columns(rows: Iterable[Row]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row))
+
+
+def write_table(path: Path, rows: Sequence[Row]) -> None:
+    header = columns(rows)
+    write_rows(path, header, ([flat(row.get(name)) for name in header] for row in rows))
+
+
+def flat(value: Any) -> Any:
+    """A list or a mapping as the text of one cell."""
+    return json.dumps(value, default=str) if isinstance(value, list | tuple | dict) else value
+
+
+def summary_table(study: Study) -> tuple[list[str], list[list[Any]]]:
+    """For people: "mean ± standard deviation" wherever runs differ."""
+
+    def cell(row: Row, kpi: str) -> Any:
+        mean, sd = row.get(f"{kpi}_mean"), row.get(f"{kpi}_sd")
+        return f"{mean:.4g} ± {sd:.2g}" if sd else mean
+
+    counts = ["runs", "failed"] if study.failed else ["runs"]
+    rows = [
+        [*(flat(row[key]) for key in study.keys + counts), *(cell(row, kpi) for kpi in study.kpis)]
+        for row in study.summary
+    ]
+    return [*study.keys, *counts, *study.kpis], rows

@@ -1,0 +1,162 @@
+"""A sweep's page: heat maps or lines over the grid, and bands over its repeats."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fermloop.core.component import Port
+from fermloop.core.ticks import SECOND, parse_duration
+from fermloop.core.transients import Array
+from fermloop.pages.figures import (
+    Axis,
+    Band,
+    Bars,
+    HeatMap,
+    Line,
+    Panel,
+    Plot,
+    Points,
+    Stack,
+    Trace,
+)
+from fermloop.pages.page import Facts, Part, Section, write_page
+from fermloop.studies.plan import Plan
+from fermloop.studies.report_parts import axis_of, name_of, summary_parts, troubles, wide_axis
+from fermloop.studies.study import Study, flat
+from fermloop.studies.trial import Curve
+from fermloop.studies.variation import is_duration
+
+_MOST_MAPS = 12
+_MOST_GROUPS = 6
+_MOST_DOTS = 1000
+_MOST_SCATTERS = 3
+_PERCENTILES = (5, 50, 95)
+
+
+def write_sweep_report(
+    path: Path,
+    plan: Plan,
+    study: Study,
+    curves: Mapping[int, Mapping[str, Curve]],
+    ports: Sequence[Port],
+) -> None:
+    facts = {"cases": plan.size, "failed": len(study.failed), "grid points": plan.points}
+    facts |= ({"samples": plan.samples} if plan.random else {}) | {"seeds": plan.seeds}
+    sections = [Section("Overview", [Facts(facts)])]
+    for kpi in study.kpis:
+        table = np.array([case.get(kpi) for case in study.cases], dtype=float)
+        table = table.reshape(plan.points, plan.repeats)
+        means = np.array([row.get(f"{kpi}_mean") for row in study.summary], dtype=float)
+        if np.isfinite(table).any():
+            parts = _over_grid(plan, kpi, means, table) + _over_repeats(plan, study, kpi, table)
+            sections.append(Section(kpi, parts))
+    sections.insert(1, Section("Spread over time", _bands(plan, curves, ports)))
+    sections += [troubles(study), Section("Summary", summary_parts(study), folded=plan.points > 20)]
+    subtitle = plan.design.description or plan.scenario.description
+    write_page(path, f"Sweep of {name_of(plan.scenario)}", sections, subtitle=subtitle)
+
+
+def _over_grid(plan: Plan, kpi: str, means: Array, table: Array) -> list[Part]:
+    varied = {key: values for key, values in plan.grid.items() if len(values) > 1}
+    if len(varied) >= 2:
+        return _heat_maps(plan, kpi, means, varied)
+    if not varied:
+        return []
+    ((key, values),) = varied.items()
+    if (scale := _scale(key, values)) is None:
+        return [Plot(Axis(key), Axis(kpi), [Bars("", _words(values), means)])]
+    axis, xs = scale
+    order = np.argsort(xs)
+    traces: list[Trace] = []
+    if plan.repeats > 1:
+        ends = (extreme.reduce(table[order], axis=1) for extreme in (np.fmin, np.fmax))
+        traces.append(Band("least to most", xs[order], *ends, colour=0))
+    traces += [shape("mean", xs[order], means[order], colour=0) for shape in (Line, Points)]
+    return [Plot(axis, wide_axis(kpi, means), traces)]
+
+
+def _heat_maps(plan: Plan, kpi: str, means: Array, varied: dict[str, list[Any]]) -> list[Part]:
+    """The last two keys are the axes, and every value of the others has a map on one scale."""
+    *others, across, up = varied
+    xs, ys = _words(varied[across]), _words(varied[up])
+    maps = means.reshape(-1, len(xs), len(ys))
+    known = means[np.isfinite(means)]
+    span = (known.min(), known.max()) if len(known) and np.ptp(known) else None
+    colours = Axis(kpi, log=wide_axis(kpi, means).log, range=span)
+    parts: list[Part] = []
+    for index, values in enumerate(maps[:_MOST_MAPS]):
+        title = _label(plan.point(index * values.size), others)
+        parts.append(HeatMap(Axis(across), Axis(up), colours, xs, ys, values.T, title=title))
+    if len(maps) > _MOST_MAPS:
+        parts.append(f"These are the first {_MOST_MAPS} of {len(maps)} maps.")
+    return parts
+
+
+def _over_repeats(plan: Plan, study: Study, kpi: str, table: Array) -> list[Part]:
+    """The KPI against the drawn keys that it follows most, or else against the seed."""
+    if plan.repeats == 1 or plan.points > _MOST_GROUPS:
+        return []
+    first, table = study.cases[: min(plan.repeats, _MOST_DOTS)], table[:, :_MOST_DOTS]
+    found = (_scale(key, [case[key] for case in first]) for key in list(plan.random) or ["seed"])
+    scales = sorted(filter(None, found), key=lambda scale: -_influence(scale[1], table))
+    parts: list[Part] = []
+    for axis, xs in scales[:_MOST_SCATTERS]:
+        dots = [
+            Points(_label(plan.point(i)), xs, row, colour=i, size=5) for i, row in enumerate(table)
+        ]
+        parts.append(Plot(axis, wide_axis(kpi, table), dots, height=280))
+    if len(scales) > _MOST_SCATTERS:
+        parts.append(f"Of {len(scales)} drawn keys, these correlate most with {kpi}, by rank.")
+    return parts
+
+
+def _influence(xs: Array, table: Array) -> float:
+    """The strongest rank correlation at any grid point. A failed run ranks last."""
+    ranks = np.vstack([xs, table]).argsort(axis=1, kind="stable").argsort(axis=1)
+    return float(np.abs(np.corrcoef(ranks)[0, 1:]).max())
+
+
+def _bands(
+    plan: Plan, curves: Mapping[int, Mapping[str, Curve]], ports: Sequence[Port]
+) -> list[Part]:
+    traces: list[Trace] = []
+    signal = ""
+    for index in range(plan.points if curves else 0):
+        runs = [curves[case] for case in sorted(curves) if case // plan.repeats == index]
+        if not runs:
+            continue
+        signal, label = list(runs[0])[-1], _label(plan.point(index)) or "median"
+        time = runs[0][signal][0]
+        values = [np.interp(time, *run[signal]) for run in runs if signal in run]
+        low, median, high = np.percentile(values, _PERCENTILES, axis=0)
+        traces += [Band(label, time, low, high, colour=index)]
+        traces += [Line(label, time, median, colour=index)]
+    if not traces:
+        return []
+    if setpoint := curves[min(curves)].get("setpoint"):
+        traces.append(Line("setpoint", *setpoint, colour="ink", dash="dash"))
+    words = "The median, and the band from the 5th to the 95th percentile."
+    return [Stack([Panel(axis_of(signal, ports), traces, height=340)]), words]
+
+
+def _scale(key: str, values: Sequence[Any]) -> tuple[Axis, Array] | None:
+    """The values as numbers on an axis, unless they are words."""
+    if all(map(is_duration, values)):
+        return Axis(key, "s"), np.array([parse_duration(value) / SECOND for value in values])
+    if all(type(value) in (int, float) for value in values):
+        numbers = np.array(values, dtype=float)
+        return wide_axis(key, numbers, decades=2), numbers
+    return None
+
+
+def _words(values: Sequence[Any]) -> list[str]:
+    return [f"{value:.6g}" if isinstance(value, float) else str(flat(value)) for value in values]
+
+
+def _label(point: Mapping[str, Any], keys: Sequence[str] | None = None) -> str:
+    names = list(point if keys is None else keys)
+    words = _words([point[name] for name in names])
+    pairs = zip(names, words, strict=True)
+    return ", ".join(word if name == "controller" else f"{name} = {word}" for name, word in pairs)

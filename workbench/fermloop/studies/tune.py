@@ -1,0 +1,194 @@
+"""Search a law's parameters for the least cost."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from fermloop.core.component import Port
+from fermloop.core.errors import InputError
+from fermloop.core.loading import ScenarioLike, load_scenario
+from fermloop.core.scenario import Scenario
+from fermloop.core.transients import Array
+from fermloop.data.folder import check_folder
+from fermloop.running.checking import check_scenario
+from fermloop.studies.figures_of_merit import check_extras
+from fermloop.studies.jury import Jury, with_controller
+from fermloop.studies.objective import Objective, Verdict
+from fermloop.studies.pool import Progress, open_pool
+from fermloop.studies.search import POPULATION, check_search, search
+from fermloop.studies.space import Bounds, Space
+from fermloop.studies.study import Row, known_figures
+from fermloop.studies.tune_report import RECORD, write_tuning
+from fermloop.studies.tuning import Candidate, Tuning, Values, knee, pareto_front, verdict_row
+from fermloop.studies.variation import MOST_CASES
+
+Method = Literal["pso", "ga", "de", "bfo"]
+BUDGET = 240
+CHECK_SEEDS = 5
+_NEAR_BOUND = 0.01
+
+
+def tune(
+    scenario: ScenarioLike | Sequence[ScenarioLike],
+    *,
+    controller: str | None = None,
+    parameters: Mapping[str, Bounds] | None = None,
+    objective: str | Mapping[str, float] = "iae",
+    require: Mapping[str, float] | None = None,
+    method: Method = "de",
+    budget: int = BUDGET,
+    population: int = POPULATION,
+    seeds: int = 1,
+    check_seeds: int = CHECK_SEEDS,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    cluster: str | None = None,
+    progress: Progress | None = None,
+) -> Tuning:
+    """Tune a controller of the first scenario for the least mean cost on all that are given.
+
+    ``parameters`` gives each one's bounds, or None for the default. ``objective`` is a weighted
+    sum such as ``"iae + 0.01*output_travel"``, or ``rajinikanth``, ``ritonja`` or ``pareto``.
+    ``require`` holds upper bounds on KPIs. At most ``budget`` candidates are tried, on ``seeds``
+    seeds each, and the winner is checked on the next ``check_seeds``. Without ``out``, nothing
+    is left on disk; with it, an interrupted search leaves its best candidate so far.
+    """
+    sources = [scenario] if isinstance(scenario, Scenario | str | PathLike) else list(scenario)
+    check_search(method, budget, population)
+    _check_counts(len(sources), budget, seeds, check_seeds)
+    goal = Objective(objective, require or {})
+    scenarios = [load_scenario(source, seed=seed, set=set) for source in sources[1:]]
+    scenarios.insert(0, load_scenario(sources[0], controller=controller, seed=seed, set=set))
+    space, ports = _prepare(scenarios, parameters or {}, goal)
+    check_folder(out, RECORD, overwrite)
+    folder = None if out is None else Path(out)
+    settings: dict[str, Any] = {
+        "method": method,
+        "budget": budget,
+        "population": population,
+        "seeds": seeds,
+    }
+    settings |= {"check_seeds": check_seeds, "require": goal.require}
+
+    tried: list[Candidate] = []
+    known: dict[Values, Verdict] = {}
+
+    def evaluate(points: Array) -> tuple[Array, Array]:
+        batch = [space.values(point) for point in points.tolist()]
+        new = [values for values in dict.fromkeys(batch) if values not in known]
+        verdicts = jury.judge([space.entry_with(values) for values in new], range(seeds))
+        known.update(zip(new, verdicts, strict=True))
+        tried.extend((values, known[values]) for values in batch)
+        if progress:
+            progress(len(tried), budget)
+        costs = [known[values].costs for values in batch]
+        return np.array(costs), np.array([known[values].violation for values in batch])
+
+    with open_pool(workers, cluster) as pool:
+        jury = Jury(pool, scenarios, space.name, goal)
+        try:
+            search(
+                evaluate,
+                len(space.dimensions),
+                method=method,
+                budget=budget,
+                population=population,
+                seed=scenarios[0].seed,
+                start=space.start(),
+                objectives=len(goal.sums),
+            )
+            tuning = _conclude(scenarios[0], space, goal, tried, folder)
+            winner = tuning.scenario.as_data()["controllers"][space.name]
+            entries = {"start": space.entry, "tuned": winner}
+            tuning.scores.insert(
+                0, _score("start", "tuning", *jury.judge([space.entry], range(seeds)))
+            )
+            if check_seeds:
+                fresh = jury.judge(list(entries.values()), range(seeds, seeds + check_seeds))
+                tuning.scores += [_score("start", "fresh", fresh[0])]
+                tuning.scores += [_score("tuned", "fresh", fresh[1])]
+            responses = jury.watch(entries) if folder else {}
+        except BaseException:
+            if folder and tried:
+                so_far = _conclude(scenarios[0], space, goal, tried, folder)
+                write_tuning(so_far, settings | {"status": "stopped"}, {}, ports)
+            raise
+    if not tuning.cause and (cause := tuning.scores[-1]["cause"]):
+        tuning.cause = f"the winner fails on a fresh seed: {cause}"
+    if folder:
+        write_tuning(tuning, settings | {"status": "finished"}, responses, ports)
+    return tuning
+
+
+def _check_counts(scenarios: int, budget: int, seeds: int, check_seeds: int) -> None:
+    if not scenarios:
+        raise InputError("there is no scenario to tune on", "Give at least one.")
+    if seeds < 1:
+        raise InputError(f"{seeds} is too few", "Give at least 1.", where="--seeds")
+    if check_seeds < 0:
+        raise InputError(f"{check_seeds} is too few", "Give 0 or more.", where="--check-seeds")
+    if (runs := scenarios * (budget * seeds + 2 * check_seeds)) > MOST_CASES:
+        cause = f"the tuning takes {runs:,} runs, over the limit of {MOST_CASES:,}"
+        raise InputError(cause, "Lower the budget, or take fewer seeds or scenarios.")
+
+
+def _prepare(
+    scenarios: Sequence[Scenario], parameters: Mapping[str, Bounds], goal: Objective
+) -> tuple[Space, list[Port]]:
+    """Every check that needs no run."""
+    for scenario in scenarios:
+        if scenario.loop is None or scenario.setpoint is None:
+            cause = "has no loop with a setpoint, so there is nothing to tune"
+            raise InputError(cause, where=scenario._places.name)
+    ports = check_scenario(scenarios[0], every_controller=False)[0]
+    space = Space(scenarios[0], parameters)
+    first = space.entry_with(space.values(space.start()))
+    for scenario in scenarios:
+        variant = with_controller(scenario, space.name, first)
+        try:
+            signals = check_scenario(variant, every_controller=False)[0]
+        except InputError as error:
+            if error.where.startswith("--set controller"):
+                error.where = scenario._places.name
+            raise
+        goal.check(known_figures(variant, signals))
+        check_extras(variant, goal.extras)
+    return space, ports
+
+
+def _conclude(
+    scenario: Scenario, space: Space, goal: Objective, tried: list[Candidate], folder: Path | None
+) -> Tuning:
+    def rows(candidates: Sequence[Candidate]) -> list[Row]:
+        return [dict(zip(space.names, v, strict=True)) | verdict_row(of) for v, of in candidates]
+
+    front = pareto_front(tried) if len(goal.sums) == 2 else []
+    values, verdict = (
+        knee(front) if front else min(tried, key=lambda c: (c[1].violation, c[1].costs))
+    )
+    bounds = [
+        {"parameter": name, "start": d.start, "tuned": value, "low": d.low, "high": d.high}
+        | {"at_bound": not _NEAR_BOUND < d.share(value) < 1 - _NEAR_BOUND}
+        for name, d, value in zip(space.names, space.dimensions, values, strict=True)
+    ]
+    return Tuning(
+        with_controller(scenario, space.name, space.entry_with(values)),
+        dict(zip(space.names, values, strict=True)),
+        goal.labels,
+        f"no candidate is acceptable; with the best, {verdict.cause}" if verdict.cause else "",
+        [_score("tuned", "tuning", verdict)],
+        bounds,
+        rows(tried),
+        rows(front),
+        folder,
+    )
+
+
+def _score(controller: str, seeds: str, verdict: Verdict) -> Row:
+    return {"controller": controller, "seeds": seeds} | verdict_row(verdict)

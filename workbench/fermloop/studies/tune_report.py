@@ -1,0 +1,125 @@
+"""A tuning's folder: the scenario to run, the record, and the page."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fermloop.core.component import Port
+from fermloop.core.document import dump_document
+from fermloop.core.loading import portable, save_scenario
+from fermloop.core.run_folder import versions
+from fermloop.data.folder import write_record
+from fermloop.pages.figures import Axis, Line, Plot, Points, Trace
+from fermloop.pages.page import Code, Facts, Part, Section, Table, Toned, write_page
+from fermloop.studies.report_parts import name_of, responses, wide_axis
+from fermloop.studies.search import METHODS
+from fermloop.studies.study import write_table
+from fermloop.studies.trial import Outcome
+from fermloop.studies.tuning import Tuning, bounds_table, scores_table
+
+RECORD = "tuning.json"
+_MOST_PARAMETERS = 12
+
+
+def facts_of(tuning: Tuning) -> dict[str, Any]:
+    name = tuning.scenario.controller_named()[0]
+    facts = ("objective", "parameters", "cause", "scores", "bounds", "front")
+    return {"controller": name} | {fact: getattr(tuning, fact) for fact in facts}
+
+
+def write_tuning(
+    tuning: Tuning, settings: dict[str, Any], runs: Mapping[str, Outcome], ports: Sequence[Port]
+) -> None:
+    """A controller that is not acceptable is in the record, and in no ``scenario.yaml``."""
+    folder = tuning.folder
+    assert folder is not None
+    write_record(folder, RECORD, settings | facts_of(tuning) | {"versions": versions()})
+    write_table(folder / "candidates.csv", tuning.candidates)
+    (folder / "front.csv").unlink(missing_ok=True)
+    if tuning.front:
+        write_table(folder / "front.csv", tuning.front)
+    if not tuning.cause:
+        _save(tuning, folder)
+    elif tuning.scenario._folder != folder.resolve():
+        (folder / "scenario.yaml").unlink(missing_ok=True)
+    name, section = tuning.scenario.controller_named()
+    result: list[Part] = [Toned(tuning.cause, "bad")] if tuning.cause else []
+    if settings["status"] != "finished":
+        result.append(Toned("The search was stopped, and its best so far is unchecked.", "warn"))
+    method = METHODS[settings["method"]] if len(tuning.objective) == 1 else "NSGA-II"
+    result += [
+        Facts({"method": method, "candidates": len(tuning.candidates), "seeds": settings["seeds"]}),
+        f"Cost: {' against '.join(tuning.objective)}",
+        Table(*bounds_table(tuning)),
+        Table(*scores_table(tuning)),
+        Code(dump_document({name: section.model_dump(mode="json")})),
+    ]
+    curves = {label: outcome.curves for label, outcome in runs.items()}
+    sections = [
+        Section("Result", result),
+        Section("Pareto front", _front(tuning)),
+        Section("Responses", responses(tuning.scenario, ports, curves)),
+        Section("Convergence", _convergence(tuning)),
+    ]
+    title = f"Tuning of {name} on {name_of(tuning.scenario)}"
+    write_page(folder / "report.html", title, sections, subtitle=tuning.scenario.description)
+
+
+def _save(tuning: Tuning, folder: Path) -> None:
+    # The copies that an overwritten tuning made may be out of date.
+    for name, source in portable(tuning.scenario)[1].items():
+        if (folder / name).exists() and not (folder / name).samefile(source):
+            (folder / name).unlink()
+    save_scenario(tuning.scenario, folder)
+
+
+def _column(rows: Sequence[Mapping[str, Any]], name: str) -> Any:
+    return np.array([row[name] for row in rows], dtype=float)
+
+
+def _convergence(tuning: Tuning) -> list[Part]:
+    rows = tuning.candidates
+    number, cost = np.arange(1, len(rows) + 1), _column(rows, "cost")
+    good = np.array([not row["cause"] for row in rows])
+
+    def dots(values: Any, *, with_rejected: bool) -> list[Trace]:
+        traces: list[Trace] = [Points("acceptable", number[good], values[good], colour=0, size=4)]
+        if with_rejected and not good.all():
+            rejected = number[~good], values[~good]
+            traces.append(Points("rejected", *rejected, colour="grey", symbol="x", size=5))
+        return traces
+
+    best = np.fmin.accumulate(np.where(good, cost, np.nan))
+    traces = dots(cost, with_rejected=not good.any())
+    traces.append(Line("best so far", number, best, colour="ink", steps=True))
+    parts: list[Part] = [Plot(Axis("Candidate"), wide_axis("cost", cost), traces, height=300)]
+    for name in list(tuning.parameters)[:_MOST_PARAMETERS]:
+        values = _column(rows, name)
+        label, values = (f"−{name}", -values) if (values < 0).all() else (name, values)
+        traces = dots(values, with_rejected=True)
+        parts.append(Plot(Axis("Candidate"), wide_axis(label, values), traces, height=300))
+    return parts
+
+
+def _front(tuning: Tuning) -> list[Part]:
+    if not (front := tuning.front):
+        return []
+    usable = [row for row in tuning.candidates if not row["cause"]]
+    chosen = [row for row in tuning.scores if row["controller"] == "tuned"][:1]
+    start = [row for row in tuning.scores if row["controller"] == "start"][:1]
+
+    def places(rows: Sequence[Mapping[str, Any]]) -> tuple[Any, Any]:
+        return _column(rows, "second_cost"), _column(rows, "cost")
+
+    notes = [", ".join(f"{name} {row[name]:g}" for name in tuning.parameters) for row in front]
+    traces: list[Trace] = [
+        Points("candidates", *places(usable), colour="grey", size=4),
+        Line("front", *places(front), colour=0),
+        Points("front", *places(front), colour=0, notes=notes),
+        Points("start", *places(start), colour="ink", symbol="square", size=10),
+        Points("chosen", *places(chosen), colour="red", symbol="star", size=14),
+    ]
+    x, y = map(wide_axis, tuning.objective[::-1], places(usable))
+    return [Plot(x, y, traces), "front.csv lists the parameters of every point on the front."]
