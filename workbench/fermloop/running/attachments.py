@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from fermloop.core.errors import InputError
 from fermloop.scheduler.desk import Observer
 from fermloop.scheduler.report.reporter import Reporter
 from fermloop.scheduler.services import Services
@@ -14,7 +15,11 @@ def attachments(services: Services, live: str | None) -> Iterator[list[Observer]
     if live is None:
         yield [Reporter()]
         return
-    from fermloop.scheduler.live.server import serving
+    try:
+        from fermloop.scheduler.live.server import serving
+    except ModuleNotFoundError as error:
+        cause = f"the live page needs {error.name}, which is not installed here"
+        raise InputError(cause, "Install it, or drop --live.") from None
     from fermloop.scheduler.live.view import RECENT_ROWS, View
 
     reporter = Reporter(RECENT_ROWS)

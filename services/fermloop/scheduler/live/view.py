@@ -9,7 +9,7 @@ from fermloop.core.component import Changes
 from fermloop.core.events import FAULTS, SHAPES
 from fermloop.core.result import Result
 from fermloop.core.scenario import Scenario
-from fermloop.core.ticks import HOUR, LONGEST, SECOND, format_duration
+from fermloop.core.ticks import HOUR, SECOND, format_duration
 from fermloop.pages.drawing import Json, draw
 from fermloop.pages.figures import TIME, Stack
 from fermloop.scheduler.assembly import roles_of
@@ -65,18 +65,20 @@ class View(Observer):
         now = newest.get("time_h", 0.0)
         coming = round(now * HOUR) + scenario.step if newest else 0
         orders = self._orders(scenario, coming)
+        # Components in this process are as alive as the page itself.
+        health = desk.health() or dict.fromkeys(roles_of(scenario), "ok")
         going = "paused" if clock and clock.paused else "running"
         return {
             "status": result.status if result else going,
             "cause": result.cause if result else "",
             "folder": desk.folder and str(desk.folder),
             "title": title_of(scenario, "fermloop"),
-            "conditions": conditions(scenario),
-            "mode": self._services.mode,
+            "conditions": conditions(scenario, simulated=bool(clock)),
+            "shadow": health.get("writing") == "shadow",
             "time": now,
-            "duration": scenario.duration / HOUR if scenario.duration < LONGEST else None,
+            "duration": scenario.duration / HOUR if now <= scenario.duration / HOUR else None,
             "clock": clock and {"speed": clock.speed or 0},
-            "health": desk.health() or dict.fromkeys(roles_of(scenario) if clock else (), "ok"),
+            "health": health,
             "faceplate": _faceplate(desk, newest),
             "by_hand": orders.get(MODE) == "manual",
             "tuning": _tuning(desk.controller, scenario, orders),
@@ -153,7 +155,7 @@ def _events(scenario: Scenario, coming: int) -> list[Json]:
             "at": event_span(scenario, event)[0],
             "text": event.describe()
             + (f" for {format_duration(event.lasts)}" if event.lasts else ""),
-            "waiting": tick == coming,
+            "waiting": tick > coming - scenario.step,
         }
         for tick, index, event in sorted(due, reverse=True)[:_MOST_EVENTS]
     ]
@@ -163,8 +165,8 @@ def _figure(scenario: Scenario, history: History, now: float, window: Window) ->
     end = window.end
     if end is None:
         least = window.hours if math.isfinite(window.hours) else 20 * scenario.step / HOUR
-        end = max(now, min(least, scenario.duration / HOUR))
-    start = max(end - window.hours, 0.0)
+        end = max(now, history.start + min(least, scenario.duration / HOUR))
+    start = max(end - window.hours, history.start if end > history.start else 0.0)
     lines = partial(history.stretch, start=start, end=end, buckets=_BUCKETS)
     panels = [
         panel_of(trend, lines)

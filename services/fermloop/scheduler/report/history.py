@@ -14,7 +14,7 @@ from fermloop.core.errors import InputError
 from fermloop.core.scenario import Scenario
 from fermloop.core.stepping import Row
 from fermloop.pages.thinning import Array, Thinner, thin
-from fermloop.scheduler.report.trends import plan_trends
+from fermloop.scheduler.report.trends import CLOCKS, plan_trends
 
 _BLOCK = 2048
 
@@ -27,9 +27,11 @@ class History:
         self.trends = plan_trends(scenario, ports)
         names = [port.name for port in ports]
         drawn = [name for trend in self.trends for name in trend.signals]
-        self._names = list(dict.fromkeys([names[0], *drawn]))
+        self._names = list(dict.fromkeys(["time_h", *drawn]))
         self._columns = [names.index(name) for name in self._names]
-        self.left_out = [name for name in names if name not in self._names]
+        self.left_out = [name for name in names if name not in (*self._names, *CLOCKS)]
+        self.start = 0.0
+        """The hour of the first row. A run on a plant may join a batch midway."""
         self._thinner = Thinner(len(self._names))
         self._keep, self._recent = max(recent, 1), np.empty((0, len(self._names)))
         self._pending: list[Row] = []
@@ -80,6 +82,8 @@ class History:
             self._pending = []
 
     def _take(self, block: Array) -> None:
+        if not self._thinner.count:
+            self.start = float(block[0, 0])
         self._thinner.add(block)
         self._recent = np.concatenate([self._recent, block])[-self._keep :]
 

@@ -63,7 +63,7 @@ def overlaid(runs: Mapping[str, History], section: str) -> list[Panel]:
                     target = Line("", *history.line("setpoint"), colour=colour, dash="dash")
                     targets.setdefault(key, []).append(replace(target, steps=True))
     for key, lines in targets.items():
-        same = all(np.array_equal([t.x, t.y], [lines[0].x, lines[0].y]) for t in lines)
+        same = all(np.array_equal(_points(t), _points(lines[0])) for t in lines)
         found[key][1].extend([replace(lines[0], name="setpoint", colour="ink")] if same else lines)
     panels = [_framed(trend, traces) for trend, traces in found.values()]
     return [
@@ -107,9 +107,13 @@ def _framed(trend: Trend, traces: list[Trace]) -> Panel:
     return Panel(axis, [*traces, *_limits(trend, traces)], title=trend.title, height=height)
 
 
+def _points(line: Line) -> Array:
+    return np.array([line.x, line.y], dtype=float)
+
+
 def _limits(trend: Trend, traces: list[Trace]) -> list[Line]:
     """A limit far from the signal would flatten it, so there the legend alone gives it."""
-    points = np.hstack([np.array([t.x, t.y]) for t in traces if isinstance(t, Line)] or [[[], []]])
+    points = np.hstack([np.empty((2, 0)), *(_points(t) for t in traces if isinstance(t, Line))])
     time, values = points[:, np.isfinite(points[1])]
     if not len(values) or not trend.limits:
         return []

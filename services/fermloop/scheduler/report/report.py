@@ -8,7 +8,7 @@ from fermloop.core.document import dump_document
 from fermloop.core.errors import InputError
 from fermloop.core.result import Result, load_run
 from fermloop.core.scenario import Scenario
-from fermloop.core.ticks import HOUR, format_duration
+from fermloop.core.ticks import format_duration
 from fermloop.pages.figures import Stack
 from fermloop.pages.page import Code, Part, Section, Table, Toned, write_page
 from fermloop.pages.thinning import BUCKETS
@@ -59,13 +59,16 @@ def write_runs(out: Path, runs: tables.Runs, histories: Mapping[str, History]) -
         plots[LOOP],
         Section("Setpoint changes and disturbances", changes, folded=not alone),
         Section("Events", _events(runs)),
+        Section("Journal", _filled(tables.journal_table(first)) if alone else []),
         *(plots[name] for name in (ADAPTED, STATES, OTHERS)),
         Section("KPIs", kpis if alone else []),
         Section("Scenario", _scenarios(runs), folded=alone),
         Section("Record", [tables.record_table(runs), *_omissions(histories)], folded=True),
     ]
     title = title_of(first.scenario, label) if alone else f"{len(runs)} runs side by side"
-    subtitle = f"{label} · {conditions(first.scenario)}" if alone else ", ".join(runs)
+    simulated = first._record.get("mode") != "plant"
+    about = conditions(first.scenario, simulated=simulated)
+    subtitle = f"{label} · {about}" if alone else ", ".join(runs)
     write_page(out, title, sections, subtitle=subtitle)
 
 
@@ -73,9 +76,12 @@ def title_of(scenario: Scenario, otherwise: str) -> str:
     return scenario.description or otherwise
 
 
-def conditions(scenario: Scenario) -> str:
+def conditions(scenario: Scenario, *, simulated: bool) -> str:
     law = f"controller {scenario.controller_named()[0]}" if scenario.loop else "open loop"
-    steps = f"{format_duration(scenario.duration)} in steps of {format_duration(scenario.step)}"
+    steps = f"steps of {format_duration(scenario.step)}"
+    if not simulated:
+        return f"on a plant's OPC UA server · {law} · {steps}"
+    steps = f"{format_duration(scenario.duration)} in {steps}"
     return f"plant {Path(scenario.plant.fmu).name} · {law} · {steps} · seed {scenario.seed}"
 
 
@@ -96,6 +102,9 @@ def _notices(runs: tables.Runs) -> list[Toned]:
     notices = []
     for label, result in runs.items():
         whose = f"{label}: " if len(runs) > 1 else ""
+        if result._record.get("write") is False:
+            text = f"{whose}A shadow run: the command was computed, and never written."
+            notices.append(Toned(text, "warn"))
         if result.status == "running":
             notices.append(Toned(f"{whose}The run is still going, or was killed.", "warn"))
         elif result.status == "failed":
@@ -119,9 +128,8 @@ def _plots(runs: tables.Runs, histories: Mapping[str, History], section: str) ->
     panels = [panel for panel in panels if not always_auto(panel)]
     if not panels or not any(history.count for history in histories.values()):
         return Section(section, [])
-    scenarios = [result.scenario for result in runs.values()]
-    end = max(scenario.duration for scenario in scenarios) / HOUR
-    marks = event_marks(scenarios[0], 0, end) if _same_events(runs) else []
+    end = max(history.newest().get("time_h", 0) for history in histories.values())
+    marks = event_marks(next(iter(runs.values())).scenario, 0, end) if _same_events(runs) else []
     folded = len(panels) > _MOST_OPEN or (len(runs) > 1 and section == ADAPTED)
     return Section(section, [Stack(panels, marks=marks, link="time")], folded=folded)
 

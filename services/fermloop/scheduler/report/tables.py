@@ -1,6 +1,9 @@
 """The report's figures and facts, for one run or for several side by side."""
 
+import json
+from collections import deque
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from fermloop.core.result import Result
@@ -96,6 +99,20 @@ def event_table(result: Result, title: str = "") -> Table:
     return Table(["Mark", "At (h)", "For", "Event"], rows, title=title)
 
 
+def journal_table(result: Result) -> Table:
+    """The last faults and changes of mode that a run on a plant has logged, without its writes."""
+    rows: deque[list[object]] = deque(maxlen=_MOST_ROWS)
+    if result.folder and (path := result.folder / "events.jsonl").is_file():
+        with path.open("rb") as file:
+            for line in (line for line in file if b'"text"' in line):
+                # A kill may have cut a line short.
+                with suppress(ValueError, KeyError):
+                    entry = json.loads(line)
+                    event = Toned(entry["event"], "bad" if entry["event"] == "fault" else "")
+                    rows.append([entry["time_h"], entry["utc"], event, entry["text"]])
+    return Table(["At (h)", "UTC", "Entry", ""], list(rows))
+
+
 def record_table(runs: Runs) -> Table:
     facts = [_facts(result) for result in runs.values()]
     rows = [[name, *(one[name] for one in facts)] for name in facts[0]]
@@ -120,6 +137,8 @@ def _facts(result: Result) -> dict[str, str | None]:
         "Controller": f"{law.get('name')} ({law.get('kind')})" if law else None,
         "Tuning at the start": tuning or None,
         "Mode": record.get("mode"),
+        "Server": record.get("endpoint"),
+        "Batch": record.get("batch"),
         "Started": record.get("started"),
         "Ended": record.get("ended"),
         "Resumed at": ", ".join(f"{one['time_h']:.6g} h" for one in record.get("resumed", [])),

@@ -11,6 +11,7 @@ Role = Literal["target", "guide", "measured", "estimated", "true", "commanded", 
 
 LOOP, STATES, ADAPTED, OTHERS = "Control loop", "States", "Inside the controller", "Other signals"
 OUTPUT, MODE = "controller.output", "controller.mode"
+CLOCKS = ("time_h", "utc_s")
 MODES = ("manual", "auto", "hold", "fallback")
 
 MOST_TRENDS = 48
@@ -39,7 +40,7 @@ class Trend:
 
 def plan_trends(scenario: Scenario, ports: Sequence[Port]) -> list[Trend]:
     """Each signal in one plot, next to what it measures, estimates or follows."""
-    left = {port.name: port for port in ports[1:]}
+    left = {port.name: port for port in ports if port.name not in CLOCKS}
     trends = _loop(scenario, left)
     states = [name for name in [*scenario.record, *left] if name.startswith("plant.")]
     for name in [*states, *(name for name in left if name.startswith(("sensor.", "estimator.")))]:
@@ -103,8 +104,8 @@ def _views(scenario: Scenario, name: str, left: dict[str, Port]) -> dict[str, Ro
 def _take(trend: Trend, scenario: Scenario, left: dict[str, Port]) -> Trend:
     for name, role in trend.roles.items():
         left.pop(name, None)
-        if role == "estimated" and left.pop(f"{name}_sd", None):
-            trend.spreads[name] = f"{name}_sd"
+        if role == "estimated" and f"{name}_sd" in left:
+            trend.spreads[name] = left.pop(f"{name}_sd").name
         sensor = scenario.sensors.get(name.removeprefix("sensor."))
         if sensor and sensor.period and not sensor.hold:
             trend.samples.add(name)

@@ -28,6 +28,7 @@ def report(
     Example: fermloop report runs/pid runs/mfa --out both.html
     """
     from fermloop.cli.output import print_json
+    from fermloop.core.run_folder import read_record
     from fermloop.scheduler.report.report import NAME, write_report
 
     # A run's own report is made from the folder alone, so drawing it again loses nothing.
@@ -39,7 +40,16 @@ def report(
         raise InputError("is no name for a page", "End it with .html.", where=str(page))
     if page.exists() and not overwrite and not (own and page.resolve() == own.resolve()):
         raise InputError("exists", "Choose another --out, or add --overwrite.", where=str(page))
-    write_report(folders, page)
+    replays = [folder for folder in folders if read_record(folder).get("mode") == "replay"]
+    if replays and own is None:
+        mend = "Draw it by itself."
+        raise InputError("is a replay, which has no loop to compare", mend, where=str(replays[0]))
+    if replays:
+        from fermloop.data.reports import write_replay_report
+
+        write_replay_report(replays[0], page)
+    else:
+        write_report(folders, page)
     if as_json:
         print_json({"report": page, "runs": folders})
     else:

@@ -5,7 +5,10 @@ import { operateTrends, showTrends, trendQuery } from "./trends.js";
 
 const PAUSE_MS = 250;
 const SPEEDS = [1, 10, 60, 300, 1000, 3600];
-const TONES = { running: "good", finished: "good", ok: "good", failed: "bad", lost: "bad" };
+const TONES = {
+  running: "good", finished: "good", ok: "good", auto: "good", shadow: "good",
+  failed: "bad", lost: "bad", hold: "bad", fallback: "bad",
+};
 const ENDS = ["finished", "stopped", "failed"];
 
 let state = { status: "waiting" };
@@ -28,7 +31,7 @@ function ask(path, options = {}) {
 }
 
 async function act(name, values = {}, words = "") {
-  const real = !state.clock && state.mode !== "shadow";
+  const real = !state.clock && !state.shadow;
   if (real && !confirm(`${words} on the real plant?`)) return false;
   let answer;
   try {
@@ -63,7 +66,7 @@ function showStatus(status, banner, tone, mayAct) {
   }
 }
 
-function bannerOf({ status, cause, folder, clock, mode, health }) {
+function bannerOf({ status, cause, folder, clock, shadow, health }) {
   if (status === "waiting") return ["The run waits for its services.", "warn"];
   if (ENDS.includes(status)) {
     const how = { finished: "has finished", stopped: `was ${cause}`, failed: `failed ${cause}` };
@@ -72,7 +75,7 @@ function bannerOf({ status, cause, folder, clock, mode, health }) {
   }
   const away = Object.keys(health).filter((role) => health[role] !== "ok");
   if (clock && away.length) return [`The run waits for the ${away.join(" and the ")}.`, "bad"];
-  if (mode === "shadow") return ["Shadow: nothing done here is written to the plant.", "good"];
+  if (shadow) return ["Shadow: nothing done here is written to the plant.", "good"];
   return [clock ? "" : "Real plant: what is done here acts on the process.", "warn"];
 }
 
