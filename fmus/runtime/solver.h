@@ -7,7 +7,7 @@
  */
 #define ROOM (STATES + 1) /* C has no empty arrays, and a model may have no state. */
 #define EXPLICIT_ATTEMPTS 60
-#define MOST_ATTEMPTS 500000
+#define MOST_ATTEMPTS (STATES > 20 ? 50000 : 500000) /* An attempt costs STATES cubed. */
 
 typedef double Vector[ROOM];
 

@@ -173,14 +173,14 @@ class Instance:
     def _initialise(self, start: Mapping[str, Value], tolerance: float | None) -> None:
         variables = self.fmu.variables
         inputs = {n: value for n, value in start.items() if variables[n].causality == "input"}
-        self._set_start({n: value for n, value in start.items() if n not in inputs})
+        self._set_start(start)
         with explained():
             if self.fmu.fmi == 2:
                 self.api.setupExperiment(tolerance=tolerance)
                 self.api.enterInitializationMode()
             else:
                 self.api.enterInitializationMode(tolerance=tolerance)
-            self._set_start(inputs)
+            self._set_start(inputs)  # again, since entering the mode resets them in some FMUs
             self.api.exitInitializationMode()
         numbers = {name: value for name, value in start.items() if not isinstance(value, str)}
         for (name, value), found in zip(numbers.items(), self.reader(list(numbers))(), strict=True):
