@@ -102,7 +102,7 @@ def _crossings(
     # All brackets shrink at once: a tuning asks for thousands of margins.
     for _ in range(3):
         fine = np.linspace(low, high, 17, axis=1)
-        signs = measure(loop.response(1j * fine.ravel())).reshape(fine.shape)
+        signs = measure(loop.response(1j * fine.ravel().astype(complex))).reshape(fine.shape)
         first = np.argmax(signs[:, 1:] * signs[:, :-1] <= 0, axis=1)
         low, high = fine[rows, first], fine[rows, first + 1]
     before, after = np.abs(signs[rows, first]), np.abs(signs[rows, first + 1])

@@ -1,0 +1,1 @@
+"""Private: the five papers' tables and statements, computed afresh."""
