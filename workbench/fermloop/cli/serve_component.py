@@ -1,17 +1,29 @@
 """``fermloop serve plant``, ``estimator`` and ``controller``."""
 
-from typing import Annotated
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
 
 from typer import Option
 
-from fermloop.cli import options
+from fermloop.cli import options, plant_options
 from fermloop.cli.network import Credentials
+from fermloop.core.errors import InputError
 
 Scheduler = Annotated[
     str, Option(metavar="URL", envvar="FERMLOOP_SCHEDULER", help="The scheduler's endpoint.")
 ]
 SCHEDULER = "opc.tcp://127.0.0.1:4840"
 Tethered = Annotated[bool, Option("--tethered", hidden=True)]
+Tags = Annotated[
+    Path | None,
+    Option(metavar="FILE", envvar="FERMLOOP_TAGS", help="Run against the plant of this tag map."),
+]
+ScenarioName = Annotated[
+    str,
+    Option("--scenario", metavar="SCENARIO", envvar="SCENARIO", help="With --tags: what to run."),
+]
+_FOR_A_PLANT = ("write", "out", "resume", "endless", "batch", "at", "settings", "controller")
 
 
 def plant(
@@ -33,15 +45,25 @@ def estimator(
     scheduler: Scheduler = SCHEDULER,
     deadline: options.Deadline = options.DEADLINE,
     credentials: Credentials = None,
+    tags: Tags = None,
+    scenario: ScenarioName = "",
+    settings: options.Settings = None,
+    write: plant_options.Write = False,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    resume: plant_options.Resume = False,
+    endless: plant_options.Endless = False,
+    batch: plant_options.Batch = None,
+    at: plant_options.At = None,
+    endpoint: plant_options.Endpoint = "",
+    as_json: options.Json = False,
     tethered: Tethered = False,
 ) -> None:
-    """Run the scenario's sensors and estimator for a scheduler.
+    """Run the scenario's estimator: for a scheduler, or with --tags against a plant.
 
     Example: fermloop serve estimator --scheduler opc.tcp://127.0.0.1:4840
     """
-    from fermloop.running.serving import serve_role
-
-    serve_role("estimator", scheduler, deadline, credentials=credentials, tethered=tethered)
+    _serve("estimator", _Given(**locals()))
 
 
 def controller(
@@ -56,12 +78,89 @@ def controller(
     scheduler: Scheduler = SCHEDULER,
     deadline: options.Deadline = options.DEADLINE,
     credentials: Credentials = None,
+    tags: Tags = None,
+    scenario: ScenarioName = "",
+    controller: options.ControllerName = None,
+    settings: options.Settings = None,
+    write: plant_options.Write = False,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    resume: plant_options.Resume = False,
+    endless: plant_options.Endless = False,
+    batch: plant_options.Batch = None,
+    at: plant_options.At = None,
+    endpoint: plant_options.Endpoint = "",
+    as_json: options.Json = False,
     tethered: Tethered = False,
 ) -> None:
-    """Run a control law for a scheduler.
+    """Run a control law: for a scheduler, or with --tags against a plant.
 
-    Example: fermloop serve controller --law mfa
+    Example: fermloop serve controller --tags plant.yaml --scenario fedbatch --law mfa
     """
-    from fermloop.running.serving import serve_role
+    _serve("controller", _Given(**locals()))
 
-    serve_role("controller", scheduler, deadline, law, credentials=credentials, tethered=tethered)
+
+@dataclass(frozen=True)
+class _Given:
+    """The options that the two commands share, and the controller's own."""
+
+    scheduler: str
+    deadline: float
+    credentials: Path | None
+    tags: Path | None
+    scenario: str
+    settings: list[str] | None
+    write: bool
+    out: Path | None
+    overwrite: bool
+    resume: bool
+    endless: bool
+    batch: str | None
+    at: str | None
+    endpoint: str
+    as_json: bool
+    tethered: bool
+    law: str = ""
+    controller: str | None = None
+
+
+def _serve(role: Literal["estimator", "controller"], given: _Given) -> None:
+    from fermloop.running.serving import await_credentials, serve_role
+
+    credentials, deadline = given.credentials, given.deadline
+    if given.tags is None or given.tethered:
+        if stray := next((name for name in _FOR_A_PLANT if getattr(given, name)), None):
+            option = "--set" if stray == "settings" else f"--{stray}"
+            mend = "Add --tags FILE, or give it to the scheduler."
+            raise InputError(f"{option} is for a run against a plant", mend)
+        url, tethered = given.scheduler, given.tethered
+        serve_role(role, url, deadline, given.law, credentials=credentials, tethered=tethered)
+        return
+    from fermloop.commissioning.launch import Commissioning
+    from fermloop.core.loading import load_scenario
+    from fermloop.scheduler.assembly import offered_controller
+
+    if not given.scenario:
+        mend = "Add --scenario NAME_OR_FILE, or set SCENARIO."
+        raise InputError("without a scheduler, the service needs the scenario itself", mend)
+    scenario = options.scenario_from(given.scenario, given.controller, given.settings)
+    if given.law and scenario.loop:
+        scenario, name = offered_controller(scenario, None, given.law)
+        if given.controller not in (None, name):
+            raise InputError(f"the controller '{given.controller}' is not of the law '{given.law}'")
+        scenario = load_scenario(scenario, controller=name)
+    await_credentials(credentials, deadline)
+    how = Commissioning(
+        duty=role,
+        write=given.write,
+        out=given.out,
+        overwrite=given.overwrite,
+        resume=given.resume,
+        endless=given.endless,
+        batch=given.batch,
+        at=plant_options.duration(given.at, "--at"),
+        deadline=deadline,
+    )
+    plant_options.run_on_plant(
+        how, scenario, given.tags, given.endpoint, credentials, given.as_json
+    )

@@ -1,0 +1,144 @@
+"""One session on somebody else's server: batched calls, each with a deadline."""
+
+import asyncio
+import socket
+import struct
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+from typing import Any, Self, TypeVar
+
+from asyncua import Client, ua
+
+from fermloop.opcua.connection import Security, connect, hang_up
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+NAMESPACES = ua.NodeId(ua.Int32(ua.ObjectIds.Server_NamespaceArray))
+STATE = ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_State))
+
+_HANDSHAKE_SECONDS = 5.0
+"""A small PLC takes seconds over the RSA of a new channel."""
+_SESSION_SECONDS = 10.0
+"""Short, so that a session that a cut link leaves behind soon frees its place."""
+_MOST_NODES = 500
+_LIMITS = {
+    "read": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
+    "write": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
+}
+
+
+class PlantSession:
+    def __init__(self, client: Client, seconds: float) -> None:
+        self.client = client
+        self.namespaces: list[str] = []
+        self.limits = {"read": _MOST_NODES, "write": _MOST_NODES, "browse": 1}
+        self.used = time.monotonic()
+        self._seconds = seconds
+
+    @classmethod
+    async def open(cls, url: str, security: Security, seconds: float) -> Self:
+        patience = max(seconds, _HANDSHAKE_SECONDS)
+        client = await connect(url, security, patience, max(_SESSION_SECONDS, 2 * patience))
+        session = cls(client, seconds)
+        try:
+            nodes = [NAMESPACES, *(ua.NodeId(ua.Int32(number)) for number in _LIMITS.values())]
+            # One by one, since the limit is not known yet.
+            namespaces, *limits = [plain((await session.read([node]))[0]) for node in nodes]
+        except BaseException:
+            await session.close()
+            raise
+        session.namespaces = list(namespaces or ())
+        for service, limit in zip(_LIMITS, limits, strict=True):
+            if isinstance(limit, int) and 0 < limit < _MOST_NODES:
+                session.limits[service] = limit
+        return session
+
+    @property
+    def granted(self) -> float:
+        """Seconds for which the server keeps the session without a call."""
+        return float(self.client.session_timeout) / 1000 or _SESSION_SECONDS
+
+    async def read(
+        self, nodes: Sequence[ua.NodeId], attribute: ua.AttributeIds = ua.AttributeIds.Value
+    ) -> list[ua.DataValue]:
+        def call(part: list[ua.ReadValueId]) -> Awaitable[list[ua.DataValue]]:
+            both = ua.TimestampsToReturn.Both
+            parameters = ua.ReadParameters(TimestampsToReturn=both, NodesToRead=part)
+            return self.client.uaclient.read(parameters)
+
+        wanted = [ua.ReadValueId(node, ua.UInt32(attribute)) for node in nodes]
+        return await self._in_parts("read", call, wanted)
+
+    async def write(self, values: Sequence[tuple[ua.NodeId, ua.Variant]]) -> list[ua.StatusCode]:
+        def call(part: list[ua.WriteValue]) -> Awaitable[list[ua.StatusCode]]:
+            return self.client.uaclient.write(ua.WriteParameters(part))
+
+        # The value alone: many servers refuse a status or a timestamp beside it.
+        attribute = ua.UInt32(ua.AttributeIds.Value)
+        items = [
+            ua.WriteValue(node, attribute, Value=ua.DataValue(variant, StatusCode=None))
+            for node, variant in values
+        ]
+        return await self._in_parts("write", call, items)
+
+    async def children(self, nodes: Sequence[ua.NodeId]) -> list[list[ua.ReferenceDescription]]:
+        async def call(part: list[ua.BrowseDescription]) -> list[ua.BrowseResult]:
+            results = await self.client.uaclient.browse(ua.BrowseParameters(NodesToBrowse=part))
+            for result in results:
+                while result.ContinuationPoint:
+                    points = ua.BrowseNextParameters(False, [result.ContinuationPoint])
+                    (more,) = await self.client.uaclient.browse_next(points)
+                    result.References = [*(result.References or ()), *(more.References or ())]
+                    result.ContinuationPoint = more.ContinuationPoint
+            return results
+
+        below = ua.NodeId(ua.Int32(ua.ObjectIds.HierarchicalReferences))
+        everything = ua.UInt32(ua.BrowseResultMask.All)
+        found = []
+        for node in nodes:
+            # One by one, since a small server has only a few continuation points.
+            wanted = ua.BrowseDescription(node, ua.BrowseDirection.Forward, below, True)
+            wanted.ResultMask = everything
+            (result,) = await self._in_parts("browse", call, [wanted])
+            found.append(list(result.References or ()))
+        return found
+
+    async def close(self, *, broken: bool = False) -> None:
+        if broken:
+            # Without this, the kernel delivers a waiting write whenever the link returns.
+            with suppress(AttributeError, OSError):
+                wire: Any = self.client.uaclient.protocol
+                linger = struct.pack("ii", 1, 0)
+                raw = wire.transport.get_extra_info("socket")
+                raw.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
+        await hang_up(self.client, min(self._seconds, 0.5) if broken else self._seconds)
+
+    async def _in_parts(
+        self,
+        service: str,
+        call: Callable[[list[_Item]], Awaitable[list[_Result]]],
+        items: list[_Item],
+    ) -> list[_Result]:
+        results: list[_Result] = []
+        while part := items[len(results) : len(results) + self.limits[service]]:
+            try:
+                async with asyncio.timeout(self._seconds):
+                    answers = await call(part)
+            except ua.uaerrors.BadTooManyOperations:
+                if len(part) == 1:
+                    raise
+                self.limits[service] = len(part) // 2
+                continue
+            if len(answers or ()) != len(part):
+                raise ConnectionError("the server's answer does not match the request")
+            results += answers
+            self.used = time.monotonic()
+        return results
+
+
+def plain(data: ua.DataValue) -> Any:
+    """The value, or None unless it is good."""
+    good = data.StatusCode is None or data.StatusCode.is_good()
+    return data.Value.Value if good and data.Value else None

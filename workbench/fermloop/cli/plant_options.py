@@ -1,0 +1,62 @@
+"""What the commands that run against a plant share."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from fermloop.core.errors import InputError
+
+if TYPE_CHECKING:
+    from fermloop.commissioning.launch import Commissioning
+    from fermloop.core.scenario import Scenario
+
+Write = Annotated[
+    bool, Option("--write", help="Act on the plant. Without this, nothing at all is written.")
+]
+Endpoint = Annotated[
+    str, Option(metavar="URL", envvar="FERMLOOP_ENDPOINT", help="In place of the tag map's.")
+]
+Resume = Annotated[bool, Option("--resume", help="Go on with the batch in --out, if there is one.")]
+Endless = Annotated[bool, Option("--endless", help="Go on past the duration, until stopped.")]
+Batch = Annotated[
+    str | None, Option(metavar="NAME", help="The batch's name, where the PLC has no tag for it.")
+]
+At = Annotated[
+    str | None, Option("--at", metavar="DURATION", help="The batch's age, if it is under way.")
+]
+
+
+def duration(text: str | None, option: str) -> int | None:
+    from fermloop.core.ticks import parse_duration
+
+    try:
+        return None if text is None else parse_duration(text)
+    except InputError as error:
+        error.where = option
+        raise
+
+
+def run_on_plant(
+    how: "Commissioning",
+    scenario: "Scenario",
+    tags: Path,
+    endpoint: str,
+    credentials: Path | None,
+    as_json: bool,
+) -> None:
+    from fermloop.cli.interrupts import stop_on_signals
+    from fermloop.cli.output import stdout_guarded
+    from fermloop.cli.summary import conclude
+    from fermloop.opcua.tag_map import load_tag_map
+
+    tag_map = load_tag_map(tags, endpoint)
+    security = tag_map.client_security(credentials)
+    with stop_on_signals(how.stop), stdout_guarded():
+        result = how.run(scenario, tag_map, security)
+    # A stop is the only end that an endless run has.
+    expected = how.endless and result.status == "stopped"
+    with suppress(*([typer.Exit] if expected else [])):
+        conclude(result, as_json)

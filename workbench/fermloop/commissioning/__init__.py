@@ -1,0 +1,1 @@
+"""Private: runs components on the wall clock, against a plant's OPC UA server."""

@@ -1,0 +1,89 @@
+"""``state.json``: what a restart goes on from, and when it must not."""
+
+import hashlib
+import json
+import time
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from fermloop.commissioning.wiring import Wiring
+from fermloop.core.component import State
+from fermloop.core.errors import InputError
+from fermloop.core.run_folder import read_versioned
+from fermloop.core.text import write_atomically
+from fermloop.core.ticks import SECOND, format_duration
+
+FORMAT = 1
+FILE = "state.json"
+
+_ANEW = (
+    "Start a new run in another --out. In a batch that is under way, "
+    "give its age with --at and the estimator's present state with --set."
+)
+_CLOCK_SLACK = 2.0
+
+
+@dataclass(frozen=True)
+class SavedState:
+    setup: str
+    """The fingerprint of the scenario and the tags."""
+    batch: str | None
+    utc_s: float
+    tick: int
+    events: list[dict[str, Any]]
+    """The scenario's, and those that operators added."""
+    components: dict[str, State]
+
+    def write(self, folder: Path) -> None:
+        write_atomically(folder / FILE, json.dumps({"format": FORMAT, **asdict(self)}))
+
+    @classmethod
+    def read(cls, folder: Path) -> "SavedState":
+        path = folder / FILE
+        if not path.is_file():
+            raise InputError("has no state to go on from", _ANEW, where=str(folder))
+        data = read_versioned(path, FORMAT)
+        del data["format"]
+        try:
+            return TypeAdapter(cls).validate_python(data)
+        except ValidationError:
+            raise InputError("is damaged", _ANEW, where=str(path)) from None
+
+    @property
+    def age(self) -> float:
+        return time.time() - self.utc_s
+
+    def check(
+        self, folder: Path, wiring: Wiring, batch: str | None, batch_time: int | None
+    ) -> None:
+        """``batch`` and ``batch_time`` are what the PLC or the user says now."""
+        within = wiring.tags.resume_within
+        if self.setup != fingerprint(wiring):
+            cause = "was saved with another scenario, tag map or service"
+        elif self.batch != batch:
+            cause = f"is from the batch {self.batch!r}, and this one is {batch!r}"
+        elif self.age > within / SECOND:
+            age = format_duration(round(self.age) * SECOND)
+            cause = f"is {age} old, and resume_within is {format_duration(within)}"
+        elif self.age < -_CLOCK_SLACK:
+            cause = "was saved in the future, so the clock has been set back"
+        elif batch_time is not None and batch_time < self.tick - within:
+            cause = "is from another batch, since the PLC's batch is younger"
+        else:
+            return
+        raise InputError(cause, _ANEW, where=str(folder / FILE))
+
+
+def fingerprint(wiring: Wiring) -> str:
+    """Of all that gives the state its meaning. Deadlines and the duration may change."""
+    scenario = wiring.scenario.as_data()
+    for name in ("description", "duration", "require", "plant"):
+        scenario.pop(name, None)
+    tags = wiring.tags.model_dump(mode="json", include={"endpoint", "namespace", "tags"})
+    columns = [port.name for port in wiring.stepper.ports]
+    return hashlib.sha256(
+        json.dumps([scenario, tags, columns], sort_keys=True).encode()
+    ).hexdigest()

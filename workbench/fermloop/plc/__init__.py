@@ -1,0 +1,1 @@
+"""Private: a virtual PLC around the plant, to rehearse commissioning."""
