@@ -11,7 +11,9 @@ from fermloop.core.stepping import Row
 from fermloop.opcua import protocol
 from fermloop.opcua.analog import add_analog, reading
 from fermloop.opcua.server import add_method
+from fermloop.opcua.shortcut import with_shortcut
 from fermloop.scheduler.desk import Desk, Observer
+from fermloop.scheduler.operator_methods import add_operator_methods
 from fermloop.scheduler.seats import Seats
 
 _MIRROR_SECONDS = 0.1
@@ -34,7 +36,8 @@ class AddressSpace(Observer):
         lockstep = await objects.add_object(*self._names(protocol.OBJECT))
         version = ua.Variant(protocol.VERSION, ua.VariantType.UInt32)
         await lockstep.add_property(*self._names("Lockstep.Version"), version)
-        join, exchange = self._seats.join, self._seats.exchange
+        join, method = self._seats.join, self._names(protocol.EXCHANGE)[0]
+        exchange = with_shortcut(server, lockstep.nodeid, method, self._seats.exchange)
         await add_method(lockstep, protocol.JOIN, protocol.JOIN_IN, protocol.JOIN_OUT, join)
         await add_method(
             lockstep, protocol.EXCHANGE, protocol.EXCHANGE_IN, protocol.EXCHANGE_OUT, exchange
@@ -45,6 +48,7 @@ class AddressSpace(Observer):
             for name, value in self._run_facts().items()
         }
         self._folder = await objects.add_folder(*self._names("Signals"))
+        await add_operator_methods(objects, self._index, self._open_desk)
         self._task = asyncio.create_task(self._keep_mirroring())
 
     def begin(self, desk: Desk) -> None:
@@ -59,6 +63,9 @@ class AddressSpace(Observer):
     def end(self, result: Result) -> None:
         self._status = result.status
         self._loop.run_until_complete(self._mirror())
+
+    def _open_desk(self) -> Desk | None:
+        return self._desk if self._status == "running" else None
 
     def _names(self, identifier: str) -> tuple[ua.NodeId, ua.QualifiedName]:
         name = ua.QualifiedName(identifier.rpartition(".")[2], self._index)

@@ -101,26 +101,28 @@ class Lockstep(Services):
     def _ask(self, seat: Seat, verb: str, tick: int, inputs: Sequence[float], text: str) -> Answer:
         if self._seats.held[seat.role] is not seat:
             raise Rejoined(seat.role)
-        loop, since = self._loop, time.monotonic()
-        answer: asyncio.Future[Answer | None] = loop.create_future()
+        answer: asyncio.Future[Answer | None] = self._loop.create_future()
         seat.give(Order(seat.order.number + 1, verb, tick, list(inputs), text), answer)
-        while True:
-            loop.run_until_complete(asyncio.wait([answer], timeout=_GLANCE))
-            if answer.done():
-                break
-            self._look_after([seat.role])
-            if time.monotonic() > since + self._deadline:
-                how = "did not answer" if seat.connected else "was lost and did not return"
-                why = f": {seat.complaint}" if seat.complaint else ""
-                raise RunError(f"the {seat.role} {how} within {self._deadline:g} s{why}")
-        if (result := answer.result()) is None:
+        if (result := self._loop.run_until_complete(answer)) is None:
             raise Rejoined(seat.role)
         return result
+
+    def _watch(self) -> None:
+        """Ends the wait for an answer that is not going to come."""
+        self._loop.call_later(_GLANCE, self._watch)
+        for seat in self._seats.held.values():
+            if seat.answer is not None and seat.owes:
+                try:
+                    self._look_after([seat.role])
+                    seat.check_deadline(self._deadline)
+                except RunError as error:
+                    seat.answer.set_exception(error)
 
     async def _open(self) -> None:
         self._server = await create_server("fermloop scheduler", self._listen)
         await self.space.build(self._server)
         self.url = await start_server(self._server, self._listen)
+        self._watch()
 
     def _wait(self, done: Callable[[], bool], until: float) -> None:
         while not done() and time.monotonic() < until:

@@ -6,6 +6,7 @@ import logging
 import time
 from typing import Any
 
+from fermloop.core.errors import RunError
 from fermloop.opcua import protocol
 from fermloop.opcua.protocol import Order
 
@@ -23,8 +24,7 @@ class Seat:
         self.answer: asyncio.Future[Answer | None] | None = None
         """Pending while the order is open. None as its result means that the seat was lost."""
         self.width = 0
-        self.complaint = ""
-        self.dismissed = False
+        self._complaint = ""
         self._call: asyncio.Future[None] | None = None
         self.touch()
 
@@ -42,8 +42,14 @@ class Seat:
         self.heard = time.monotonic()
 
     def give(self, order: Order, answer: asyncio.Future[Answer | None]) -> None:
-        self.order, self.answer = order, answer
+        self.order, self.answer, self._asked = order, answer, time.monotonic()
         self.wake()
+
+    def check_deadline(self, seconds: float) -> None:
+        if time.monotonic() > self._asked + seconds:
+            how = "did not answer" if self.connected else "was lost and did not return"
+            why = f": {self._complaint}" if self._complaint else ""
+            raise RunError(f"the {self.role} {how} within {seconds:g} s{why}")
 
     def wake(self) -> None:
         _settle(self._call)
@@ -64,14 +70,14 @@ class Seat:
         except (ValueError, RecursionError):
             answer = None
         if not isinstance(answer, dict):
-            self.complaint = "its answer is no JSON object"
+            self._complaint = "its answer is no JSON object"
         elif self.order.verb == "step" and len(outputs) != self.width and "failure" not in answer:
-            self.complaint = f"it gave {len(outputs)} outputs and has declared {self.width}"
+            self._complaint = f"it gave {len(outputs)} outputs and has declared {self.width}"
         else:
             assert self.answer is not None
-            self.complaint = ""
+            self._complaint = ""
             self.answer.set_result((outputs, answer))
-        return not self.complaint
+        return not self._complaint
 
 
 def _settle(future: asyncio.Future[Any] | None) -> None:
@@ -121,7 +127,6 @@ class Seats:
             await seat.wait_for_order()
             seat.touch()
         if self._farewell:
-            seat.dismissed = True
             return Order(0, "stop", details=self._farewell)
         return seat.order if seat.owes else Order(0, "wait")
 

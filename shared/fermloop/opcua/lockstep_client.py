@@ -5,7 +5,6 @@ import json
 import logging
 import secrets
 import time
-from typing import Any
 
 from asyncua import Client, ua
 
@@ -13,7 +12,8 @@ from fermloop.core.errors import RunError
 from fermloop.opcua import protocol
 from fermloop.opcua.connection import LINK_ERRORS, Refusal, Security, connect, hang_up, reason
 from fermloop.opcua.follower import Follower
-from fermloop.opcua.protocol import Order, pack
+from fermloop.opcua.protocol import pack
+from fermloop.opcua.shortcut import Caller
 
 log = logging.getLogger(__name__)
 
@@ -69,17 +69,15 @@ class LockstepClient:
             for name in (protocol.OBJECT, protocol.JOIN, protocol.EXCHANGE)
         )
 
-        async def call(method: ua.NodeId, arguments: list[ua.Variant]) -> list[Any]:
-            (result,) = await client.uaclient.call([ua.CallMethodRequest(owner, method, arguments)])
-            result.StatusCode.check()
-            return [variant.Value for variant in result.OutputArguments]
-
+        call_exchange = Caller(client, owner, exchange, _CALL_SECONDS)
         while True:
             while not self._joined:
                 offer = (protocol.VERSION, self._role, self._ticket, self._kind)
-                await self._hear_verdict(*await call(join, pack(protocol.JOIN_IN, offer)))
-            answer = pack(protocol.EXCHANGE_IN, (self._ticket, *self._answer))
-            order = Order(*await call(exchange, answer))
+                arguments = pack(protocol.JOIN_IN, offer)
+                await self._hear_verdict(
+                    *await client.get_node(owner).call_method(join, *arguments)
+                )
+            order = await call_exchange(self._ticket, *self._answer)
             if order.verb == "stop":
                 log.info("%s", json.loads(order.details)["message"])
                 return
