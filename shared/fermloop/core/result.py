@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fermloop.core.component import Port
-from fermloop.core.errors import suggest
+from fermloop.core.errors import InputError, suggest
 from fermloop.core.kpis import Kpis, unmet
 from fermloop.core.loading import load_scenario
 from fermloop.core.run_folder import read_record
@@ -73,6 +73,9 @@ def load_run(folder: str | PathLike[str]) -> Result:
     """Open a run folder."""
     path = Path(folder)
     record = read_record(path)
+    if record.get("mode") == "replay":
+        mend = "Its signals.csv and report.html hold the result."
+        raise InputError("is a replay of a log, which has no scenario", mend, where=str(path))
     scores = path / "kpis.json"
     kpis = json.loads(scores.read_text(encoding="utf-8")) if scores.is_file() else {}
     return Result(load_scenario(path / "scenario.yaml"), kpis, path, record)

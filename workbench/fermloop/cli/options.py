@@ -34,7 +34,9 @@ Mode = Annotated[
 ]
 Speed = Annotated[
     float | None,
-    Option("--speed", metavar="X", help="Times real time. Default: as fast as possible."),
+    Option(
+        "--speed", metavar="X", help="Times real time. Default: flat out, or 2 min with --live."
+    ),
 ]
 Live = Annotated[bool, Option("--live", help="Serve a page to watch and operate the run.")]
 LiveAt = Annotated[

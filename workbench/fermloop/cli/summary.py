@@ -46,6 +46,8 @@ def conclude(result: Result, as_json: bool) -> None:
     else:
         _print_kpis(result)
         print(f"{result.status.capitalize()}: {result.folder}", flush=True)
+        if result.folder and (report := result.folder / "report.html").is_file():
+            print(f"Report: {report}", flush=True)
     for missed in result.unmet:
         print(f"requirement missed: {missed}", file=sys.stderr)
     if result.status != "finished":
