@@ -18,9 +18,13 @@ typedef struct {
     double next_time;
 } EventInfo2;
 
+/* The message is a format, but takes no arguments: not every importer can read those. */
 static void log_fmi2(const Instance *self, const char *message) {
-    ((Logger2 *)self->callback)(self->environment, self->name, FAILED, "logStatusError", "%s",
-                                message);
+    char format[2 * LONGEST_MESSAGE], *to = format;
+    do {
+        if (*message == '%') *to++ = '%';
+    } while ((*to++ = *message++));
+    ((Logger2 *)self->callback)(self->environment, self->name, FAILED, "logStatusError", format);
 }
 
 EXPORT const char *FMI2(GetTypesPlatform)(void) { return "default"; }

@@ -1,5 +1,6 @@
 /* One instance of the model: its life cycle and its variables, whatever the FMI version. */
 enum { OK = 0, FAILED = 3 }; /* as in both standards */
+#define LONGEST_MESSAGE 1024
 
 typedef enum { INSTANTIATED, INITIALISING, RUNNING, TERMINATED } Phase;
 
@@ -32,7 +33,7 @@ typedef struct Instance {
 } Instance;
 
 static int fail(const Instance *self, const char *format, ...) {
-    char message[1024];
+    char message[LONGEST_MESSAGE];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(message, sizeof message, format, arguments);

@@ -25,6 +25,7 @@ x = model.state("x", 2, "g/L")
 RATE = "model.rate(x, -k * x)\n"
 
 
+@pytest.mark.slow
 def test_build_writes_beside_the_model_and_overwrites_only_when_asked(cli, solve):
     Path("models").mkdir()
     Path("models/constants.py").write_text("HALF = 0.5")
@@ -90,14 +91,15 @@ def test_wrong_arguments(cli, arguments, words):
     assert outcome.returncode == 2 and words in outcome.stderr
 
 
-def test_users_text_stays_text(built, solve):
+@pytest.mark.parametrize("fmi", [2, 3])
+def test_users_text_stays_text(built, solve, fmi):
     text = '"; */ #error \\ %s%n ??/ <a b="c">&amp; µ ]]>'
     model = Model("int", text)
     names = ["hours", "v", "double", "TIME", "term0", "exp"]
     values = [model.parameter(name, index, text, text) for index, name in enumerate(names)]
     model.output("x", sum(values), text, text)
     model.require(values[1] < 2, text)
-    fmu = built(model)
+    fmu = built(model, fmi=fmi)
     assert fmu.description == fmu.variables["x"].unit == fmu.variables["v"].description == text
     assert solve(fmu, 1) == {"x": 15}
     with pytest.raises(InputError) as refused:

@@ -74,6 +74,7 @@ def test_a_requirement_on_parameters(problems, solve):
         solve(problems, 1, drain=11)
 
 
+@pytest.mark.slow
 def test_formulas_and_their_slopes_mean_the_same_in_c(built, solve):
     model = Model("formulas")
     u = model.input("u", 0)

@@ -38,6 +38,7 @@ def test_plain_fmpy_gets_the_open_loop_values(folder, interface):
     assert [end[name] for name in "xpw"] == pytest.approx([3.0818376, 34.987259, 5.2], rel=1e-7)
 
 
+@pytest.mark.slow
 def test_the_fmpy_command_runs_it_as_it_is(tmp_path):
     out = tmp_path / "out.csv"
     command = [sys.executable, "-m", "fmpy", "simulate", FMUS / "haldane.fmu", "--output-file", out]

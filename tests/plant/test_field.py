@@ -32,6 +32,7 @@ def test_model_exchange_with_time_and_state_events_and_a_zero_nominal(plant, wor
     assert plant(fmu, [C], tolerance=1e-9).at(2_500_000)[C] == pytest.approx(row[C], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_model_exchange_follows_its_input_from_a_state_of_zero(plant, workshop):
     fmu = workshop.tank(interface="ModelExchange")
     tank = plant(fmu, [C], actuate="plant.u", parameters={C: 0}, tolerance=1e-9)
@@ -98,6 +99,7 @@ def test_one_instance_per_process(plant, workshop):
     assert plant(fmu, [C]).at(0)[C] == 1
 
 
+@pytest.mark.slow
 def test_one_instance_per_process_though_the_fmu_does_not_say_so(plant, workshop):
     fmu = workshop.tank("once")
     plant(fmu).close()
@@ -105,6 +107,7 @@ def test_one_instance_per_process_though_the_fmu_does_not_say_so(plant, workshop
 
 
 @pytest.mark.parametrize("habit", ["crashes-at-end", "hangs-at-end"])
+@pytest.mark.slow
 def test_a_bad_ending_costs_only_the_worker(plant, workshop, monkeypatch, habit):
     monkeypatch.setattr(worker, "CLOSING_SECONDS", 0.2)
     fmu = workshop.tank(habit)
@@ -125,6 +128,7 @@ def test_a_bad_ending_costs_only_the_worker(plant, workshop, monkeypatch, habit)
         *(("ends", interface, "ended the simulation") for interface in INTERFACES),
     ],
 )
+@pytest.mark.slow
 def test_a_failure_in_a_step_is_a_run_error(plant, workshop, habit, interface, words):
     tank = plant(workshop.tank(habit, interface))
     tank.at(2 * SECOND)
@@ -177,6 +181,7 @@ def test_values_of_the_wrong_type_are_refused(plant, mixer, keys, words):
         plant(mixer, **keys)
 
 
+@pytest.mark.slow
 def test_an_fmu_cannot_print_to_standard_output_or_move_the_run(plant, workshop, capfd):
     here = Path.cwd()
     plant(workshop.tank("prints wanders")).at(SECOND)

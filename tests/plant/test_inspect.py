@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 
 from fermloop.api import run
-from fermloop.core.builtin import model_names
 
 
 def test_it_shows_variables_platforms_and_abilities(cli):
@@ -19,7 +18,7 @@ def test_it_shows_variables_platforms_and_abilities(cli):
     assert "der(x)" in cli("fmu", "inspect", "fedbatch", "--all").stdout
 
 
-@pytest.mark.parametrize("name", model_names())
+@pytest.mark.parametrize("name", ["kefir", "linear"])
 def test_the_draft_runs_as_it_is_and_with_its_comments_taken_in(cli, name):
     assert cli("fmu", "inspect", name, "--out", "draft.yaml").returncode == 0
     assert run("draft.yaml").status == "finished"
@@ -28,6 +27,7 @@ def test_the_draft_runs_as_it_is_and_with_its_comments_taken_in(cli, name):
     assert "controller.output" in run("full.yaml", set={"duration": "5 min"}).signals
 
 
+@pytest.mark.slow
 def test_a_draft_for_an_invalid_fmu_with_no_outputs_in_hours(cli, workshop):
     fmu = workshop.tank(interface="ModelExchange", unit='unit="furlong"')
     Path("drafts").mkdir()

@@ -30,7 +30,10 @@ def _log(status: int, message: bytes | None) -> None:
         _messages.append((status, " ".join(message.decode(errors="replace").split())))
 
 
-_LOGGER2 = fmi2.fmi2CallbackLoggerTYPE(lambda _c, _name, status, _kind, text: _log(status, text))
+_FORMATTED = fmi2.fmi2CallbackLoggerTYPE(lambda _c, _name, status, _kind, text: _log(status, text))
+_UNFORMATTED = fmi2.fmi2CallbackLoggerTYPE(
+    lambda _c, _name, status, _kind, text: _log(status, text.replace(b"%%", b"%"))
+)
 
 
 def failure(function: str, status: int | None = None) -> RunError:
@@ -157,10 +160,12 @@ class Instance:
         options: dict[str, Any] = {"logMessage": lambda _c, status, _kind, text: _log(status, text)}
         if self.fmu.fmi == 2:
             callbacks = fmi2.fmi2CallbackFunctions()
-            callbacks.logger = _LOGGER2
+            callbacks.logger = _UNFORMATTED
             callbacks.allocateMemory = ctypes.cast(fmpy.calloc, fmi2.fmi2CallbackAllocateMemoryTYPE)
             callbacks.freeMemory = ctypes.cast(fmpy.free, fmi2.fmi2CallbackFreeMemoryTYPE)
-            if proxy := getattr(fmi2, "addLoggerProxy", None):
+            # fmpy's formatter is global: outside a worker, it would take a user's own messages.
+            if not self.fmu.exported_here and (proxy := getattr(fmi2, "addLoggerProxy", None)):
+                callbacks.logger = _FORMATTED
                 proxy(ctypes.byref(callbacks))
             options = {"callbacks": callbacks}
         try:

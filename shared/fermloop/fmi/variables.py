@@ -8,7 +8,6 @@ from typing import Any
 
 from fermloop.core.errors import InputError, suggest, under
 from fermloop.core.ticks import HOUR, parse_duration
-from fermloop.core.values import parse_number, shown
 from fermloop.fmi import marks
 
 Value = float | str
@@ -67,6 +66,8 @@ class Variable:
 
     def accept(self, value: Any) -> Value:
         """``value`` as this variable holds it, or an ``InputError``."""
+        from fermloop.core.values import parse_number, shown  # a worker starts without pydantic
+
         if self.type == "String":
             if not isinstance(value, str):
                 raise InputError(f"{shown(value)} is not text", "Put it in quotes.")
