@@ -83,7 +83,8 @@ def test_a_service_that_never_returns_fails_the_run_by_name(stack):
 
 
 def test_hot_swap(stack):
-    stack.reference(brief())
+    for_the_old_law = {"at": "10 min", "set": {"controller.kp": 1, "plant.temperature": 30}}
+    stack.reference(brief("pid", events=[for_the_old_law]))
     stack.services("plant", "estimator")
     old = stack.service("controller", "--law", "pid")
     stack.scheduler("--speed", 200)
@@ -99,5 +100,6 @@ def test_hot_swap(stack):
     output, row = load_run(stack.out)["controller.output"], round(swap["time_h"] * 720)
     assert output[row] == output[row - 1]
     assert len(set(output[row:])) > 2
+    assert load_run(stack.out).scenario.events[0].set == {"plant.temperature": 30}
     run(stack.out, out=stack.folder / "again")
     assert (stack.folder / "again" / "signals.csv").read_bytes() == signals

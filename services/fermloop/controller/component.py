@@ -8,11 +8,11 @@ from fermloop.controller.law import LAWS, Law, Sample
 from fermloop.core.algorithm import blame, parameters_of, saved
 from fermloop.core.component import Changes, Interface, Port, State
 from fermloop.core.errors import InputError, RunError, under
+from fermloop.core.events import LOOP_TARGETS
 from fermloop.core.setups import ControllerSetup
 from fermloop.core.ticks import HOUR
 
 MANUAL, AUTO, HOLD, FALLBACK = 0.0, 1.0, 2.0, 3.0
-_OWN_TARGETS = ("controller.mode", "controller.output")
 
 
 class Controller:
@@ -145,13 +145,16 @@ class Controller:
             self._manual = changes["controller.mode"] == "manual"
             self._manual_output = changes.get("controller.output")
             self._aligned = self._aligned and not self._manual
-        self._retune(self._retuned(changes))
+        try:
+            self._retune(self._retuned(changes))
+        except InputError as error:
+            raise RunError(f"the law refuses its new parameters: {error}") from None
 
     def _retuned(self, changes: Changes) -> dict[str, Any]:
         parameters = dict(self._parameters)
         for target, value in changes.items():
             name = target.removeprefix("controller.")
-            if target not in _OWN_TARGETS:
+            if target not in LOOP_TARGETS:
                 # None ends a change that was made for a while.
                 parameters[name] = self._setup.parameters.get(name) if value is None else value
                 if parameters[name] is None:

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from fermloop.core.component import Component, Port
 from fermloop.core.errors import InputError, Key, suggest, under
 from fermloop.core.kpis import check_requirements
-from fermloop.core.loading import load_scenario
 from fermloop.core.scenario import Scenario
 from fermloop.core.setups import controller_setup, estimator_setup, plant_setup
 from fermloop.core.stepping import Stepper
@@ -26,19 +25,6 @@ def roles_of(scenario: Scenario) -> list[str]:
     return [role for role, need in needed.items() if need]
 
 
-def offered_controller(scenario: Scenario, name: str | None, kind: str) -> tuple[Scenario, str]:
-    """The controller to run on a service that has only ``kind``, listed in the scenario."""
-    name, section = scenario.controller_named(name)
-    if kind in ("", section.kind):
-        return scenario, name
-    for name, section in scenario.controllers.items():
-        if section.kind == kind:
-            return scenario, name
-    name = f"{kind}-joined" if kind in scenario.controllers else kind
-    listed = scenario.as_data().get("controllers", {}) | {name: {"kind": kind}}
-    return load_scenario(scenario, set={"controllers": listed}), name
-
-
 def check_planned(timeline: Timeline, components: Mapping[str, Component], since: int) -> None:
     """Have each component check its events, up to the next change of controller."""
     era = timeline.controller_at(since)
@@ -47,6 +33,17 @@ def check_planned(timeline: Timeline, components: Mapping[str, Component], since
         if role in components and tick >= since and ours:
             with under(*key):
                 components[role].check(changes)
+
+
+def _limits(
+    given: tuple[float, float] | None, low: float | None, high: float | None
+) -> tuple[float | None, float | None]:
+    """The loop's limits, which default to the range of the FMU's input and must lie within it."""
+    for side, (bound, sign) in enumerate(((low, -1), (high, 1))):
+        if given and bound is not None and sign * given[side] > sign * bound:
+            cause = f"{given[side]:g} is beyond the plant input's own limit of {bound:g}"
+            raise InputError(cause, "Narrow the limits.", key=("loop", "limits", side))
+    return given or (low, high)
 
 
 class Assembly:
@@ -70,7 +67,7 @@ class Assembly:
         timeline = Timeline(scenario)
         if loop:
             facts = plant.interface.about.get("actuator", {})
-            low, high = loop.limits or (facts.get("low"), facts.get("high"))
+            self._limits = low, high = _limits(loop.limits, facts.get("low"), facts.get("high"))
             port = Port(loop.actuate, facts.get("unit") or "", "What the plant gets", low, high)
             start = (facts.get("start") or 0.0) if loop.initial is None else loop.initial
             self.initial = self.initial if tick else start
@@ -104,6 +101,7 @@ class Assembly:
 
     def _build_controller(self) -> Component:
         setup = controller_setup(self.scenario, self.initial, self.controller)
+        setup.low, setup.high = self._limits
         self.controller, listed = setup.name, self.scenario.controllers
         try:
             component = self._services.build(setup)

@@ -8,11 +8,10 @@ from typing import Any
 
 from fermloop.core.component import Port
 from fermloop.core.errors import InputError
-from fermloop.core.loading import load_scenario
 from fermloop.core.result import Result
 from fermloop.core.scenario import Scenario
 from fermloop.core.stepping import Row
-from fermloop.core.ticks import format_duration
+from fermloop.scheduler.amending import with_event
 from fermloop.scheduler.clock import Clock
 
 Action = Mapping[str, Any]
@@ -75,11 +74,6 @@ class Desk:
         while not self._requests.empty():
             if (future := self._requests.get()[1]).set_running_or_notify_cancel():
                 future.set_exception(InputError("the run has ended"))
-
-
-def with_event(scenario: Scenario, action: Action, tick: int) -> Scenario:
-    events = [*scenario.as_data().get("events", []), {**action, "at": format_duration(tick)}]
-    return load_scenario(scenario, set={"events": events})
 
 
 class Observer:

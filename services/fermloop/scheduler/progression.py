@@ -7,14 +7,13 @@ from typing import Any, Self
 from fermloop.core.checkpoint import Baseline, Checkpoint, Position, fingerprint
 from fermloop.core.component import NO_CHANGES, Port
 from fermloop.core.errors import InputError, RunError
-from fermloop.core.loading import load_scenario
 from fermloop.core.run_folder import RunFolder, utc_now
 from fermloop.core.scenario import Scenario
 from fermloop.core.signals_file import read_rows
 from fermloop.core.stepping import Row, Stepper
 from fermloop.core.ticks import HOUR
-from fermloop.scheduler.assembly import Assembly, check_planned, offered_controller, roles_of
-from fermloop.scheduler.desk import with_event
+from fermloop.scheduler.amending import following_offer
+from fermloop.scheduler.assembly import Assembly, check_planned, roles_of
 from fermloop.scheduler.recorder import Recorder
 from fermloop.scheduler.services import Rejoined, Services
 from fermloop.scheduler.timeline import SWAP, Timeline
@@ -157,6 +156,7 @@ class Progression:
         size, timeline, done = self.scenario.step, self._timeline, len(rows)
         step, row, first = self._stepper.step, self._stepper.row, self.tick
         due = first if self._broken_at else timeline.next_change(first - size)
+        swapping = False
         try:
             for tick in range(first, end, size):
                 if tick < due:
@@ -166,12 +166,15 @@ class Progression:
                     if SWAP in changes:
                         if len(rows) > done:
                             return  # A swap starts from the record, so bring that up to date.
+                        swapping = True
                         self._swap(changes[SWAP]["controller"])
+                        swapping = False
                     step(tick, changes, self._broken_at)
                     self._broken_at, due = "", timeline.next_change(tick)
                 rows.append(row[:])
         except Rejoined as again:
-            self._broken_at = again.role if row[0] == tick / HOUR else ""
+            if not swapping:
+                self._broken_at = again.role
             raise
         finally:
             if new := rows[done:]:
@@ -196,11 +199,12 @@ class Progression:
         log.info("the %s joined again at %.6g h", role, self.tick / HOUR)
         self.recorder.log("rejoined", {"role": role, "time_h": self.tick / HOUR, "utc": utc_now()})
         try:
-            if role == "controller" and self._take_offer():
-                self.recorder.follow(self.scenario)
+            before = self._assembly.components[role].interface
+            if role == "controller":
+                self._take_offer()
+            if role == "controller" and before.about["name"] != self._assembly.controller:
                 self._swap(self._assembly.controller)
                 return
-            before = self._assembly.components[role].interface
             self._stepper.replace(role, self._assembly.build(role))
         except InputError as error:
             raise RunError(f"the {role} that joined cannot go on: {error}") from None
@@ -209,20 +213,13 @@ class Progression:
             raise RunError(f"the {role} that joined differs from the one that left")
         self._catch_up(role)
 
-    def _take_offer(self) -> bool:
-        """Follow the controller service if it has another law, and say whether it does."""
+    def _take_offer(self) -> None:
+        """Follow the controller service if it has another law than the one in charge."""
         assembly, kind = self._assembly, self._services.offered_kind()
-        if self.scenario.loop is None:
-            return False
-        scenario, name = offered_controller(self.scenario, assembly.controller, kind)
-        if name == self.scenario.controller_named(assembly.controller)[0]:
-            return False
-        if self.tick:
-            scenario = with_event(scenario, {"set": {"controller": name}}, self.tick)
-        else:
-            scenario = load_scenario(scenario, controller=name)
-        assembly.scenario, assembly.controller, self._timeline = scenario, name, Timeline(scenario)
-        return True
+        if self.scenario.loop:
+            scenario, name = following_offer(self.scenario, assembly.controller, kind, self.tick)
+            assembly.scenario, assembly.controller = scenario, name
+            self._timeline = Timeline(scenario)
 
     def _swap(self, name: str | None) -> None:
         assembly = self._assembly
@@ -230,6 +227,8 @@ class Progression:
         assembly.initial = self._last[self._stepper.index["controller.output"]]
         self._baselines["controller"] = Baseline(self._position())
         self._stepper.replace("controller", assembly.build("controller"))
+        # Only now, so that a law that cannot start leaves no event in the way of a resume.
+        self.recorder.follow(self.scenario)
         self.recorder.log("swaps", {"time_h": self.tick / HOUR, **self.controller})
 
     def _catch_up(self, role: str) -> None:

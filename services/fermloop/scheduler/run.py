@@ -55,10 +55,12 @@ class Run:
         path = folder.path if folder else None
         desk = Desk(run.scenario, run.ports, self._clock, self._services.health, path)
         status, cause = "failed", "the run ended on an internal error"
+        begun = []
         try:
             desk.controller = run.controller
             for observer in self._observers:
                 observer.begin(desk)
+                begun.append(observer)
             self._advance(run, desk)
             if run.finished:
                 status, cause = "finished", ""
@@ -79,7 +81,7 @@ class Run:
             result = run.recorder.finish(status, cause)
             if path and result.status == "finished":
                 (path / "checkpoint.json").unlink(missing_ok=True)
-            for observer in self._observers:
+            for observer in begun:
                 observer.end(result)
         return result
 

@@ -12,6 +12,8 @@ Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str)
 
 SHAPES = ("set", "scale", "add")
 FAULTS = ("spike", "dead_band", "stuck", "dropout", "bad_quality")
+LOOP_TARGETS = ("controller.mode", "controller.output")
+"""Any other target under "controller." is a parameter of the law."""
 _OWNERS = ("plant", "sensor", "controller", "setpoint")
 
 

@@ -166,6 +166,9 @@ class Scenario(Section):
             raise InputError("has no loop to close", mend, key=("controller",))
         if self.loop and self.setpoint is None and self.controller_named()[1].kind != "manual":
             raise InputError("is missing", "The loop needs one.", key=("setpoint",))
+        for name in self.sensors:
+            if not name.isprintable() or not name.strip():
+                raise InputError(f"{name!r} cannot name a column", "Rename it.", key=("sensors",))
         for index, event in enumerate(self.events):
             for verb, target, _ in event.actions():
                 with under("events", index, verb, target):

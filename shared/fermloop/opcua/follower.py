@@ -20,7 +20,8 @@ class Follower:
         try:
             return self._obey(order)
         except (InputError, RunError) as error:
-            return [], error_answer(error)
+            refusable = order.verb in ("setup", "check")
+            return [], error_answer(error if refusable else RunError(str(error)))
         except Exception as error:
             return [], error_answer(RunError(f"the {self._role} broke down: {error!r}"))
 
