@@ -28,6 +28,8 @@ _WORDS: dict[str, Any] = {
     **dict.fromkeys((".inf", ".Inf", ".INF"), math.inf),
     **dict.fromkeys(("-.inf", "-.Inf", "-.INF"), -math.inf),
 }
+# Text pasted from a web page has them where YAML needs a space: in the indent, or after a key.
+_NO_BREAK_SPACE = re.compile(r"^[ -]*([\w.-]+:)?\xa0", re.MULTILINE)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,40}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
@@ -61,7 +63,11 @@ class Places:
 
 def read_document(path: Path) -> tuple[dict[str, Any], Places]:
     parser = _Parser(str(path))
-    data = parser.parse(read_text(path, MAX_BYTES))
+    text = read_text(path, MAX_BYTES)
+    if pasted := _NO_BREAK_SPACE.search(text):
+        where = f"{path}:{text.count(chr(10), 0, pasted.end()) + 1}"
+        raise InputError("has a no-break space", "Type a plain space in its place.", where=where)
+    data = parser.parse(text)
     if not isinstance(data, dict):
         cause = "is empty" if data is None else "does not hold 'key: value' lines"
         raise InputError(cause, where=str(path))

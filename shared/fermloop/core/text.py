@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from fermloop.core.errors import InputError
@@ -12,6 +13,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{3}"  # Cyrillic, Greek, Chinese or Korean: Western words hardly have three on end
+    rb"|(?:[\x81-\x9f][\x40-\xfc]){2}"  # Japanese
+    rb"|[\xc2\xc3\xce][\x80-\xbf]"  # UTF-8, in a file of mixed origin
+    rb"|[\x81\x8d\x8f\x90\x9d]"  # not in Windows-1252
 )
 
 
@@ -25,27 +32,30 @@ def read_text(path: Path, limit: int) -> str:
     if len(data) > limit:
         raise InputError(f"is larger than the limit of {limit / 1e6:g} MB", where=str(path))
     try:
-        text = _decode(data)
+        text = _decode(data, path)
     except UnicodeError:
         text = "\0"
     if "\0" in text:
-        raise InputError("is not a text file", "Save it as UTF-8.", where=str(path))
+        cause = "is not a text file, or has NUL bytes in it"
+        raise InputError(cause, "Save it as UTF-8, without them.", where=str(path))
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
     head = data[:400]
     if head.count(0) > len(head) // 4:
         return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        if 0 not in data and (foreign := _NOT_WESTERN.search(data)):
+            line = len(data[: foreign.end()].splitlines())
+            cause = "is neither UTF-8 nor Windows-1252, and its code page cannot be told"
+            raise InputError(cause, "Save it as UTF-8.", where=f"{path}:{line}") from None
+    return data.decode("cp1252")
 
 
 def write_atomically(path: Path, text: str) -> None:

@@ -93,7 +93,10 @@ def check_format(data: dict[str, Any], newest: int) -> None:
     version = data.get("format")
     if version is None:
         raise InputError("is missing", f"Start the file with 'format: {newest}'.", key=("format",))
-    if type(version) is not int or not 1 <= version <= newest:
+    if type(version) is not int:
+        mend = f"Write 'format: {newest}', without quotes."
+        raise InputError(f"{shown(version)} is not a whole number", mend, key=("format",))
+    if not 1 <= version <= newest:
         cause = f"this fermloop reads format {newest}, not {shown(version)}"
         raise InputError(cause, "Upgrade fermloop, or correct the number.", key=("format",))
 
