@@ -1,5 +1,6 @@
 """What ``compare``, ``sweep`` and ``tune`` share on the command line."""
 
+import logging
 import signal
 import sys
 import time
@@ -70,6 +71,9 @@ def studying(
             due = time.monotonic() + _LOG_SECONDS
             print(f"{done} of {total} {counted}", file=sys.stderr)
 
+    # dask logs a traceback for a lost scheduler, which the study then reports in its own words.
+    for name in ("distributed.client", "distributed.batched", "tornado.application"):
+        logging.getLogger(name).addFilter(_without_traceback)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with stdout_guarded():
@@ -89,6 +93,10 @@ def studying(
         if out is None:
             with suppress(OSError):
                 folder.rmdir()  # only if nothing was written
+
+
+def _without_traceback(record: logging.LogRecord) -> bool:
+    return not record.exc_info
 
 
 def conclude(study: "Study", as_json: bool) -> None:

@@ -19,6 +19,7 @@ FINAL = "final."
 _NEGLIGIBLE = 0.02
 """A swing whose standard deviation is below this share of the signal's scale does not count."""
 _DECAY = 0.9
+_RUNAWAY = 3.0
 _FEWEST_ROWS = 16
 _LINES = 4
 """A swing has half its power in this many spectral lines, and noise has not."""
@@ -82,13 +83,18 @@ def instability(result: Result) -> float:
 
 def _swing(signal: Array, *, trend: bool) -> float:
     """The size of a swing that does not die down. ``trend`` counts a drift as one too."""
-    halves = np.clip(signal, -1e100, 1e100).reshape(2, -1)
+    if not np.abs(signal).max() < 1e100:
+        return 1.0
+    halves = signal.reshape(2, -1).copy()
     halves -= halves.mean(axis=1, keepdims=True)
     power = np.abs(np.fft.rfft(halves[1])) ** 2
     lines = np.sort(power if trend else power[3:])[-_LINES:]
     before, now = halves.std(axis=1)
-    if now > max(_NEGLIGIBLE, _DECAY * before) and lines.sum() > power.sum() / 2:
-        return float(now / (1 + now))
+    # A swing that grows fast is a burst at the end, whose spectrum is as broad as noise's.
+    regular = lines.sum() > power.sum() / 2 or (trend and now > _RUNAWAY * before)
+    if regular and now > max(_NEGLIGIBLE, _DECAY * before):
+        size = math.log1p(now)
+        return size / (1 + size)
     return 0.0
 
 

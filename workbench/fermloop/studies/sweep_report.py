@@ -115,7 +115,7 @@ def _over_repeats(plan: Plan, study: Study, kpi: str, table: Array) -> list[Part
 def _influence(xs: Array, table: Array) -> float:
     """The strongest rank correlation at any grid point. A failed run ranks last."""
     ranks = np.vstack([xs, table]).argsort(axis=1, kind="stable").argsort(axis=1)
-    return float(np.abs(np.corrcoef(ranks)[0, 1:]).max())
+    return float(np.abs(np.atleast_2d(np.corrcoef(ranks))[0, 1:]).max())
 
 
 def _bands(
