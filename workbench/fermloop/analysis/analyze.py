@@ -12,7 +12,7 @@ from fermloop.analysis.gains import Gains, NotLinearError, gains_of
 from fermloop.analysis.linearization import Linearization, linearize
 from fermloop.analysis.margins import Margins
 from fermloop.analysis.operating import OperatingPoint, along_run, feedback_path, operating_points
-from fermloop.analysis.process import Process, limits_of
+from fermloop.analysis.process import Point, Process, limits_of
 from fermloop.analysis.reduction import FirstOrder
 from fermloop.analysis.rules import RULES
 from fermloop.analysis.steady import steady_states
@@ -118,7 +118,6 @@ def _analyze(
     notes = ["Some steady states form a continuum, as a batch's ends do."] * continuum
     if not found and not continuum:
         notes.append("The plant has no steady state at its first inputs.")
-    diagram = _diagram(process, over, span, by_default=bool(found) and not ticks)
     points, remarks = operating_points(process, ticks)
     along = [p.linearization for p in points if p.linearization.hours is not None]
     if ticks and not points:
@@ -126,19 +125,14 @@ def _analyze(
     tuned = [tunings(point, scenario.step / HOUR, lam) for point in points]
     if rule:
         scenario = _with_rule(scenario, rule, tuned[0][1] if tuned else [])
+    diagram = _diagram(process, over, span, found) if over or span or not ticks else None
     loops = [
         _loop(scenario, point, *each, remarks) for point, each in zip(points, tuned, strict=True)
     ]
     notes = list(dict.fromkeys(notes + remarks + _caveats(scenario)))
-    names = [
-        name for each in steady + along + [p.linearization for p in points] for name in each.outputs
-    ]
-    names += [
-        *process.states,
-        *process.inputs,
-        *process.outputs,
-        *([diagram.over] if diagram else []),
-    ]
+    names = [*process.states, *process.inputs, *process.outputs]
+    names += [name for point in points for name in point.linearization.outputs]
+    names += [diagram.over] if diagram else []
     units = {name: process.unit(name) for name in names}
     return Analysis(scenario, steady, along, diagram, loops, notes, units)
 
@@ -172,12 +166,12 @@ def _loop(
 
 
 def _diagram(
-    process: Process, over: str | None, span: tuple[float, float] | None, *, by_default: bool
+    process: Process, over: str | None, span: tuple[float, float] | None, steady: list[Point]
 ) -> Diagram | None:
     asked = over is not None or span is not None
     name = over or process.actuator or next(iter(process.inputs), "")
     # A linear plant's diagram is a straight line.
-    if not asked and not (by_default and name and process.scenario.plant.fmu != "linear"):
+    if not asked and not (steady and name and process.scenario.plant.fmu != "linear"):
         return None
     try:
         variable = process.changeable(name)
@@ -193,7 +187,7 @@ def _diagram(
     if not (low <= span[0] < span[1] <= high and math.isfinite(span[1] - span[0])):
         mend = f"Give a low and a high value, both finite and within {low:g} to {high:g}."
         raise InputError(f"is no range of {variable.name}", mend, where="--range")
-    return branch_diagram(process, variable.name, span)
+    return branch_diagram(process, variable.name, span, steady)
 
 
 def _with_rule(scenario: Scenario, rule: str, settings: list[Tuning]) -> Scenario:

@@ -1,5 +1,6 @@
 """Steady states over a range of one input, by pseudo-arclength continuation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -39,7 +40,10 @@ class Diagram:
     bifurcations: list[Bifurcation]
 
 
-def branch_diagram(process: Process, over: str, span: tuple[float, float]) -> Diagram:
+def branch_diagram(
+    process: Process, over: str, span: tuple[float, float], known: Sequence[Point] = ()
+) -> Diagram:
+    """``known`` are steady states at the scenario's own inputs."""
     tracer = _Tracer(process, over, *span)
     curves: list[list[Array]] = []
     own = process.equations.nominal(over)
@@ -58,7 +62,7 @@ def branch_diagram(process: Process, over: str, span: tuple[float, float]) -> Di
         for index, (before, after) in enumerate(pairwise(map(_growing, spectra))):
             if before != after:
                 kind, z = tracer.bifurcation(curve[index], curve[index + 1])
-                if all(tracer.box.apart(z, known) > 1e-4 for _, known in special):
+                if all(tracer.box.apart(z, other) > 1e-4 for _, other in special):
                     special.append((kind, z))
         rows = [tracer.values(z) for z in curve]
         columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}

@@ -42,6 +42,7 @@ def balanced(jacobian: Array, size: Array) -> tuple[Array, Array]:
 
 
 def newton(system: System, z: Array, box: Box, iterations: int = 40) -> Array | None:
+    pinned = 0
     for _ in range(iterations):
         residual, jacobian = system(z)
         if not (np.isfinite(residual).all() and np.isfinite(jacobian).all()):
@@ -51,11 +52,13 @@ def newton(system: System, z: Array, box: Box, iterations: int = 40) -> Array | 
         misfit = np.abs(residual / rows).max(initial=0.0)
         step = np.linalg.lstsq(slopes, -residual / rows, rcond=1e-13)[0]
         length = np.abs(step).max(initial=0.0)
-        moved = box.clip(z + size * step * min(1.0, 1e4 / (length or 1.0)))
-        if box.apart(z, moved) < 1e-9:
-            return np.where(np.abs(moved) < 1e-13 * size, 0.0, moved) if misfit < 1e-8 else None
-        # Rates that only fade away with distance have no root there.
-        if np.any(np.abs(moved) > 1e12 * box.scale):
+        free = z + size * step * 1e4 / max(length, 1e4)
+        moved = box.clip(free)
+        pinned += box.apart(moved, free) > 1e-3
+        if box.apart(z, moved) < 1e-8:
+            return np.where(np.abs(moved) < 1e-13 * size, 0.0, moved) if misfit < 1e-7 else None
+        # The root is beyond the limits, or the rates only fade away with distance.
+        if pinned > 6 or np.any(np.abs(moved) > 1e12 * box.scale):
             return None
         z = moved
     return None

@@ -10,7 +10,7 @@ from fermloop.core.transients import Array
 
 
 def steady_states(
-    process: Process, inputs: Mapping[str, float], tries: int = 120
+    process: Process, inputs: Mapping[str, float], tries: int = 80
 ) -> tuple[list[Point], bool]:
     """The isolated steady states, and whether there is a continuum of others."""
     starts = [process.equations.start, _relaxed(process, inputs)]
@@ -38,7 +38,7 @@ def holding(process: Process, output: str, value: float) -> list[Point]:
         return residual, jacobian
 
     states = (process.equations.start, _relaxed(process, process.inputs))
-    roots, _ = find_roots(system, [np.append(x, initial) for x in states], box, 32)
+    roots, _ = find_roots(system, [np.append(x, initial) for x in states], box, 24)
     roots = [
         z for z in roots if min(z[-1] - box.low[-1], box.high[-1] - z[-1]) > 1e-9 * box.scale[-1]
     ]
@@ -48,17 +48,19 @@ def holding(process: Process, output: str, value: float) -> list[Point]:
 def _relaxed(process: Process, inputs: Mapping[str, float]) -> Array:
     """Roughly where the plant goes by itself. With many states, scattered starts miss that."""
     x, box = process.equations.start, process.box
-    step = 1e-6
-    for _ in range(80):
+    step = 1e-4
+    for _ in range(60):
         rates, jacobian = process.balance(Point(x, inputs))
         if not (np.isfinite(rates).all() and np.isfinite(jacobian).all()):
             break
         # An implicit step that is long beside a growing mode would run against it.
         growth = np.linalg.eigvals(jacobian).real.max(initial=0.0)
-        step = min(2 * step, 0.3 / growth if growth > 0 else np.inf)
+        step = min(3 * step, 0.3 / growth if growth > 0 else np.inf)
         moved = box.clip(x + np.linalg.lstsq(np.eye(len(x)) / step - jacobian, rates)[0])
         if box.apart(x, moved) > 0.5:
-            step /= 8
+            step /= 9
+        elif step > 1e6:
+            return moved
         else:
             x = moved
     return x

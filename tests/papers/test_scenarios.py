@@ -1,0 +1,66 @@
+"""The nonlinear closed loops, against a separate calculation with scipy."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from fermloop.api import load_scenario, run
+
+
+@pytest.mark.parametrize(
+    ("name", "controller", "iae"),
+    [
+        ("haldane-scheduled", "gs-pid", 1.67),
+        ("haldane-scheduled", "pid-unstable", 2.41),
+        ("haldane-scheduled", "pid", 0.41),
+        ("kefir", "manual", 0.0083),
+        ("kefir", "pid", 0.00177),
+        ("kefir", "mrac", 0.00218),
+        ("kefir-modified", "manual", 0.0265),
+        ("kefir-modified", "pid", 0.0054),
+        ("kefir-modified", "mrac", 0.0074),
+    ],
+)
+def test_iae(name, controller, iae):
+    assert run(name, controller=controller).kpis["iae"] == approx(iae, rel=0.03)
+
+
+def test_the_unstable_point_is_held():
+    result = run("haldane-unstable", set={"events": []})
+    assert result["plant.x"][-1] == approx(0.9951, abs=1e-6)
+    assert result["plant.s"][-1] == approx(4 - 0.9951 / 0.4, abs=1e-5)
+    assert result["plant.dilution"][-1] == approx(0.3, abs=1e-5)
+
+
+@pytest.mark.parametrize(("x0", "end"), [(0.99, 0), (1.0, 1.530163)])
+def test_the_unstable_point_is_lost_without_control(x0, end):
+    changes = {"plant.parameters": {"x0": x0, "s0": 1.512243}, "step": "1 h", "duration": "300 h"}
+    result = run("haldane-unstable", controller="manual", set=changes | {"events": []})
+    assert result["plant.x"][-1] == approx(end, abs=1e-5)
+
+
+def test_the_printed_gains_never_settle_behind_the_delay():
+    result = run("haldane-delay", controller="pid-printed", set={"duration": "45 h"})
+    assert np.ptp(result["plant.dilution"][-1000:]) == approx(0.6)
+
+
+def offered():
+    for name in ("unstable", "scheduled", "noisy", "delay"):
+        yield from (
+            (f"haldane-{name}", each) for each in load_scenario(f"haldane-{name}").controllers
+        )
+    for name in ("kefir", "kefir-modified"):
+        yield from ((name, each) for each in load_scenario(name).controllers)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "controller"), [pair for pair in offered() if pair[1] not in ("manual", "pid-printed")]
+)
+def test_each_offered_law_tracks(name, controller):
+    result = run(name, controller=controller)
+    loop, tail = result.scenario.loop, slice(-len(result["time_h"]) // 10, None)
+    ratio = result[loop.score or loop.measure][tail] / result["setpoint"][tail]
+    assert np.abs(ratio - 1).mean() < (
+        0.005 if "kefir" not in name and "noisy" not in name else 0.05
+    )
