@@ -1,8 +1,8 @@
 # The tags of fermloop's virtual PLC.
 format: 1
 endpoint: opc.tcp://127.0.0.1:4840
-namespace: urn:fermloop:plc
 security: none
+namespace: urn:fermloop:plc
 tags:
   plant.mu: {node: 's=plant.mu', unit: '1/h'}
   sensor.our: {node: 's=sensor.our', unit: 'g/h'}

@@ -13,7 +13,7 @@ from asyncua import ua
 from fermloop.core.errors import InputError, RunError
 from fermloop.core.ticks import SECOND
 from fermloop.opcua.connection import Security, reason
-from fermloop.opcua.plant_session import NAMESPACES, STATE, PlantSession, plain
+from fermloop.opcua.plant_session import NAMESPACES, STATE, PlantSession, halted, plain
 from fermloop.opcua.survey import Needs, survey
 from fermloop.opcua.tag_map import TagMap
 from fermloop.opcua.variable import Reading, Variable, status_name
@@ -102,9 +102,7 @@ class PlantLink:
         except Exception as error:
             raise self._drop(session, error) from None
         readings = {n: variables[n].decode(v) for n, v in zip(names, values, strict=True)}
-        states = {member.value: member.name for member in ua.ServerState}
-        halted = states.get(plain(state), "Unknown") if plain(state) else ""
-        return Scan(readings, variables, self._sessions, halted)
+        return Scan(readings, variables, self._sessions, halted(state))
 
     async def _write(self, scan: Scan, values: Mapping[str, ua.Variant]) -> dict[str, str]:
         session = self._present()

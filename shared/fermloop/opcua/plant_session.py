@@ -83,7 +83,9 @@ class PlantSession:
         ]
         return await self._in_parts("write", call, items)
 
-    async def children(self, nodes: Sequence[ua.NodeId]) -> list[list[ua.ReferenceDescription]]:
+    async def children(self, node: ua.NodeId) -> list[ua.ReferenceDescription]:
+        """One node at a time, since a small server has few continuation points."""
+
         async def call(part: list[ua.BrowseDescription]) -> list[ua.BrowseResult]:
             results = await self.client.uaclient.browse(ua.BrowseParameters(NodesToBrowse=part))
             for result in results:
@@ -95,15 +97,10 @@ class PlantSession:
             return results
 
         below = ua.NodeId(ua.Int32(ua.ObjectIds.HierarchicalReferences))
-        everything = ua.UInt32(ua.BrowseResultMask.All)
-        found = []
-        for node in nodes:
-            # One by one, since a small server has only a few continuation points.
-            wanted = ua.BrowseDescription(node, ua.BrowseDirection.Forward, below, True)
-            wanted.ResultMask = everything
-            (result,) = await self._in_parts("browse", call, [wanted])
-            found.append(list(result.References or ()))
-        return found
+        wanted = ua.BrowseDescription(node, ua.BrowseDirection.Forward, below, True)
+        wanted.ResultMask = ua.UInt32(ua.BrowseResultMask.All)
+        (result,) = await self._in_parts("browse", call, [wanted])
+        return list(result.References or ())
 
     async def close(self, *, broken: bool = False) -> None:
         if broken:
@@ -142,3 +139,9 @@ def plain(data: ua.DataValue) -> Any:
     """The value, or None unless it is good."""
     good = data.StatusCode is None or data.StatusCode.is_good()
     return data.Value.Value if good and data.Value else None
+
+
+def halted(state: ua.DataValue) -> str:
+    """The name of the server's state, or "" if it runs or does not say."""
+    names = {member.value: member.name for member in ua.ServerState}
+    return names.get(plain(state), "Unknown") if plain(state) else ""

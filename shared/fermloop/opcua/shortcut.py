@@ -22,8 +22,9 @@ class Caller:
     """Calls Exchange on a connected client."""
 
     def __init__(self, client: Client, owner: ua.NodeId, method: ua.NodeId, seconds: float) -> None:
-        self._link: Any = client.uaclient.protocol
-        self._head = wire.request_head(self._link.authentication_token, owner, method)
+        link: Any = client.uaclient.protocol
+        self._link = link
+        self._head = wire.request_head(link.authentication_token, owner, method)
         self._seconds = seconds
 
     async def __call__(self, *values: Any) -> Order:

@@ -92,8 +92,7 @@ async def _variable(
         for bit in (ua.AccessLevel.CurrentRead, ua.AccessLevel.CurrentWrite)
     )
     tag, span = tags.tags[name], None
-    (below,) = await session.children([node])
-    for child in below:
+    for child in await session.children(node):
         if child.BrowseName.Name == "EURange":
             stated = plain((await session.read([child.NodeId]))[0])
             if isinstance(stated, ua.Range) and stated.Low < stated.High:

@@ -25,8 +25,9 @@ BATCH, BATCH_TIME, SPEED = "plc.batch", "plc.time", "plc.speed"
 PLC_BEAT, CONTROLLER_BEAT = "plc.heartbeat", "controller.heartbeat"
 ESTIMATOR_BEAT = "estimator.heartbeat"
 BEATS = (PLC_BEAT, CONTROLLER_BEAT, ESTIMATOR_BEAT)
+OF_THE_PLC = (READBACK, ENABLE, PLC_BEAT, BATCH, BATCH_TIME, SPEED)
 
-_FIXED = ("setpoint", READBACK, ENABLE, BATCH, BATCH_TIME, SPEED, PLC_BEAT)
+_FIXED = ("setpoint", *OF_THE_PLC)
 _GROUPS = ("sensor.", "plant.", "estimator.", "controller.")
 _NODE = re.compile(r"(?:ns=(\d{1,5});|nsu=([^;]+);)?([sigb])=(.+)", re.DOTALL)
 
@@ -138,12 +139,18 @@ def load_tag_map(path: Path, endpoint: str = "") -> TagMap:
     return tags
 
 
+def head_lines(endpoint: str, credentials: str | None) -> str:
+    """The lines that say where and how to connect. Without credentials, that is in the clear."""
+    if credentials is None:
+        return f"endpoint: {endpoint}\nsecurity: none"
+    return f"endpoint: {endpoint}\nsecurity: Basic256Sha256\ncredentials: {quoted(credentials)}"
+
+
 def tag_line(name: str, node: str, unit: str = "") -> str:
     """One entry under ``tags``, as a person would write it."""
-
-    def quoted(text: str) -> str:
-        simple = text.isprintable() and "'" not in text
-        return f"'{text}'" if simple else json.dumps(text)
-
     key = name if re.fullmatch(r"[\w.]+", name) else quoted(name)
     return f"  {key}: {{node: {quoted(node)}{f', unit: {quoted(unit)}' if unit else ''}}}"
+
+
+def quoted(text: str) -> str:
+    return f"'{text}'" if text.isprintable() and "'" not in text else json.dumps(text)

@@ -138,14 +138,14 @@ def _serve(role: Literal["estimator", "controller"], given: _Given) -> None:
         return
     from fermloop.commissioning.launch import Commissioning
     from fermloop.core.loading import load_scenario
-    from fermloop.scheduler.assembly import offered_controller
+    from fermloop.scheduler.amending import following_offer
 
     if not given.scenario:
         mend = "Add --scenario NAME_OR_FILE, or set SCENARIO."
         raise InputError("without a scheduler, the service needs the scenario itself", mend)
     scenario = options.scenario_from(given.scenario, given.controller, given.settings)
     if given.law and scenario.loop:
-        scenario, name = offered_controller(scenario, None, given.law)
+        scenario, name = following_offer(scenario, None, given.law, 0)
         if given.controller not in (None, name):
             raise InputError(f"the controller '{given.controller}' is not of the law '{given.law}'")
         scenario = load_scenario(scenario, controller=name)

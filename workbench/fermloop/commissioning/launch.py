@@ -30,8 +30,7 @@ _LEAST_WATCHDOG = 3.0
 class OnPlant(Services):
     """Tells what attaches to a run that the wall clock rules."""
 
-    def __init__(self, *, write: bool) -> None:
-        self.mode = MODE if write else "shadow"
+    mode = MODE
 
 
 @dataclass

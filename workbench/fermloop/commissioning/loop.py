@@ -163,6 +163,8 @@ class Loop:
             time.sleep(min(pause, 1.0))
 
     def _never_written(self) -> str:
+        if OUTPUT in self._wiring.needs.writes and OUTPUT not in self._writer.accepted:
+            self._journal.tell("warning", f"the loop was never closed: {OUTPUT} was not written")
         refused = [name for name, taken in self._writer.accepted.items() if not taken]
         return f"the server accepted no write of {', '.join(refused)}" if refused else ""
 

@@ -59,15 +59,11 @@ def plc_tags(scenario: Scenario, ports: Sequence[Port], *, estimates: bool) -> l
 
 
 def matching_map(tags: Sequence[PlcTag], endpoint: str, credentials: str | None) -> str:
-    security = "security: none"
-    if credentials is not None:
-        security = f"security: Basic256Sha256\ncredentials: {json.dumps(credentials)}"
     lines = [
         "# The tags of fermloop's virtual PLC.",
         f"format: {tag_map.FORMAT}",
-        f"endpoint: {endpoint}",
+        tag_map.head_lines(endpoint, credentials),
         f"namespace: {NAMESPACE}",
-        security,
         "tags:",
     ]
     for tag in tags:

@@ -41,7 +41,7 @@ def commission(
     from fermloop.running.attachments import attachments
 
     checked = options.scenario_from(scenario, controller, settings, seed)
-    with attachments(OnPlant(write=write), live_at if live else None) as observers:
+    with attachments(OnPlant(), live_at if live else None) as observers:
         how = Commissioning(
             write=write,
             out=out,

@@ -1,0 +1,196 @@
+"""The rules for moving an actuator, step by step and without a server."""
+
+import math
+
+import pytest
+from asyncua import ua
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fermloop.commissioning import pace
+from fermloop.commissioning.conduct import Conduct, Situation
+from fermloop.core.errors import InputError
+from fermloop.core.setups import ControllerSetup
+from fermloop.core.ticks import SECOND
+from fermloop.opcua.tag_map import Tag
+from fermloop.opcua.variable import Variable
+
+NAN = math.nan
+
+
+class Bench:
+    """A PI whose output rises by 0.1 a second at an error of 1, with a step of 1 s."""
+
+    def __init__(self, valve=3.0, *, shadow=False, **setup):
+        law = {"name": "pi", "kind": "pid", "parameters": {"kp": 0.5, "ki": 360}}
+        loop = {"measure": "sensor.y", "actuate": "plant.u", "initial": 9, "low": 0, "high": 10}
+        given = {"step": SECOND, "seed": 0, "hold": 2 * SECOND, "fallback": 1.0, **law, **loop}
+        self.conduct = Conduct(ControllerSetup(**given | setup), shadow=shadow)
+        self.valve, self.tick, self.shadow = valve, 0, shadow
+
+    def step(self, y=1.0, *, after=1.0, enabled=True, link=1, readback=None, refused=False):
+        conduct = self.conduct
+        self.tick += round(after * SECOND)
+        present = self.valve if readback is None else readback
+        conduct.situation = Situation(enabled, present, self.valve, link) if link else Situation()
+        self.row = conduct.step(self.tick, [2.0, y if link else NAN], {})
+        if conduct.command is not None and refused:
+            conduct.missed(refused=True)
+        elif conduct.command is not None and not self.shadow:
+            conduct.wrote(conduct.command)
+            self.valve = conduct.command
+        return conduct.command
+
+    def steps(self, count, **situation):
+        return [self.step(**situation) for _ in range(count)]
+
+
+def test_it_starts_from_the_actuator_and_integrates_the_time_that_passed():
+    bench = Bench()
+    outputs = [bench.step(), bench.step(), bench.step(after=2.5), bench.step(after=0.5)]
+    assert outputs == pytest.approx([3, 3.1, 3.35, 3.4])
+
+
+def test_no_integral_spans_a_long_gap():
+    bench = Bench()
+    bench.steps(2)
+    assert [bench.step(after=60), bench.step()] == pytest.approx([3.1, 3.2])
+
+
+def test_while_disabled_it_tracks_the_read_back_and_commands_nothing():
+    bench = Bench()
+    bench.steps(2)
+    assert bench.steps(3, enabled=False, readback=7.0) == [None] * 3
+    assert bench.row[:2] == (7.0, 0) and bench.conduct.vouches
+    assert bench.steps(5, y=NAN, enabled=False) == [None] * 5
+    assert bench.steps(2, readback=6.0) == pytest.approx([6, 6.1])
+
+
+def test_an_enable_tag_of_bad_quality_is_no_permission():
+    bench = Bench()
+    bench.step()
+    assert bench.steps(4, y=NAN, enabled=None) == [None] * 4 and not bench.conduct.vouches
+
+
+def test_it_never_falls_back_from_a_loop_that_it_never_had():
+    bench = Bench()
+    assert bench.steps(5, y=NAN) == [None] * 5 and not bench.conduct.vouches
+    assert bench.conduct.retreat(bench.tick + 1, at_once=True) and bench.conduct.command is None
+    assert bench.step() == 3
+
+
+def test_the_fallback_keeps_to_the_rate_limit_even_after_a_gap():
+    bench = Bench(rate_limit=0.25 * 3600)
+    bench.step()
+    assert bench.steps(4, y=NAN) == [None, None, 2.75, 2.5]
+    assert bench.step(y=NAN, after=600) == 1.75
+    assert bench.steps(2) == pytest.approx([1.75, 1.85])
+
+
+def test_without_a_fallback_the_heartbeat_ends_with_the_hold():
+    bench = Bench(fallback=None)
+    bench.step()
+    assert [(bench.step(y=NAN), bench.conduct.vouches) for _ in range(3)] == [
+        (None, True),
+        (None, True),
+        (None, False),
+    ]
+    assert bench.step(readback=0.5) == 0.5
+
+
+def test_a_short_hold_goes_on_from_the_command_and_not_from_a_faltering_pump():
+    bench = Bench()
+    bench.step()
+    assert [bench.step(y=NAN, readback=1.5), bench.step(readback=1.5)] == [None, 3]
+
+
+def test_with_no_value_to_start_from_it_does_not_guess():
+    bench = Bench()
+    bench.step()
+    bench.step(link=0)
+    assert bench.steps(2, link=2, readback=NAN) == [None, 1.0]
+
+
+def test_refused_writes_wind_nothing_up_and_stop_the_heartbeat():
+    bench = Bench()
+    bench.step()
+    assert bench.steps(20, refused=True)[1:] == [3] * 19 and not bench.conduct.vouches
+    assert bench.steps(2) == pytest.approx([3, 3.1]) and bench.conduct.vouches
+
+
+def test_it_yields_to_somebody_elses_write():
+    bench = Bench()
+    bench.steps(3)
+    bench.valve = 0.5
+    assert bench.step() == 0.5 and "another client" in bench.conduct.remark
+
+
+def test_a_limit_winds_nothing_up():
+    bench = Bench(9.95)
+    assert bench.steps(100)[-1] == 10
+    assert bench.step(y=2.0) == pytest.approx(9.5)
+
+
+def test_a_shadow_computes_though_disabled_and_keeps_nothing_that_it_learnt():
+    bench = Bench(shadow=True)
+    assert bench.steps(3, enabled=False) == pytest.approx([3, 3.1, 3.2])
+    assert bench.conduct.save() is None
+
+
+moments = st.fixed_dictionaries(
+    {
+        "y": st.sampled_from([NAN, -50.0, 1.0, 2.0, 50.0]),
+        "after": st.sampled_from([0.3, 1.0, 1.0, 2.9, 500.0]),
+        "enabled": st.sampled_from([True, True, True, False, None]),
+        "link": st.sampled_from([0, 1, 1, 1, 2]),
+        "refused": st.sampled_from([False, False, False, True]),
+    }
+)
+
+
+@settings(max_examples=60)
+@given(st.lists(st.tuples(moments, st.none() | st.floats(0, 10)), max_size=30))
+def test_whatever_happens_a_command_is_allowed_within_limits_and_within_reach(history):
+    bench = Bench(rate_limit=0.5 * 3600)
+    for moment, moved in history:
+        if moved is not None and not (moment["enabled"] and moment["link"]):
+            bench.valve = moved
+        before, command = bench.valve, bench.step(**moment)
+        if command is not None:
+            assert moment["enabled"] and moment["link"] and 0 <= command <= 10
+            assert abs(command - before) <= 0.5 * min(moment["after"], 3) + 1e-6
+
+
+@pytest.mark.parametrize(
+    ("kind", "scale", "limits", "value", "raw"),
+    [
+        ("Int16", 0.3, (0, 2), 2, 6),
+        ("Int16", -0.3, (0, 2), 2, -6),
+        ("Int16", 0.1, (0, 0.3), 0.3, 3),
+        ("Byte", 0.3, (0.1, 2), 0.1, 1),
+        # The Float nearest to 0.1 is 13421773 / 2**27, which is above it.
+        ("Float", 1, (0, 0.1), 0.1, 13421772 / 2**27),
+        ("Double", 2, (0, 1), 0.1, 0.05),
+    ],
+)
+def test_rounding_never_crosses_a_limit(kind, scale, limits, value, raw):
+    variable = Variable("x", Tag(node="s=x", scale=scale), ua.NodeId(), ua.VariantType[kind])
+    assert variable.encode(value, limits) == ua.Variant(raw, ua.VariantType[kind])
+    for impossible in (NAN, math.inf, limits[1] + 0.01):
+        with pytest.raises(InputError):
+            variable.encode(impossible, limits)
+
+
+def test_late_steps_are_left_out_and_the_grid_stays(monkeypatch):
+    now = [100.0]
+    monkeypatch.setattr(pace, "monotonic", lambda: now[0])
+    clock, plans = pace.Pace(SECOND, 1.0, 0), []
+    for late, busy in [(0, 0.125), (0.25, 0.125), (0, 3.5), (0, 0.875), (0, 0)]:
+        now[0] += clock.left() + late
+        clock.begin()
+        now[0] += busy
+        clock.plan()
+        plans.append(clock.due / SECOND)
+    assert plans == [1, 2, 6, 8, 9]
+    late = {"median": 0, "p99": 250, "max": 250}
+    assert clock.figures() == {"period_ms": 1000, "steps": 5, "skipped": 4, "late_ms": late}

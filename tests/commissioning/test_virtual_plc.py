@@ -1,0 +1,83 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fermloop.core.loading import load_scenario
+from fermloop.core.result import load_run
+from fermloop.core.setups import controller_setup
+from fermloop.opcua.tag_map import load_tag_map
+from fermloop.plc.program import Program
+from fermloop.plc.tags import matching_map, plc_tags
+from fermloop.running.checking import check_scenario
+from support import free_port, rows_in, wait_for
+
+EXAMPLES = Path(__file__).parents[2] / "examples/tags"
+
+
+def test_the_watchdog_and_the_enable_switch():
+    program = Program(controller_setup(load_scenario("fedbatch"), 0.5), watchdog=10, fallback=0.125)
+
+    def scan(tick, **written):
+        program.memory.update({name.replace("_", "."): value for name, value in written.items()})
+        return program.step(tick, (), {})[0]
+
+    assert scan(100) == 0.5, "it is not armed before the first beat"
+    assert scan(101, controller_output=9, controller_heartbeat=1) == 2
+    assert [scan(111), scan(112), scan(113, controller_output=1)] == [2, 0.125, 0.125]
+    assert scan(114, controller_heartbeat=2) == 0.125, "an old command does not come back"
+    assert scan(115, controller_output=1) == 1
+    assert scan(116, plc_enable=0, controller_output=0.25) == 1
+    assert [scan(117, plc_manual=1.5), scan(118, plc_enable=1)] == [1.5, 1.5]
+
+
+def test_the_example_maps_are_valid_and_current():
+    scenario = load_scenario("fedbatch")
+    tags = plc_tags(scenario, check_scenario(scenario, every_controller=False)[0], estimates=False)
+    expected = matching_map(tags, "opc.tcp://127.0.0.1:4840", None)
+    assert (EXAMPLES / "virtual-plc.yaml").read_text() == expected
+    assert load_tag_map(EXAMPLES / "siemens.yaml").security == "Basic256Sha256"
+
+
+@pytest.mark.slow
+def test_a_rehearsal_holds_the_growth_rate_and_outlives_a_killed_plc(spawn, tmp_path):
+    culture = {"plant.parameters.x0": 5, "estimator.x0": 5, "loop.initial": 0.09, "setpoint": 0.3}
+    culture |= {"loop.fallback": 0.09, "controller": "pid"}
+    settings = [part for item in culture.items() for part in ("--set", "{}={}".format(*item))]
+    plc = ["plc", "fedbatch", *settings, "--speed", 20, "--wait", "--port", free_port()]
+    plc += ["--credentials", "site", "--tags", "tags.yaml", "--out", "plc", "--resume"]
+    first = spawn(*plc)
+    wait_for((tmp_path / "tags.yaml").exists, 120)
+    # As in the controller's image.
+    bare = tmp_path / "bare"
+    bare.mkdir()
+    for absent in ("fmpy", "scipy", "plotly", "sympy", "control"):
+        (bare / f"{absent}.py").write_text("raise ImportError")
+    command = ["serve", "controller", "--tags", "tags.yaml", "--scenario", "fedbatch", *settings]
+    controller = spawn(
+        *command, "--write", "--out", "run", "--endless", env={"PYTHONPATH": str(bare)}
+    )
+
+    def watch(rows):
+        start = rows_in(tmp_path / "plc")
+        wait_for(lambda: rows_in(tmp_path / "plc") > start + rows, 120)
+
+    watch(240)
+    first.kill()
+    first.wait()
+    second = spawn(*plc)
+    wait_for(lambda: "watchdog is reset" in second.log.read_text(), 120)
+    watch(240)
+    for process, code in ((controller, 0), (second, 1)):
+        process.terminate()
+        assert process.wait(60) == code
+    truth = load_run(tmp_path / "plc")
+    assert np.diff(truth["time_h"]) == pytest.approx(1 / 3600)
+    error, tripped = abs(truth["plant.mu"] - 0.3), np.flatnonzero(truth["controller.mode"] == 3)
+    assert set(truth["plant.feed"][tripped]) == {0.09}
+    assert error[120:240].mean() < 0.01 and error[-150:-30].mean() < 0.01
+    password = (tmp_path / "site/service/password").read_bytes()
+    kept = [*tmp_path.glob("run/*"), *tmp_path.glob("plc/*"), *tmp_path.glob("*.*")]
+    assert not any(password in path.read_bytes() for path in kept)
+    assert json.loads((tmp_path / "run/run.json").read_text())["batch"].startswith("fedbatch ")
