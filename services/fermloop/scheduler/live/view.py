@@ -85,7 +85,7 @@ class View(Observer):
             "faults": _faults(scenario) if clock else None,
             "events": _events(scenario, coming),
             "trends": [
-                {"name": t.title or t.port.name, "signals": [*t.roles], "own": t.section == LOOP}
+                {"name": t.title, "signals": [*t.roles], "own": t.section == LOOP}
                 for t in history.trends
             ],
             "figure": draw(_figure(scenario, history, now, window)),

@@ -19,7 +19,8 @@ Lines = Callable[[str], tuple[Array, Array]]
 MOST_MARKS = 60
 _STYLES: dict[Role, dict[str, Any]] = {
     "target": {"colour": "ink", "dash": "dash", "steps": True},
-    "guide": {"colour": "grey", "dash": "dot"},
+    "command": {"colour": "grey", "dash": "dot", "steps": True},
+    "model": {"colour": 3, "dash": "dot"},
     "measured": {"colour": 2, "faint": True},
     "estimated": {"colour": 1},
     "true": {"colour": 0},
@@ -32,7 +33,7 @@ def panel_of(trend: Trend, lines: Lines) -> Panel:
     traces: list[Trace] = []
     for name, role in trend.roles.items():
         time, values = lines(name)
-        label = name if role in ("", "target", "guide") else f"{role}: {name}"
+        label = name if role in ("", "target", "command", "model") else f"{role}: {name}"
         if name in trend.spreads and len(time):
             spread = 2 * np.interp(time, *lines(trend.spreads[name]))
             traces.append(Band("±2 sd", time, values - spread, values + spread, colour=1))
@@ -102,7 +103,9 @@ def _framed(trend: Trend, traces: list[Trace]) -> Panel:
     if port.name == MODE:
         return Panel(Axis(""), traces, title=trend.title, height=120, ticks=MODES)
     several = len(trend.roles) > 1 and not any(trend.roles.values())
-    axis = Axis("" if several else port.name.partition(".")[2] or port.name, port.unit)
+    short = port.name.partition(".")[2] or port.name
+    # The legend has every name, and an axis has room for a short one only.
+    axis = Axis(port.unit) if several or len(short) > 11 else Axis(short, port.unit)
     height = (300 if "setpoint" in trend.roles else 220) if trend.section == LOOP else 170
     return Panel(axis, [*traces, *_limits(trend, traces)], title=trend.title, height=height)
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
-from fermloop.core.document import dump_document
 from fermloop.core.errors import InputError
 from fermloop.core.result import Result, load_run
 from fermloop.core.scenario import Scenario
+from fermloop.core.text import read_text
 from fermloop.core.ticks import format_duration
 from fermloop.pages.figures import Stack
 from fermloop.pages.page import Code, Part, Section, Table, Toned, write_page
@@ -21,6 +21,7 @@ NAME = "report.html"
 MOST_RUNS = 10
 """As many as there are colours that can be told apart."""
 _MOST_OPEN = 12
+_LARGEST_SCENARIO = 100_000_000
 
 
 def write_report(folders: Sequence[str | PathLike[str]], out: str | PathLike[str]) -> Path:
@@ -148,7 +149,8 @@ def _events(runs: tables.Runs) -> list[Part]:
 
 def _scenarios(runs: tables.Runs) -> list[Part]:
     label, first = next(iter(runs.items()))
-    text = Code(dump_document(first.scenario.as_data()))
+    assert first.folder is not None
+    text = Code(read_text(first.folder / "scenario.yaml", _LARGEST_SCENARIO))
     if len(runs) == 1:
         return [text]
     return [*_filled(tables.differences(runs)), f"The scenario of {label}:", text]

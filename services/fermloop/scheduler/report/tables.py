@@ -4,6 +4,7 @@ import json
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from fermloop.core.result import Result
@@ -153,7 +154,8 @@ def _leaves(data: Any, key: str = "") -> Iterator[tuple[str, str]]:
         for name, value in data.items() if isinstance(data, dict) else enumerate(data):
             yield from _leaves(value, f"{key}.{name}" if key else str(name))
     else:
-        yield key, str(data)
+        # Each run folder has a copy of its own.
+        yield key, Path(data).name if key.endswith(".fmu") else str(data)
 
 
 def _unit(result: Result, kpi: str) -> str:

@@ -1,5 +1,6 @@
 """Which signals of a run are drawn together, and how."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -7,7 +8,9 @@ from typing import Literal
 from fermloop.core.component import Port
 from fermloop.core.scenario import Scenario
 
-Role = Literal["target", "guide", "measured", "estimated", "true", "commanded", "delivered", ""]
+Role = Literal[
+    "target", "command", "model", "measured", "estimated", "true", "commanded", "delivered", ""
+]
 
 LOOP, STATES, ADAPTED, OTHERS = "Control loop", "States", "Inside the controller", "Other signals"
 OUTPUT, MODE = "controller.output", "controller.mode"
@@ -16,6 +19,7 @@ MODES = ("manual", "auto", "hold", "fallback")
 
 MOST_TRENDS = 48
 """Of each section. A large FMU has more outputs than a browser can draw."""
+_MOST_LINES = 10
 
 
 @dataclass
@@ -51,7 +55,14 @@ def plan_trends(scenario: Scenario, ports: Sequence[Port]) -> list[Trend]:
     for name, port in left.items():
         section = ADAPTED if name.startswith("controller.") else OTHERS
         key = (port.description or name, port.unit)
-        alike.setdefault(key, Trend(section, port, port.description, {})).roles[name] = ""
+        trend = alike.setdefault(key, Trend(section, port, key[0], {}))
+        if len(trend.roles) < _MOST_LINES:
+            trend.roles[name] = ""
+    # A description that many signals share, such as "Read from the plant", names none of them.
+    uses = Counter(port.description for port in ports if not port.name.startswith("estimator."))
+    for trend in trends:
+        if not trend.title or uses[trend.title] > 1:
+            trend.title = trend.port.name
     trends += alike.values()
     sections = (LOOP, ADAPTED, STATES, OTHERS)
     return [t for s in sections for t in [t for t in trends if t.section == s][:MOST_TRENDS]]
@@ -62,7 +73,7 @@ def _loop(scenario: Scenario, left: dict[str, Port]) -> list[Trend]:
     if loop is None:
         return []
     if measure := left.get(loop.measure):
-        wanted: dict[str, Role] = {"setpoint.command": "guide", "controller.reference": "guide"}
+        wanted: dict[str, Role] = {"setpoint.command": "command", "controller.reference": "model"}
         wanted["setpoint"] = "target"
         roles = {name: role for name, role in wanted.items() if name in left}
         truth = left.get(loop.score or _truth(scenario, loop.measure), measure)

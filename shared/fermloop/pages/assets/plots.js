@@ -115,15 +115,27 @@ function spanOf(panels, arrays) {
   if (low < high) return log ? [Math.log10(low), Math.log10(high)] : [low, high];
 }
 
+// Lets the page respond between one plot and the next.
+function breathe() {
+  return new Promise((resume) => setTimeout(resume));
+}
+
+async function keepUp(plot, group) {
+  if (!group.range || String(plot.layout.xaxis.range) === String(group.range)) return;
+  plot.following = true;
+  await Plotly.relayout(plot, { "xaxis.range": [...group.range] });
+  plot.following = false;
+}
+
 function shareZoom(plot, group) {
-  group.plots.push(plot);
-  plot.on("plotly_relayout", (change) => {
-    if (!Object.keys(change).some((key) => /^xaxis\.(auto)?range/.test(key))) return;
-    const range = [...plot.layout.xaxis.range];
-    if (String(range) === String(group.range)) return;
-    group.range = range;
-    for (const other of group.plots) {
-      if (other !== plot) Plotly.relayout(other, { "xaxis.range": [...range] });
+  const index = group.plots.push(plot) - 1;
+  plot.on("plotly_relayout", async (change) => {
+    if (plot.following || !Object.keys(change).some((key) => /^xaxis\.(auto)?range/.test(key))) return;
+    group.range = [...plot.layout.xaxis.range];
+    const away = (other) => Math.abs(group.plots.indexOf(other) - index);
+    for (const other of [...group.plots].sort((a, b) => away(a) - away(b))) {
+      await keepUp(other, group);
+      await breathe();
     }
   });
 }
@@ -147,10 +159,9 @@ async function drawFigure(element, figure) {
     const layout = layoutOf(panel, figure.stack, index === 0);
     const data = panel.data.map((trace) => traceOf(trace, arrays));
     await Plotly.newPlot(plots[index], data, layout, CONFIG);
-    if (group.range) await Plotly.relayout(plots[index], { "xaxis.range": [...group.range] });
     shareZoom(plots[index], group);
-    // The page stays responsive while the plots further down are drawn.
-    await new Promise((resume) => setTimeout(resume));
+    await keepUp(plots[index], group);
+    await breathe();
   }
 }
 

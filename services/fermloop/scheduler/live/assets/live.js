@@ -32,7 +32,7 @@ function ask(path, options = {}) {
 
 async function act(name, values = {}, words = "") {
   const real = !state.clock && !state.shadow;
-  if (real && !confirm(`${words} on the real plant?`)) return false;
+  if (real && !confirm(`${words} on the plant?`)) return false;
   let answer;
   try {
     const response = await ask(`act/${name}`, { method: "POST", body: JSON.stringify(values) });
@@ -76,7 +76,7 @@ function bannerOf({ status, cause, folder, clock, shadow, health }) {
   const away = Object.keys(health).filter((role) => health[role] !== "ok");
   if (clock && away.length) return [`The run waits for the ${away.join(" and the ")}.`, "bad"];
   if (shadow) return ["Shadow: nothing done here is written to the plant.", "good"];
-  return [clock ? "" : "Real plant: what is done here acts on the process.", "warn"];
+  return [clock ? "" : "Writing: what is done here acts on the plant.", "warn"];
 }
 
 function showClock({ time, duration, clock, status }) {
