@@ -1,0 +1,3 @@
+FROM fermloop-controller
+COPY my_law.py .
+ENV FERMLOOP_LAW=my_law:RelativePi

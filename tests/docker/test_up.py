@@ -1,0 +1,73 @@
+"""``docker compose up``, from a clone to a run folder."""
+
+import shutil
+
+import pytest
+
+from fermloop.api import run
+from fermloop.core import builtin
+from fermloop.core.loading import save_scenario
+from support.compose import OWNER
+from support.scenarios import brief
+
+pytestmark = [pytest.mark.docker, pytest.mark.timeout(3000)]
+
+FOUR = ("scheduler", "plant", "estimator", "controller")
+
+
+def signals(folder):
+    return (folder / "signals.csv").read_bytes()
+
+
+def test_up_runs_fedbatch_and_leaves_the_run_to_the_user(stack, tmp_path):
+    stack.compose("up")
+    assert stack.exit_codes(*FOUR) == [0, 0, 0, 0]
+    (folder,) = stack.folders()
+    assert signals(folder) == signals(run("fedbatch", out=tmp_path).folder)
+    assert f"runs/{folder.name}" in stack.log("scheduler")
+    assert (folder / "report.html").stat().st_size > 1e6
+    for path in (stack.runs, *stack.runs.rglob("*")):
+        assert (path.stat().st_uid, path.stat().st_gid) == OWNER
+
+
+@pytest.mark.parametrize("stack", [1, 2], indirect=True)
+def test_a_second_up_makes_a_second_run_with_another_law(stack, tmp_path):
+    """The scenario is the user's own, with its FMU beside it."""
+    home = stack.clone.folder / "my batch"
+    home.mkdir(exist_ok=True)
+    shutil.copyfile(builtin.FMUS / "fedbatch.fmu", home / "reactor.fmu")
+    path = save_scenario(brief(plant__fmu=str(home / "reactor.fmu")), home)
+    stack.set(SCENARIO="my batch/scenario.yaml")
+    for count, law in enumerate(("", "mfa"), 1):
+        stack.set(CONTROLLER=law)
+        stack.compose("up", "--exit-code-from", "scheduler")
+        assert len(stack.folders()) == count
+        assert stack.record()["controller"]["kind"] == (law or "gs-pi")
+        embedded = run(path, controller=law or None, out=tmp_path / str(count))
+        assert signals(stack.folders()[-1]) == signals(embedded.folder)
+    assert stack.inspect("controller")["Config"]["Image"].endswith(":law-mfa")
+
+
+def test_a_bad_scenario_ends_the_stack(stack):
+    text = (builtin.SCENARIOS / "fedbatch.yaml").read_text().replace("s0: 0.02", "s9: 0.02")
+    (stack.clone.folder / "bad.yaml").write_text(text)
+    stack.set(SCENARIO="bad.yaml")
+    ended = stack.compose("up", "--exit-code-from", "scheduler", check=False)
+    assert ended.returncode == 2
+    assert "bad.yaml:" in ended.stdout
+    assert "plant.parameters.s9" in ended.stdout
+    assert "Traceback" not in ended.stdout
+    assert not stack.folders()
+
+
+def test_a_scenario_out_of_sight_ends_the_stack(stack, tmp_path):
+    stack.set(SCENARIO=save_scenario(brief(), tmp_path))
+    stack.compose("up")
+    assert stack.exit_codes(*FOUR) == [2, 0, 0, 0]
+    assert "SCENARIO_DIR" in stack.log("scheduler")
+
+    # The mend that the message names.
+    tmp_path.chmod(0o755)
+    stack.set(SCENARIO="scenario.yaml", SCENARIO_DIR=tmp_path, OPTIONS="--set require.mae=1e-9")
+    assert stack.compose("up", "--exit-code-from", "scheduler", check=False).returncode == 1
+    assert "requirement missed" in stack.log("scheduler")
