@@ -7,6 +7,7 @@ import pytest
 from scipy import signal
 
 from fermloop.core.errors import InputError
+from fermloop.core.loading import load_scenario
 from fermloop.data.identify import identify
 from fermloop.data.response import jumps_of, responses
 from fermloop.running.launch import run
@@ -72,6 +73,15 @@ def test_the_written_scenario_runs_the_same_step(save, tmp_path):
         identify(path, out=tmp_path / "model")
     with pytest.raises(InputError, match="in use for something else"):
         identify(path, out=tmp_path, overwrite=True)
+
+
+def test_the_tuning_rules_take_the_model(cli, save):
+    """Skogestad's rule for a lag and a delay: kp = lag / (gain · 2 · delay), ti = lag."""
+    identify(step_test(save, 3 * first_order(HOURS, delay=1.4)), delay=True, out="model")
+    assert cli("analyze", "model", "--rule", "simc", "--out", "tuned").returncode == 0
+    gains = load_scenario("tuned").controller_named()[1].parameters
+    print(gains)
+    assert gains["kp"] == pytest.approx(1.5 / (2 * 2 * 0.4), rel=1e-3)
 
 
 def test_a_step_that_the_table_does_not_show(save):

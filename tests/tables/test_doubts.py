@@ -67,6 +67,12 @@ def test_a_word_in_the_first_row_does_not_hide_that_row(read):
     assert table.hours == [0, 1, 2]
 
 
+def test_a_repeated_time_is_named(read):
+    assert read(HEAD + "0,1\n1,2\n1,3\n2,4\n").notes == [
+        "a time repeats: every row counts (line 4)"
+    ]
+
+
 def test_dead_channels_are_flagged(read):
     table = read("time [h];EO2;pH;ECO2;idle\n0;0;7;0,0E+00;\n1;-0;0,1;NA;\n2;0,00;7;0;\n")
     assert table.dead == ["EO2", "ECO2"]
@@ -74,7 +80,10 @@ def test_dead_channels_are_flagged(read):
 
 
 def test_a_filter_and_a_window_choose_rows(read):
-    assert read(STACKED, where={"reactor": "r2"}).series("x").values == [3, 4]
+    assert read(STACKED.replace("R2", "R2. ", 1), where={"reactor": "r2"}).series("x").values == [
+        3,
+        4,
+    ]
     assert read(STACKED, where={"Reactor": ["R1", "R2"]}).series("x").values == [1, 3, 2, 4]
     assert read(STACKED, where={"Reactor": "R1"}, start="30 min").series("x").values == [2]
     assert read(HEAD + "-1,1\n-0.5,2\n0,3\n1,4\n", start="-0.5 h", end="0 h").hours == [-0.5, 0]

@@ -77,7 +77,7 @@ def fingerprint(scenario: Scenario, tick: int) -> str:
     past = [scenario.on_grid(event.at) < tick for event in scenario.events]
     data["events"] = list(compress(data.get("events", []), past))
     used = [scenario.controller_named()[0]]
-    used += [event.set.get("controller") for event in compress(scenario.events, past)]
+    used += [str(event.set.get("controller")) for event in compress(scenario.events, past)]
     data["controllers"] = {n: c for n, c in data.get("controllers", {}).items() if n in used}
     for name in ("description", "duration", "require"):
         data.pop(name, None)

@@ -38,6 +38,8 @@ def write_replay_report(folder: Path, out: Path | None = None) -> None:
         if name == "withdrawn" and not values.any():
             continue
         label, colour = ("estimated", 0) if group == "estimator" else ("logged", 2)
+        if name == "withdrawn" and kpis["weight_drops"]:
+            label = "from the drops in weight"
         traces: list[Trace] = [Line(label, signals["time_h"], values, colour=colour)]
         if port["name"] == "estimator.x" and (folder / "samples.csv").is_file():
             samples = read_signals(folder / "samples.csv")
@@ -45,10 +47,7 @@ def write_replay_report(folder: Path, out: Path | None = None) -> None:
                 Points("offline sample", samples["time_h"], samples["measured"], colour=1)
             )
         panels.append(Panel(Axis(name, port["unit"]), traces, height=170))
-    calibration = {
-        name: Estimate(**found | {end: found[end] or 0.0 for end in ("low", "high")})
-        for name, found in record["calibration"].items()
-    }
+    calibration = {name: Estimate(**found) for name, found in record["calibration"].items()}
     facts = {label: kpis[key] for key, label in _KPI_LABELS.items() if key in kpis}
     sections = [
         Section("Result", [Facts(facts), *_warnings(record["warnings"])]),

@@ -37,7 +37,7 @@ def filter_rows(
 
 
 def label_key(cell: str) -> str:
-    return re.sub(r"(?<=\d)[.,]0+$", "", tidy(cell).casefold())
+    return re.sub(r"(?<=\d)[.,]0+$|\.$", "", tidy(cell).casefold())
 
 
 def time_order(

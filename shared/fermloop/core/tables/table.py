@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from statistics import fmean
@@ -186,6 +187,9 @@ class Table:
         order = time_order(self.columns, rows, times, self.options, self.remarks)
         self._rows, self.hours = [rows[i] for i in order], [times[i] for i in order]
         self.lines = [row.line for row in self._rows]
+        pairs_of_times = zip(pairwise(self.hours), self.lines[1:], strict=True)
+        if repeats := [line for (before, time), line in pairs_of_times if time == before]:
+            self.remarks.note("a time repeats: every row counts", repeats)
 
     def _is_dead(self, column: Column) -> bool:
         cells = (row.cells[column.position] for row in self._rows)

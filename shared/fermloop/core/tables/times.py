@@ -178,7 +178,8 @@ class TimeReader:
                 return unit
         if self._remarks.strict or max(-low, high) > _LONGEST_WITHOUT_UNIT:
             cause = f"'{column.header}' runs from {low:g} to {high:g} and has no unit"
-            raise self._remarks.error(cause, "Give it, as in --unit time=h, min, s or d.")
+            mend = "Give --unit time=h, min or s, or d for days and a spreadsheet's day numbers."
+            raise self._remarks.error(cause, mend)
         self._remarks.note(f"'{column.header}' has no unit: taken as h (or give --unit time=UNIT)")
         return "h"
 
