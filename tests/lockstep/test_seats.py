@@ -6,6 +6,7 @@ import pytest
 
 from fermloop.opcua import protocol
 from fermloop.opcua.protocol import Order
+from fermloop.opcua.shortcut import awaited
 from fermloop.scheduler.seats import Seats
 
 FIRST, SECOND = "first-ticket", "second-ticket"
@@ -33,10 +34,10 @@ async def seat_with_a_step(lease=60):
 async def test_an_order_is_repeated_until_answered_and_the_first_answer_counts():
     seats, answer = await seat_with_a_step()
     for stale in (0, 6, 6, 8):
-        assert await seats.exchange(FIRST, stale, [9.0], "") == Order(7, "step", 5, [1.0])
+        assert await awaited(seats.exchange, FIRST, stale, [9.0], "") == Order(7, "step", 5, [1.0])
     assert not answer.done()
     for value in (2.0, 3.0):
-        assert (await seats.exchange(FIRST, 7, [value], "")).verb == "wait"
+        assert (await awaited(seats.exchange, FIRST, 7, [value], "")).verb == "wait"
     assert answer.result() == ([2.0], {})
 
 
@@ -50,7 +51,7 @@ async def test_a_malformed_answer_leaves_the_order_open():
         ([1.0], "[]"),
         ([1.0], "[" * 9999),
     ]:
-        assert await seats.exchange(FIRST, 7, outputs, text) is None
+        assert await awaited(seats.exchange, FIRST, 7, outputs, text) is None
     assert not answer.done()
 
 
@@ -58,7 +59,7 @@ async def test_a_malformed_answer_leaves_the_order_open():
 async def test_a_second_claimant_gets_nothing():
     seats, answer = await seat_with_a_step()
     assert (await seats.join(1, "controller", SECOND, "mfa"))[0] == "taken"
-    assert (await seats.exchange(SECOND, 7, [9.0], "")).verb == "join"
+    assert (await awaited(seats.exchange, SECOND, 7, [9.0], "")).verb == "join"
     assert (await seats.join(1, "controller", FIRST, "mfa"))[0] == "joined"
     assert (await seats.join(1, "plant", FIRST, ""))[0] == "refused"
     assert not answer.done()
@@ -69,7 +70,7 @@ async def test_a_second_claimant_gets_nothing():
 async def test_a_silent_holder_loses_its_seat_and_its_late_answer_is_ignored():
     seats, answer = await seat_with_a_step(lease=0)
     assert (await seats.join(1, "controller", SECOND, ""))[0] == "joined"
-    assert (await seats.exchange(FIRST, 7, [9.0], "")).verb == "join"
+    assert (await awaited(seats.exchange, FIRST, 7, [9.0], "")).verb == "join"
     assert answer.result() is None
 
 

@@ -103,7 +103,9 @@ class Lockstep(Services):
             raise Rejoined(seat.role)
         answer: asyncio.Future[Answer | None] = self._loop.create_future()
         seat.give(Order(seat.order.number + 1, verb, tick, list(inputs), text), answer)
-        if (result := self._loop.run_until_complete(answer)) is None:
+        if not answer.done():
+            self._loop.run_until_complete(answer)
+        if (result := answer.result()) is None:
             raise Rejoined(seat.role)
         return result
 

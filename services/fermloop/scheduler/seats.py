@@ -8,11 +8,13 @@ from typing import Any
 
 from fermloop.core.errors import RunError
 from fermloop.opcua import protocol
-from fermloop.opcua.protocol import Order
+from fermloop.opcua.protocol import Call, Order
 
 log = logging.getLogger(__name__)
 
 Answer = tuple[list[float], dict[str, Any]]
+
+_WAIT = Order(0, "wait")
 
 
 class Seat:
@@ -20,13 +22,14 @@ class Seat:
 
     def __init__(self, role: str, ticket: str, kind: str) -> None:
         self.role, self.ticket, self.kind = role, ticket, kind
-        self.order = Order(0, "wait")
+        self.order = _WAIT
         self.answer: asyncio.Future[Answer | None] | None = None
         """Pending while the order is open. None as its result means that the seat was lost."""
         self.width = 0
         self._complaint = ""
-        self._call: asyncio.Future[None] | None = None
-        self.touch()
+        self._call: Call | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self.touch(asyncio.current_task())
 
     @property
     def connected(self) -> bool:
@@ -36,14 +39,14 @@ class Seat:
     def owes(self) -> bool:
         return self.answer is not None and not self.answer.done()
 
-    def touch(self) -> None:
-        # asyncua serves each connection in one task, and ends it when the socket closes.
-        self._connection = asyncio.current_task()
-        self.heard = time.monotonic()
+    def touch(self, connection: asyncio.Task[Any] | None) -> None:
+        self._connection, self.heard = connection, time.monotonic()
 
     def give(self, order: Order, answer: asyncio.Future[Answer | None]) -> None:
         self.order, self.answer, self._asked = order, answer, time.monotonic()
-        self.wake()
+        if call := self._call:
+            self.reply(order)
+            call.listen()
 
     def check_deadline(self, seconds: float) -> None:
         if time.monotonic() > self._asked + seconds:
@@ -51,17 +54,22 @@ class Seat:
             why = f": {self._complaint}" if self._complaint else ""
             raise RunError(f"the {self.role} {how} within {seconds:g} s{why}")
 
-    def wake(self) -> None:
-        _settle(self._call)
+    def hold(self, call: Call) -> None:
+        """Keep a call open until there is an order for it."""
+        self.reply(_WAIT)
+        self._call = call
+        # One timer for many calls: one for each would cost as much as the call.
+        if self._timer is None:
+            self._timer = call.connection.get_loop().call_later(protocol.PATIENCE, self._time_out)
 
-    async def wait_for_order(self) -> None:
-        loop = asyncio.get_running_loop()
-        self._call = call = loop.create_future()
-        timer = loop.call_later(protocol.PATIENCE, _settle, call)
-        try:
-            await call
-        finally:
-            timer.cancel()
+    def reply(self, order: Order) -> None:
+        call, self._call = self._call, None
+        if call:
+            call.reply(order)
+
+    def _time_out(self) -> None:
+        self._timer = None
+        self.reply(_WAIT)
 
     def take_answer(self, outputs: list[float], text: str) -> bool:
         """False for a malformed answer, which leaves the order open."""
@@ -80,18 +88,13 @@ class Seat:
         return not self._complaint
 
 
-def _settle(future: asyncio.Future[Any] | None) -> None:
-    if future is not None and not future.done():
-        future.set_result(None)
-
-
 class Seats:
     def __init__(self, lease: float) -> None:
         """A holder that is silent for ``lease`` seconds can be replaced, though still connected."""
         self.held: dict[str, Seat] = {}
         self.refused: dict[str, str] = {}
         self._lease = lease
-        self._farewell = ""
+        self._farewell: Order | None = None
 
     async def join(self, version: int, role: str, ticket: str, kind: str) -> tuple[str, str]:
         if role not in protocol.ROLES:
@@ -106,34 +109,39 @@ class Seats:
         if holder and not known:
             if holder.connected and time.monotonic() < holder.heard + self._lease:
                 return "taken", f"another {role} is in the run"
-            _settle(holder.answer)
+            if holder.answer and holder.owes:
+                holder.answer.set_result(None)
         if known:
-            known.touch()
+            known.touch(asyncio.current_task())
         else:
             self.held[role] = Seat(role, ticket, kind if role == "controller" else "")
             log.info("the %s joined%s", role, f" with the law {kind!r}" if kind else "")
         return "joined", ""
 
-    async def exchange(
-        self, ticket: str, number: int, outputs: list[float], text: str
-    ) -> Order | None:
+    def exchange(
+        self, call: Call, ticket: str, number: int, outputs: list[float], text: str
+    ) -> bool:
+        """False for a malformed answer, which gets no reply."""
         seat = self._find(ticket)
         if seat is None:
-            return Order(0, "join")
-        seat.touch()
+            call.reply(Order(0, "join"))
+            return True
+        seat.touch(call.connection)
         if seat.owes and number == seat.order.number and not seat.take_answer(outputs, text):
-            return None
-        if not (seat.owes or self._farewell):
-            await seat.wait_for_order()
-            seat.touch()
-        if self._farewell:
-            return Order(0, "stop", details=self._farewell)
-        return seat.order if seat.owes else Order(0, "wait")
+            return False
+        seat.hold(call)
+        if self._farewell or seat.owes:
+            seat.reply(self._farewell or seat.order)
+        return True
 
     def dismiss(self, status: str, message: str) -> None:
-        self._farewell = json.dumps({"status": status, "message": message})
+        details = json.dumps({"status": status, "message": message})
+        self._farewell = Order(0, "stop", details=details)
         for seat in self.held.values():
-            seat.wake()
+            seat.reply(self._farewell)
 
     def _find(self, ticket: str) -> Seat | None:
-        return next((seat for seat in self.held.values() if seat.ticket == ticket), None)
+        for seat in self.held.values():
+            if seat.ticket == ticket:
+                return seat
+        return None

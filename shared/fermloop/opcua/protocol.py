@@ -1,6 +1,8 @@
 """The lockstep protocol's names and messages. docs/protocol.md is its specification."""
 
+import asyncio
 import json
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from asyncua import ua
@@ -15,7 +17,7 @@ PORT = 4840
 OBJECT, JOIN, EXCHANGE = "Lockstep", "Lockstep.Join", "Lockstep.Exchange"
 
 PATIENCE = 0.5
-"""Seconds after which Exchange answers "wait": an open call blocks its connection's keep-alive."""
+"""Seconds within which Exchange answers "wait": an open call blocks its connection's keep-alive."""
 
 
 class Argument(NamedTuple):
@@ -58,6 +60,16 @@ class Order(NamedTuple):
     tick: int = 0
     inputs: list[float] = []
     details: str = ""
+
+
+class Call(NamedTuple):
+    """An open Exchange call, as the scheduler holds it."""
+
+    connection: asyncio.Task[Any]
+    """asyncua serves each connection in one task, and ends it when the socket closes."""
+    reply: Callable[[Order], None]
+    listen: Callable[[], None]
+    """Takes the connection's next call if it comes at once, without the event loop."""
 
 
 def pack(arguments: tuple[Argument, ...], values: tuple[Any, ...]) -> list[ua.Variant]:
