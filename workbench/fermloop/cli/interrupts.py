@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM as requests to stop in good order."""
+"""Ctrl-C, SIGTERM and a lost terminal as requests to stop in good order."""
 
 import signal
 from collections.abc import Callable, Iterator
@@ -13,7 +13,11 @@ def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         stop()
 
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    # nohup ignores it on purpose.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, handle) for number in numbers}
     try:
         yield
     finally:
