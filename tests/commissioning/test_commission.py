@@ -212,6 +212,17 @@ def test_a_restart_goes_on_and_refuses_state_that_is_not_its_own(make_plc, commi
     assert plc.writes == [] and kept == {path: path.read_bytes() for path in out.iterdir()}
 
 
+def test_a_manual_value_from_a_shadow_never_reaches_the_plant(plc, commission, tmp_path):
+    shadow = commission(plc, write=False, out=tmp_path / "batch")
+    shadow.steps(1)
+    shadow.desk.act({"set": {"controller.output": 7}}).result(60)
+    shadow.until(lambda: shadow.seen[-1]["controller.output"] == 7)
+    shadow.stop()
+    run = commission(plc, out=tmp_path / "batch", resume=True)
+    assert {row["controller.mode"] for row in run.steps(3)} == {0}
+    assert set(plc.written("Valve")) == {0.75}
+
+
 def test_nothing_is_written_into_the_next_batch(make_plc, commission):
     plc = make_plc(CULTURE)
     run = commission(plc, ALL | {"plc.batch": "s=Batch"}, set=SAFE, keys={"shutdown": "0 s"})
@@ -279,7 +290,7 @@ def test_the_service_survives_a_kill_and_a_freeze_and_leaves_in_order(plc, files
     count = len(plc.writes)
     second.send_signal(signal.SIGCONT)
     wait_for(lambda: len(plc.writes) > count + 10)
-    second.terminate()
+    second.send_signal(signal.SIGHUP)
     assert second.wait(60) == 0 and "resumed" in second.log.read_text()
     *values, last = plc.written("Valve")
     assert last == 0.25 and all(0 <= b - a < 0.1 * 3 * 0.04 + 1e-6 for a, b in pairwise(values))

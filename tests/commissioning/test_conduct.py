@@ -28,12 +28,15 @@ class Bench:
         self.conduct = Conduct(ControllerSetup(**given | setup), shadow=shadow)
         self.valve, self.tick, self.shadow = valve, 0, shadow
 
-    def step(self, y=1.0, *, after=1.0, enabled=True, link=1, readback=None, refused=False):
+    def step(
+        self, y=1.0, *, after=1.0, enabled=True, link=1, readback=None, refused=False, manual=None
+    ):
         conduct = self.conduct
         self.tick += round(after * SECOND)
         present = self.valve if readback is None else readback
         conduct.situation = Situation(enabled, present, self.valve, link) if link else Situation()
-        self.row = conduct.step(self.tick, [2.0, y if link else NAN], {})
+        changes = {"controller.mode": "manual", "controller.output": manual} if manual else {}
+        self.row = conduct.step(self.tick, [2.0, y if link else NAN], changes)
         if conduct.command is not None and refused:
             conduct.missed(refused=True)
         elif conduct.command is not None and not self.shadow:
@@ -123,6 +126,41 @@ def test_it_yields_to_somebody_elses_write():
     bench.steps(3)
     bench.valve = 0.5
     assert bench.step() == 0.5 and "another client" in bench.conduct.remark
+
+
+def test_it_does_not_pull_an_actuator_in_from_far_outside_the_limits():
+    bench = Bench(750.0)
+    assert bench.steps(5) == [None] * 5 and not bench.conduct.vouches
+    assert "far above" in bench.conduct.remark and bench.conduct.mode == "waiting"
+    bench.valve = -0.01
+    assert bench.steps(2) == pytest.approx([0, 0.1])
+
+
+def test_a_wild_read_back_leads_to_the_fallback_and_not_to_a_limit():
+    bench = Bench(rate_limit=3600)
+    bench.step()
+    assert bench.steps(4, link=2, readback=750.0) == [None, None, 2, 2]
+
+
+@pytest.mark.parametrize("away", [{"enabled": False}, {"link": 0}])
+def test_a_manual_value_does_not_return_after_the_plc_has_moved_the_actuator(away):
+    bench = Bench()
+    assert [bench.step(), bench.step(manual=8.0), bench.step()] == [3, 8, 8]
+    bench.valve = 0.5
+    bench.step(**away)
+    assert bench.steps(2) == [0.5, 0.5] and bench.conduct.mode == "manual"
+    assert bench.step(manual=2.0) == 2
+
+
+def test_a_manual_value_is_not_kept_for_later_while_disabled():
+    bench = Bench()
+    assert [bench.step(manual=8.0, enabled=False), bench.step()] == [None, 3]
+
+
+def test_a_manual_ramp_outlasts_a_lost_link():
+    bench = Bench(rate_limit=3600)
+    assert [bench.step(), bench.step(manual=6.0), bench.step(link=0)] == [3, 4, None]
+    assert bench.steps(3, link=2) == [5, 6, 6]
 
 
 def test_a_limit_winds_nothing_up():

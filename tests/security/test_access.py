@@ -57,6 +57,8 @@ async def rights(url, security):
             allowed.add(name)
         except ua.uaerrors.BadUserAccessDenied:
             pass
+    told = await value.get_user_access_level()
+    assert (ua.AccessLevel.CurrentWrite in told) == ("write" in allowed)
     await hang_up(client)
     return allowed - {"observer", "read"} if {"observer", "read"} <= allowed else None
 

@@ -18,6 +18,7 @@ from fermloop.opcua.credentials import Identity, Role
 
 log = logging.getLogger(__name__)
 
+_WRITERS = ("service", "operator")
 _caller: ContextVar[str | None] = ContextVar("caller", default=None)
 
 
@@ -70,8 +71,17 @@ class Session(InternalSession):
         _caller.set(self.user.name)
         return await super().call(params)
 
+    async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
+        results = await super().read(params)
+        for place, item in enumerate(() if self.user.name in _WRITERS else params.NodesToRead):
+            level = results[place].Value
+            if item.AttributeId == ua.AttributeIds.UserAccessLevel and level and level.Value:
+                readable = level.Value & ua.AccessLevel.CurrentRead.mask
+                results[place] = ua.DataValue(ua.Variant(readable, ua.VariantType.Byte))
+        return results
+
     async def write(self, params: ua.WriteParameters) -> list[ua.StatusCode]:
-        if self.user.name not in ("service", "operator"):
+        if self.user.name not in _WRITERS:
             return [denied() for _ in params.NodesToWrite]
         return await super().write(params)
 

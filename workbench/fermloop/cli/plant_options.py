@@ -51,8 +51,11 @@ def run_on_plant(
     from fermloop.cli.output import stdout_guarded
     from fermloop.cli.summary import conclude
     from fermloop.opcua.tag_map import load_tag_map
+    from fermloop.running.serving import await_credentials
 
     tag_map = load_tag_map(tags, endpoint)
+    if tag_map.security != "none" and how.duty != "both":
+        await_credentials(credentials, how.deadline)
     security = tag_map.client_security(credentials)
     with stop_on_signals(how.stop), stdout_guarded():
         result = how.run(scenario, tag_map, security)

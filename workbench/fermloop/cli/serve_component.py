@@ -125,7 +125,7 @@ class _Given:
 
 
 def _serve(role: Literal["estimator", "controller"], given: _Given) -> None:
-    from fermloop.running.serving import await_credentials, serve_role
+    from fermloop.running.serving import serve_role
 
     credentials, deadline = given.credentials, given.deadline
     if given.tags is None or given.tethered:
@@ -149,7 +149,6 @@ def _serve(role: Literal["estimator", "controller"], given: _Given) -> None:
         if given.controller not in (None, name):
             raise InputError(f"the controller '{given.controller}' is not of the law '{given.law}'")
         scenario = load_scenario(scenario, controller=name)
-    await_credentials(credentials, deadline)
     how = Commissioning(
         duty=role,
         write=given.write,

@@ -15,6 +15,8 @@ LONGEST_GAP = 3
 
 _REMEMBERED = 8
 """A gateway that polls its PLC may show an earlier write for a few steps."""
+_NEAR = 0.05
+"""Of the limits' span. Further out, a takeover would be a jump, and a wrong scale is likely."""
 _WORDS = {MANUAL: "manual", AUTO: "auto", HOLD: "hold", FALLBACK: "fallback"}
 
 
@@ -57,21 +59,24 @@ class Conduct:
         self._low = -math.inf if setup.low is None else setup.low
         self._high = math.inf if setup.high is None else setup.high
         self._output = math.nan
-        self._refused = False
+        self._refused = self._manual = False
+        self._anchored = False
+        """Whether the next command has a known value to start from."""
         self._session = 0
         self._tick: int | None = None
         self._bad_since: int | None = None
         self._written: deque[float] = deque(maxlen=_REMEMBERED)
 
     def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
+        changes = self._tracking(changes)
         elapsed = self._look_around(tick)
         enabled = self._enabled()
-        if not self.in_touch and not math.isfinite(self.situation.present):
+        if not self._anchored:
             # With nothing to start from, good measurements are of no use.
             inputs = [math.nan] * len(inputs)
         output, mode, *report = self._controller.step(tick, inputs, changes)
-        acting = mode in (AUTO, MANUAL)
-        able = acting and (self.in_touch or math.isfinite(self.situation.present))
+        self._manual, acting = mode == MANUAL, mode in (AUTO, MANUAL)
+        able = acting and self._anchored
         self._bad_since = None if able else tick if self._bad_since is None else self._bad_since
         self.in_charge = self.in_charge or bool(enabled and able)
         self.command = None
@@ -130,6 +135,15 @@ class Conduct:
         """A shadow shows what the law would do, so it computes as if it were enabled."""
         return self.situation.session > 0 or None if self._shadow else self.situation.enabled
 
+    def _tracking(self, changes: Changes) -> Changes:
+        """A manual value ends once the PLC has had the actuator: to return to it is a bump."""
+        disabled = self._enabled() is False
+        if "controller.mode" in changes:
+            return {k: v for k, v in changes.items() if not (disabled and k == "controller.output")}
+        if self._manual and (disabled or self._overwritten(self.situation.command)):
+            return {**changes, "controller.mode": "manual"}
+        return changes
+
     def _look_around(self, tick: int) -> int:
         """Start anew from the actuator, unless it is surely where we left it. Gives the ticks."""
         now, step = self.situation, self._setup.step
@@ -143,13 +157,16 @@ class Conduct:
             self.remark = "another client or the PLC has changed controller.output"
             self.in_touch, start = False, now.command
         self._session = now.session
-        if not self.in_touch and math.isfinite(start):
+        slack = _NEAR * (self._high - self._low)
+        self._anchored = self.in_touch or self._low - slack <= start <= self._high + slack
+        if not self._anchored and math.isfinite(start):
+            side = "above" if start > self._high else "below"
+            self.remark = f"stands far {side} the loop's limits: move it, or mend the tag's scale"
+        elif self._anchored and not self.in_touch:
             self._controller.take_over(start)
             self._output = start
             self._written.clear()
             self._written.append(now.command)
-            if self._enabled() and not self._low <= start <= self._high:
-                self.remark = f"the actuator stands at {start:.6g}, outside the loop's limits"
         return min(elapsed, LONGEST_GAP * step)
 
     def _overwritten(self, command: float) -> bool:

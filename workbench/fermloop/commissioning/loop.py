@@ -86,6 +86,11 @@ class Loop:
         changes = self._timeline.changes(self._tick, tick)
         if first:
             changes["setpoint"] = self._timeline.changes(self._caught_up, tick).get("setpoint", {})
+        if first and (saved := self._record.saved):
+            # The actuator has moved since, so an old manual value would be a bump.
+            since = self._timeline.changes(saved.tick, tick).get("controller", {})
+            if OUTPUT not in since:
+                changes.get("controller", {}).pop(OUTPUT, None)
         self._tick = self._journal.tick = tick
         for changed in filter(None, changes.values()):
             self._journal.tell("change", ", ".join(f"{k} = {v}" for k, v in changed.items()))

@@ -61,7 +61,10 @@ class Record:
         wiring, log = self._wiring, self.journal
         log.tick, outputs = tick, ", ".join(wiring.outputs) or "nothing"
         text = f"writes {outputs}" if wiring.write else f"shadow: --write would write {outputs}"
-        log.tell("start", f"{wiring.tags.endpoint}, {text}", format=journal.FORMAT, speed=speed)
+        link = (
+            f"{wiring.tags.endpoint}, {'plain' if wiring.tags.security == 'none' else 'encrypted'}"
+        )
+        log.tell("start", f"{link}, {text}", format=journal.FORMAT, speed=speed)
         for warning in wiring.warnings():
             log.tell("warning", warning)
         if self.saved:

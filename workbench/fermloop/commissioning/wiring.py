@@ -20,6 +20,7 @@ from fermloop.opcua.tag_map import (
     ENABLE,
     ESTIMATOR_BEAT,
     OUTPUT,
+    PLC_BEAT,
     READBACK,
     TagMap,
 )
@@ -97,6 +98,10 @@ class Wiring:
             found.append("loop.fallback is not set: on bad data and at the end, the output stays")
         if loop and self.write and CONTROLLER_BEAT not in mapped:
             found.append(f"without {CONTROLLER_BEAT}, the PLC cannot tell that fermloop is gone")
+        if loop and self.write and ENABLE not in mapped:
+            found.append(f"without {ENABLE}, nobody at the plant can take the loop back")
+        if self.write and PLC_BEAT not in mapped:
+            found.append(f"without {PLC_BEAT}, a stopped PLC can pass for a steady process")
         estimates = [name for name in self.signals if name.startswith("estimator.")]
         if ESTIMATOR_BEAT not in mapped and any(not mapped[n].read_only for n in estimates):
             found.append(f"without {ESTIMATOR_BEAT}, a stopped estimator goes unnoticed")

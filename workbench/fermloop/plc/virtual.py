@@ -68,7 +68,9 @@ class VirtualPlc:
         self._watchdog = options.watchdog or max(_WATCHDOG_STEPS * scenario.step, least)
         self._services = AroundPlant(self._watchdog, options.fallback)
         scan = f"{max(scenario.step // _SCANS_PER_STEP, 1)} us"
-        self._run = Progression(load_scenario(scenario, set={"step": scan}), self._services)
+        # A tag keeps an offline result until the next, or a client would miss it.
+        held = {f"sensors.{name}.hold": True for name, s in scenario.sensors.items() if not s.hold}
+        self._run = Progression(load_scenario(scenario, set={"step": scan, **held}), self._services)
         self._name, self._options = Path(scenario._places.name).stem, options
         self._pace: Pace | None = None
         self._failure: RunError | None = None
