@@ -48,6 +48,8 @@ def test_recovery_from_an_event_counts_from_its_peak():
 
 def test_a_loop_that_never_settles_has_no_settling_time():
     assert score(0.5)["settling_time"] is None
+    ends_on_the_setpoint = 1 - 0.1 * np.cos(TIME * np.pi / 8) - np.exp(-TIME)
+    assert score(ends_on_the_setpoint)["settling_time"] is None
 
 
 def test_travel_and_time_at_the_limits():

@@ -14,6 +14,9 @@ Array = NDArray[np.float64]
 MAX_TRANSIENTS = 100
 """Of each sort. A longer profile is a trajectory, and is judged by its error alone."""
 
+_STAY = 0.05
+"""The share of its time that a signal must end within the band. Noise alone often ends there."""
+
 FIGURES = ("time", "peak_error", "overshoot", "rise_time", "settling_time")
 
 
@@ -34,8 +37,10 @@ class Transient:
     at_10: float = math.nan
     at_90: float = math.nan
     settled: float | None = None
+    end: float = math.nan
 
     def add(self, time: Array, setpoint: Array, value: Array) -> None:
+        self.end = float(time[-1])
         error = (setpoint if self.target is None else self.target) - value
         worst = int(np.argmax(np.abs(error)))
         new_peak = not abs(error[worst]) <= self.peak
@@ -64,12 +69,13 @@ class Transient:
 
     def figures(self) -> dict[str, float | None]:
         moved = bool(self.height) and not math.isnan(self.height)
+        settling = math.nan if self.settled is None else self.settled - self.start
         values = (
             self.start,
             self.peak,
             100 * self.beyond if moved else math.nan,
             self.at_90 - self.at_10,
-            math.nan if self.settled is None else self.settled - self.start,
+            settling if settling <= (1 - _STAY) * (self.end - self.start) else math.nan,
         )
         return {
             f"{self.name}_{figure}": None if math.isnan(value) else value
