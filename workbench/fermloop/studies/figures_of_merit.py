@@ -1,9 +1,11 @@
 """Figures that studies take from a run, besides its KPIs."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +15,11 @@ from fermloop.core.result import Result
 from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import HOUR
 from fermloop.core.transients import Array, transients
+
+if TYPE_CHECKING:
+    from fermloop.analysis.operating import OperatingPoint
+
+Extras = Mapping[str, Callable[[Result], float | None]]
 
 FINAL = "final."
 
@@ -98,34 +105,44 @@ def _swing(signal: Array, *, trend: bool) -> float:
     return 0.0
 
 
-def peak_sensitivity(result: Result) -> float:
-    return _peak_sensitivity(result.scenario)
-
-
-def _peak_sensitivity(scenario: Scenario) -> float:
+def peak_sensitivity(result: Result, points: Sequence["OperatingPoint"] = ()) -> float:
     """The worst over the loop's operating points, as sampled. Infinite for an unstable loop."""
+    from fermloop.analysis.robustness import loop_points
+
+    return _peak_sensitivity(result.scenario, points or loop_points(result.scenario))
+
+
+def _peak_sensitivity(scenario: Scenario, points: Sequence["OperatingPoint"]) -> float:
     from fermloop.analysis.gains import NotLinearError
-    from fermloop.analysis.robustness import loop_margins, loop_points
+    from fermloop.analysis.robustness import loop_margins
 
     try:
-        if not (points := loop_points(scenario)):
+        if not points:
             raise NotLinearError("the loop measures no plant variable")
-        return max(margins.peak_sensitivity for margins in loop_margins(scenario, points))
+        return max(margins.peak_sensitivity for margins in loop_margins(scenario, list(points)))
     except NotLinearError as error:
         cause = f"'{scenario.controller_named()[0]}' has no peak sensitivity: {error}"
         raise InputError(cause, "Bound overshoot or output_travel instead.") from None
 
 
-def check_extras(scenario: Scenario, names: Sequence[str]) -> None:
-    """Refuse, before any run, the figures that this scenario cannot have."""
+def prepare_extras(scenario: Scenario, names: Sequence[str]) -> Extras:
+    """The figures for this scenario's candidates. Refuses those that it cannot have."""
+    extras = {name: EXTRAS[name] for name in names}
     if "relative_effort" in names:
         _span(scenario)
     if "peak_sensitivity" in names:
+        from fermloop.analysis.robustness import loop_points
+
         with suppress(RunError):  # other candidates may get further than this one
-            _peak_sensitivity(scenario)
+            points = loop_points(scenario)
+            _peak_sensitivity(scenario, points)
+            # Steady states serve every candidate. Points along a batch move with the gains.
+            if all(point.growth is None for point in points):
+                extras["peak_sensitivity"] = partial(peak_sensitivity, points=points)
+    return extras
 
 
-EXTRAS: dict[str, Callable[[Result], float | None]] = {
+EXTRAS: Extras = {
     figure.__name__: figure
     for figure in (effort, relative_effort, relative_ise, instability, peak_sensitivity)
 }

@@ -6,12 +6,15 @@ from typing import Any
 from fermloop.core.errors import InputError
 from fermloop.core.loading import load_scenario
 from fermloop.core.scenario import Scenario
+from fermloop.studies.figures_of_merit import Extras
 from fermloop.studies.objective import Objective, Verdict
 from fermloop.studies.pool import Pool
 from fermloop.studies.trial import Outcome, Trial, refusal
 
 Entry = dict[str, Any]
 """A controller as a scenario lists it."""
+Ground = tuple[Scenario, Extras]
+"""A scenario to try candidates on, and the figures to take from its runs."""
 
 
 def with_controller(scenario: Scenario, name: str, entry: Entry, offset: int = 0) -> Scenario:
@@ -23,23 +26,23 @@ def with_controller(scenario: Scenario, name: str, entry: Entry, offset: int = 0
 
 class Jury:
     def __init__(
-        self, pool: Pool, scenarios: Sequence[Scenario], name: str, objective: Objective
+        self, pool: Pool, grounds: Sequence[Ground], name: str, objective: Objective
     ) -> None:
-        self._pool, self._scenarios, self._name, self._objective = pool, scenarios, name, objective
+        self._pool, self._grounds, self._name, self._objective = pool, grounds, name, objective
 
     def judge(self, entries: Sequence[Entry], offsets: Iterable[int]) -> list[Verdict]:
         """``offsets`` are added to each scenario's seed."""
-        cases = [(scenario, offset) for offset in offsets for scenario in self._scenarios]
+        cases = [(*ground, offset) for offset in offsets for ground in self._grounds]
 
         def trials() -> Iterator[tuple[tuple[int, int], Trial | Outcome]]:
             for i, entry in enumerate(entries):
-                for j, (scenario, offset) in enumerate(cases):
+                for j, (scenario, extras, offset) in enumerate(cases):
                     try:
                         variant = with_controller(scenario, self._name, entry, offset)
                     except InputError as error:
                         yield (i, j), refusal(error)
                     else:
-                        yield (i, j), Trial(variant, self._objective.extras)
+                        yield (i, j), Trial(variant, extras)
 
         found = dict(self._pool.outcomes(trials()))
         return [
@@ -50,7 +53,7 @@ class Jury:
     def watch(self, entries: dict[str, Entry]) -> dict[str, Outcome]:
         """Each one's response in the first scenario."""
         trials = (
-            (label, Trial(with_controller(self._scenarios[0], self._name, entry), curves="peaks"))
+            (label, Trial(with_controller(self._grounds[0][0], self._name, entry), curves="peaks"))
             for label, entry in entries.items()
         )
         found = dict(self._pool.outcomes(trials))

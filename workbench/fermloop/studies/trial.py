@@ -11,7 +11,7 @@ from fermloop.core.result import Result
 from fermloop.core.scenario import Scenario
 from fermloop.pages.thinning import thin
 from fermloop.running.launch import run
-from fermloop.studies.figures_of_merit import EXTRAS, final_values
+from fermloop.studies.figures_of_merit import Extras, final_values
 
 Curve = tuple[list[float], list[float]]
 """Hours and values."""
@@ -25,8 +25,8 @@ _PEAK_BUCKETS = 1500
 @dataclass(frozen=True)
 class Trial:
     scenario: Scenario
-    extras: tuple[str, ...] = ()
-    """Which of ``EXTRAS`` to add to the KPIs."""
+    extras: Extras = field(default_factory=dict)
+    """Figures to add to the KPIs."""
     curves: Curves = ""
     """Keep the loop's signals with their peaks, or its scored one on an even grid."""
 
@@ -64,7 +64,7 @@ def perform(trial: Trial) -> Outcome:
         outcome = Outcome(result.status, result.cause, unmet=result.unmet)
         outcome.reached = len(result["time_h"]) / (trial.scenario.steps + 1)
         if result.status == "finished":
-            extras = {name: EXTRAS[name](result) for name in trial.extras}
+            extras = {name: figure(result) for name, figure in trial.extras.items()}
             outcome.kpis = result.kpis | final_values(result) | extras
         if trial.curves and outcome.reached:
             outcome.curves = _curves(result, trial.curves)

@@ -14,8 +14,8 @@ from fermloop.core.scenario import Scenario
 from fermloop.core.transients import Array
 from fermloop.data.folder import check_folder
 from fermloop.running.checking import check_scenario
-from fermloop.studies.figures_of_merit import check_extras
-from fermloop.studies.jury import Jury, with_controller
+from fermloop.studies.figures_of_merit import prepare_extras
+from fermloop.studies.jury import Ground, Jury, with_controller
 from fermloop.studies.objective import Objective, Verdict
 from fermloop.studies.pool import Progress, open_pool
 from fermloop.studies.search import POPULATION, check_search, search
@@ -65,7 +65,7 @@ def tune(
     goal = Objective(objective, require or {})
     scenarios = [load_scenario(source, seed=seed, set=set) for source in sources[1:]]
     scenarios.insert(0, load_scenario(sources[0], controller=controller, seed=seed, set=set))
-    space, ports = _prepare(scenarios, parameters or {}, goal)
+    space, grounds, ports = _prepare(scenarios, parameters or {}, goal)
     check_folder(out, RECORD, overwrite)
     folder = None if out is None else Path(out)
     settings: dict[str, Any] = {
@@ -91,7 +91,7 @@ def tune(
         return np.array(costs), np.array([known[values].violation for values in batch])
 
     with open_pool(workers, cluster) as pool:
-        jury = Jury(pool, scenarios, space.name, goal)
+        jury = Jury(pool, grounds, space.name, goal)
         try:
             search(
                 evaluate,
@@ -140,7 +140,7 @@ def _check_counts(scenarios: int, budget: int, seeds: int, check_seeds: int) -> 
 
 def _prepare(
     scenarios: Sequence[Scenario], parameters: Mapping[str, Bounds], goal: Objective
-) -> tuple[Space, list[Port]]:
+) -> tuple[Space, list[Ground], list[Port]]:
     """Every check that needs no run."""
     for scenario in scenarios:
         if scenario.loop is None or scenario.setpoint is None:
@@ -149,6 +149,7 @@ def _prepare(
     ports = check_scenario(scenarios[0], every_controller=False)[0]
     space = Space(scenarios[0], parameters)
     first = space.entry_with(space.values(space.start()))
+    grounds = []
     for scenario in scenarios:
         variant = with_controller(scenario, space.name, first)
         try:
@@ -158,8 +159,8 @@ def _prepare(
                 error.where = scenario._places.name
             raise
         goal.check(known_figures(variant, signals))
-        check_extras(variant, goal.extras)
-    return space, ports
+        grounds.append((scenario, prepare_extras(variant, goal.extras)))
+    return space, grounds, ports
 
 
 def _conclude(

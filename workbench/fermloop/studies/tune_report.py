@@ -95,11 +95,13 @@ def _convergence(tuning: Tuning) -> list[Part]:
     traces = dots(cost, with_rejected=not good.any())
     traces.append(Line("best so far", number, best, colour="ink", steps=True))
     parts: list[Part] = [Plot(Axis("Candidate"), wide_axis("cost", cost), traces, height=300)]
-    for name in list(tuning.parameters)[:_MOST_PARAMETERS]:
-        values = _column(rows, name)
-        label, values = (f"−{name}", -values) if (values < 0).all() else (name, values)
-        traces = dots(values, with_rejected=True)
-        parts.append(Plot(Axis("Candidate"), wide_axis(label, values), traces, height=300))
+    for bound in tuning.bounds[:_MOST_PARAMETERS]:
+        name, ends = bound["parameter"], np.array([bound["low"], bound["high"]], dtype=float)
+        # A logarithmic axis cannot show a negative gain as it is.
+        mirrored = wide_axis(f"−{name}", -ends)
+        axis, sign = (mirrored, -1) if mirrored.log else (wide_axis(name, ends), 1)
+        traces = dots(sign * _column(rows, name), with_rejected=True)
+        parts.append(Plot(Axis("Candidate"), axis, traces, height=300))
     return parts
 
 
