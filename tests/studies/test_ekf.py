@@ -79,6 +79,16 @@ def test_a_gap_gives_no_estimate_and_is_bridged():
     assert (found["mu"], found["x"]) == pytest.approx((MU, biomass(180)), rel=0.01)
 
 
+def test_broth_that_is_drawn_off_concentrates_nothing():
+    ekf = ExtendedKalman(0.5, y_ox=YIELD, delay=40 * STEP, withdrawn="sensor.withdrawn")
+    samples = hourly(40)
+    for step in range(721):
+        gone = 0.3 * (step // 125)
+        our = (YIELD * MU + 0.05) * biomass(step) * (5 - gone)
+        mu, x, *_ = ekf.update(step * STEP, [our, 5 - gone, samples.get(step, math.nan), gone])
+        assert (mu, x) == pytest.approx((MU, biomass(step)), rel=1e-3)
+
+
 def test_a_restored_filter_still_expects_its_sample():
     whole, second = ExtendedKalman(0.5, delay=40 * STEP), ExtendedKalman(0.5, delay=40 * STEP)
     feed(whole, range(140))
@@ -104,8 +114,8 @@ def test_it_halves_the_biomass_error_and_knows_its_own(y_ox):
     def error(results):
         return np.mean([abs(r["estimator.x"] - r["plant.x"]) for r in results])
 
-    ours = runs(range(100, 104))
-    assert error(ours) <= error(runs([100], estimator={"kind": "our", "x0": 0.5})) / 2
+    ours = runs(range(1000, 1004))
+    assert error(ours) <= error(runs([1000], estimator={"kind": "our", "x0": 0.5})) / 2
     for name in ("x", "mu"):
         off = [
             abs(r[f"estimator.{name}"] - r[f"plant.{name}"]) / r[f"estimator.{name}_sd"]

@@ -30,6 +30,7 @@ class ExtendedKalman(Estimator):
     d(x·w)/dt = μ·x·w and OUR = (y_ox·μ + m_ox)·x·w. μ, the biomass and the yield wander by
     their ``_drift`` in one hour. A result on ``sample`` describes the broth ``delay`` ago:
     it corrects the filter as it was then, and the readings since are worked in again.
+    ``withdrawn`` names a signal with the broth drawn off so far in kg.
     """
 
     x0: Positive
@@ -46,6 +47,7 @@ class ExtendedKalman(Estimator):
     our: str = "sensor.our"
     weight: str = "sensor.weight"
     sample: str = "sensor.biomass"
+    withdrawn: str | None = None
 
     outputs = (
         Port("mu", "1/h", "Specific growth rate"),
@@ -57,20 +59,26 @@ class ExtendedKalman(Estimator):
     )
 
     def __post_init__(self) -> None:
-        self.inputs = (self.our, self.weight, self.sample)
+        self.inputs = (self.our, self.weight, self.sample, *filter(None, [self.withdrawn]))
         self.now: _Belief = []
         self.then: _Belief = []
         self.since: list[list[float]] = []
         self.shown: float | None = None
+        self.gone = 0.0
 
     def update(self, time: float, signals: Sequence[float]) -> Sequence[float]:
-        our, weight, sample = signals
-        good = weight > 0 and math.isfinite(our)
+        our, weight, sample = signals[:3]
+        gone = signals[3] if self.withdrawn else 0.0
+        good = weight > 0 and math.isfinite(our + gone)
         if good and not self.now:
             self.now = self.then = self._first(time, our, weight)
         elif good:
-            self.now = self._read(self.now, time, our, weight)
-            self.since.append([time, our, weight])
+            # A counter that is set back puts no broth back.
+            kept = weight / (weight + max(gone - self.gone, 0.0))
+            self.now = self._read(self.now, time, our, weight, kept)
+            self.since.append([time, our, weight, kept])
+        if good:
+            self.gone = gone
         drawn = time - self.delay
         while self.since and self.since[0][0] <= drawn + _INSTANT:
             self.then = self._read(self.then, *self.since.pop(0))
@@ -109,8 +117,12 @@ class ExtendedKalman(Estimator):
         bo, oo, cc = ro + wander * fo / 2, oo + wander, cc + (self.y_ox_drift * c) ** 2 * dt
         return [time, weight, _positive(b, c * gained), o + rise, c, bb, bo, rc, oo, oc, cc]
 
-    def _read(self, belief: _Belief, time: float, our: float, weight: float) -> _Belief:
+    def _read(
+        self, belief: _Belief, time: float, our: float, weight: float, kept: float
+    ) -> _Belief:
         belief = self._predict(belief, time)
+        if kept < 1:
+            belief = _drawn_off(belief, kept)
         _, _, _, o, _, _, bo, _, oo, oc, _ = belief
         return [time, weight, *_correct(belief, (bo, oo, oc), our - o, oo + self.our_variance)]
 
@@ -143,6 +155,14 @@ def _correct(
         *(_positive(b, kb * surprise), o + ko * surprise, _positive(c, kc * surprise)),
         *(bb - kb * pb, bo - kb * po, bc - kb * pc, oo - ko * po, oc - ko * pc, cc - kc * pc),
     ]
+
+
+def _drawn_off(belief: _Belief, kept: float) -> _Belief:
+    """Broth that leaves takes its share of the biomass and of the oxygen uptake along."""
+    time, weight, b, o, c, bb, bo, bc, oo, oc, cc = belief
+    both = kept * kept
+    covariances = (both * bb, both * bo, kept * bc, both * oo, kept * oc, cc)
+    return [time, weight, kept * b, kept * o, c, *covariances]
 
 
 def _positive(value: float, change: float) -> float:
