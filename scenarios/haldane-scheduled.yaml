@@ -32,6 +32,12 @@ controllers:               # gains count time in hours, and carry the plant's si
     table:                 # the MOPSO rows of Tables 4 and 5
       - {at: 0.9951, kp: -0.5499, ki: -0.0638, kd: -0.2018}
       - {at: 1.5302, kp: -0.5612, ki: -2.0712, kd: 0.0133}
+  gs-pid-tuned:            # not in the paper: from fermloop tune, for a sensor without noise
+    kind: gs-pid
+    filter: 10
+    table:
+      - {at: 0.9951, kp: -4.5699, ki: -19.137, kd: -0.28797}
+      - {at: 1.5302, kp: -4.1656, ki: -10.701, kd: -0.00083814}
   pid-unstable: {kind: pid, kp: -0.5499, ki: -0.0638, kd: -0.2018, filter: 10}   # one row alone
   pid: {kind: pid, kp: -5.2, ti: 0.8272}                                         # Prasad's first PI
   mfa: {kind: mfa, gain: -3, eta: 0.003}

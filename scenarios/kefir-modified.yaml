@@ -29,6 +29,13 @@ controllers:               # gains count time in hours
     gamma: 1.0e+8
     gamma_p: 1.0e+8
     sigma: 0.95
+  mrac-tuned:              # not in the paper: from fermloop tune, within the PI's travel
+    kind: mrac
+    model: *reference
+    command: setpoint.command
+    gamma: 5.8487e+5
+    gamma_p: 4.9279e+8
+    sigma: 0.95
   pid: {kind: pid, kp: 140300, ti: 50.8}          # the paper's PI
   mrac-mit:
     kind: mrac

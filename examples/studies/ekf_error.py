@@ -7,7 +7,7 @@ import numpy as np
 
 from fermloop.api import run
 
-SEEDS = range(100, 110)
+SEEDS = range(1000, 1010)
 ESTIMATORS = {"our": {"estimator": {"kind": "our", "x0": 0.5}}, "ekf": {}}
 
 for y_ox in (0.63, 0.77):

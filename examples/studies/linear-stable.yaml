@@ -18,3 +18,5 @@ controllers:
   skogestad: {kind: pid, kp: -0.3268, ki: -0.3268, kd: -0.1634, filter: 10, derivative_on: error}
   ga: {kind: pid, kp: -1.244, ki: -1.398, kd: -0.2427, filter: 10, derivative_on: error}
   mopso: {kind: pid, kp: -0.5612, ki: -2.0712, kd: 0.0133, filter: 10, derivative_on: error}
+  # Not in the paper: from fermloop tune, with a peak sensitivity of at most 2.
+  tuned: {kind: pid, kp: -3.7347, ki: -8.1538, kd: -0.15689, filter: 10, derivative_on: error}

@@ -17,3 +17,5 @@ controllers:
   mopso: {kind: pid, kp: -0.5499, ki: -0.0638, kd: -0.2018, filter: 10, derivative_on: error}
   bfo: {kind: pid, kp: -0.5374, ki: -0.0702, kd: -0.0537, filter: 10, derivative_on: error}
   pso: {kind: pid, kp: -0.491, ki: -0.0501, kd: -0.1201, filter: 10, derivative_on: error}
+  # Not in the paper: from fermloop tune, with a peak sensitivity of at most 2.
+  tuned: {kind: pid, kp: -6.1014, ki: -4.6549, kd: -0.030748, filter: 10, derivative_on: error}

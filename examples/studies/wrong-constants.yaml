@@ -3,7 +3,7 @@ format: 1
 description: ff-pi and gs-pi on a plant whose yield and greatest growth rate are 10 % off
 scenario: fedbatch
 
-set: {seed: 100}
+set: {seed: 1000}
 
 grid:
   controller: [gs-pi, ff-pi]

@@ -62,7 +62,7 @@ def test_it_is_stable_at_a_step_at_which_the_papers_law_is_not(controller, unsta
 
 @pytest.mark.slow
 def test_it_halves_error_and_travel_over_ten_fresh_seeds():
-    paper, ours = compare("fedbatch", controllers=["gs-pi", "ff-pi"], seed=100, seeds=10).summary
+    paper, ours = compare("fedbatch", controllers=["gs-pi", "ff-pi"], seed=1000, seeds=10).summary
     assert ours["mae_mean"] <= paper["mae_mean"] / 2
     assert ours["output_travel_mean"] <= paper["output_travel_mean"] / 2
 
@@ -71,7 +71,7 @@ def test_it_halves_error_and_travel_over_ten_fresh_seeds():
 @pytest.mark.parametrize(("name", "nominal"), [("y_xs", 0.46), ("mu_max", 0.737)])
 def test_it_stays_ahead_on_a_plant_that_is_a_tenth_off(name, nominal):
     grid = {f"plant.parameters.{name}": [0.9 * nominal, 1.1 * nominal]}
-    cases = sweep("fedbatch", grid=grid | {"controller": ["gs-pi", "ff-pi"]}, seed=100).cases
+    cases = sweep("fedbatch", grid=grid | {"controller": ["gs-pi", "ff-pi"]}, seed=1000).cases
     for paper, ours in (cases[:2], cases[2:]):
         assert ours["mae"] < paper["mae"]
         assert ours["output_travel"] < paper["output_travel"]
