@@ -2,7 +2,7 @@ import pytest
 
 from fermloop.analysis.reduction import FirstOrder
 from fermloop.papers import madu
-from fermloop.papers.row import unchecked, value
+from fermloop.papers.finding import unchecked, value
 
 
 @pytest.mark.parametrize(

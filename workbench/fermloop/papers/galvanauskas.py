@@ -9,7 +9,7 @@ import numpy as np
 
 from fermloop.core.result import Result
 from fermloop.papers.experiments import finished, kpi, shipped
-from fermloop.papers.row import Row, claim, unchecked
+from fermloop.papers.finding import Finding, claim, unchecked
 
 TITLE = "Galvanauskas, Simutis and Vaitkus 2019: adaptive control of the growth rate"
 _ASSUMED = "The start and the setpoints are not printed. This holds on the assumed ones."
@@ -17,7 +17,7 @@ _ASSUMED = "The start and the setpoints are not printed. This holds on the assum
 _KNOWN = {"gs-pi": (0.0047, 0.074), "mfa": (0.00635, 0.0095)}
 
 
-def rows() -> Iterator[Row]:
+def rows() -> Iterator[Finding]:
     results = {law: finished(shipped("fedbatch", law)) for law in _KNOWN}
     errors = {law: kpi(result, "mae") for law, result in results.items()}
     for law, error in errors.items():

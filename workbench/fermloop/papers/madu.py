@@ -11,7 +11,7 @@ from fermloop.analysis.loop import Loop
 from fermloop.analysis.margins import margins_of
 from fermloop.analysis.reduction import FirstOrder
 from fermloop.papers.experiments import biomass_model, culture, finished, kpi, unit_step
-from fermloop.papers.row import Row, unchecked, value
+from fermloop.papers.finding import Finding, unchecked, value
 
 TITLE = "Madu, Folami and Onoriode 2022: gain scheduling behind a delay"
 PLANT = FirstOrder(-5.89 / 5.86, 1 / 5.86, 1.0)
@@ -29,7 +29,7 @@ _DESIGNS = [
 ]
 
 
-def rows() -> Iterator[Row]:
+def rows() -> Iterator[Finding]:
     model = biomass_model(culture()[1])
     yield value("Eq. 14", "Kp", -5.89, model.slope / model.pole)
     yield value("Eq. 14", "τ (h)", 5.86, 1 / model.pole)

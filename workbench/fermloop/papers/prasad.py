@@ -14,7 +14,7 @@ from fermloop.papers.experiments import (
     kpi,
     unit_step,
 )
-from fermloop.papers.row import Row, unchecked, value
+from fermloop.papers.finding import Finding, unchecked, value
 
 TITLE = "Prasad et al.: multiple steady states and IMC of a continuous bioreactor"
 PLANT = FirstOrder(-5.8644 / 5.888, 1 / 5.888)
@@ -33,7 +33,7 @@ _DESIGNS = [
 _TIMES = [(2.5, 0.4), (1.5, 0.25), (1.8, 0.28)]
 
 
-def rows() -> Iterator[Row]:
+def rows() -> Iterator[Finding]:
     printed = [(0, 4.0, "stable"), (0.9951, 1.5123, "unstable"), (1.5302, 0.1745, "stable")]
     for number, (point, (x, s, stability)) in enumerate(zip(culture(), printed, strict=True), 1):
         yield value("Table 2", f"equilibrium {number}: x", x, point.states["x"], tolerance=1e-3)
@@ -48,7 +48,7 @@ def rows() -> Iterator[Row]:
     yield from _step_figures()
 
 
-def _transfer_function() -> Iterator[Row]:
+def _transfer_function() -> Iterator[Finding]:
     channel, model = biomass_channel(culture()[1]), biomass_model(culture()[1])
     denominator = np.poly(channel.a)
     numerator = np.poly(channel.a - np.outer(channel.b, channel.c)) - denominator
@@ -60,7 +60,7 @@ def _transfer_function() -> Iterator[Row]:
     yield value("Eq. 35", "time constant (h)", 5.888, 1 / model.pole)
 
 
-def _step_figures() -> Iterator[Row]:
+def _step_figures() -> Iterator[Finding]:
     for number, (gains, printed, known) in enumerate(_DESIGNS, 1):
         result = finished(unit_step(PLANT, gains, 0.0005, 9 * gains["ti"]))
         why = "Table 4 has its last two rows swapped." if number > 1 else ""

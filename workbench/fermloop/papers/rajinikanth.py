@@ -15,7 +15,7 @@ from fermloop.papers.experiments import (
     shipped,
     unit_step,
 )
-from fermloop.papers.row import Row, claim, unchecked, value
+from fermloop.papers.finding import Finding, claim, unchecked, value
 
 TITLE = "Rajinikanth and Latha 2012: swarm-tuned PIDs with a setpoint scheduler"
 
@@ -52,7 +52,7 @@ _NOT_ISE = "The printed ISE is the square of ∫e dt."
 _MISPLACED = "This row prints its values for the setpoint step in the load columns."
 
 
-def rows() -> Iterator[Row]:
+def rows() -> Iterator[Finding]:
     _, unstable, stable = culture()
     yield value("Table 1", "growth phase: x", 0.9951, unstable.states["x"], tolerance=1e-4)
     yield value("Table 1", "stationary phase: x", 1.5302, stable.states["x"], tolerance=1e-4)
@@ -83,7 +83,9 @@ def rows() -> Iterator[Row]:
     yield from _scheduled()
 
 
-def _integrals(table: str, design: _Design, area: float, iae: float, ise: float) -> Iterator[Row]:
+def _integrals(
+    table: str, design: _Design, area: float, iae: float, ise: float
+) -> Iterator[Finding]:
     name, (shown, squared), (true_area, true_iae, true_ise) = design.method, *design[2:4]
     misplaced = _MISPLACED if design is _STABLE[-1] else ""
     why = misplaced or (_NOT_IAE if true_area != true_iae else "")
@@ -95,7 +97,7 @@ def _integrals(table: str, design: _Design, area: float, iae: float, ise: float)
     yield value(table, f"{name}: {column}ISE read as (∫e)²", squared, area**2)
 
 
-def _scheduled() -> Iterator[Row]:
+def _scheduled() -> Iterator[Finding]:
     result = finished(shipped("haldane-scheduled"))
     error = np.abs(result["plant.x"] / result["setpoint"] - 1)
     before = np.searchsorted(result["time_h"], [30, 70, 100, 140]) - 1

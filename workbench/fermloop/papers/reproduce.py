@@ -1,12 +1,10 @@
-"""Each paper's rows, by name."""
-
-from collections.abc import Iterator
+"""Each paper's findings, by name."""
 
 from fermloop.core.errors import InputError, suggest
 from fermloop.papers import galvanauskas, madu, prasad, rajinikanth, ritonja
-from fermloop.papers.row import Row
+from fermloop.papers.finding import Finding
 
-_PAPERS = {
+PAPERS = {
     "galvanauskas": galvanauskas,
     "prasad": prasad,
     "rajinikanth": rajinikanth,
@@ -15,11 +13,16 @@ _PAPERS = {
 }
 
 
-def reproduce(paper: str | None = None) -> Iterator[tuple[str, str, list[Row]]]:
-    """The name, title and rows of one paper, or of each in turn."""
+def reproduce(paper: str | None = None) -> dict[str, list[Finding]]:
+    """Compute a paper's tables afresh, or those of all five. Keys are the first authors."""
+    return {name: list(PAPERS[name].rows()) for name in chosen(paper)}
+
+
+def chosen(paper: str | None) -> list[str]:
+    if paper is None:
+        return list(PAPERS)
     # "Madu 2022" and "madu-2022" mean the same paper.
-    name = None if paper is None else paper.lower().rstrip("0123456789").rstrip("-_ ")
-    if name is not None and name not in _PAPERS:
-        raise InputError(f"no paper is named '{paper}'", suggest(name, _PAPERS))
-    for each in [name] if name else _PAPERS:
-        yield each, _PAPERS[each].TITLE, list(_PAPERS[each].rows())
+    name = paper.lower().rstrip("0123456789").rstrip("-_ ")
+    if name not in PAPERS:
+        raise InputError(f"no paper is named '{paper}'", suggest(name, PAPERS))
+    return [name]

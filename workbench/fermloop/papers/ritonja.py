@@ -8,7 +8,7 @@ from fermloop.analysis.operating import along_run
 from fermloop.analysis.process import Point, Process
 from fermloop.core.ticks import HOUR
 from fermloop.papers.experiments import finished, kpi, shipped
-from fermloop.papers.row import Row, Value, claim, unchecked, value
+from fermloop.papers.finding import Finding, Value, claim, unchecked, value
 
 TITLE = "Ritonja 2021: model reference adaptive control of a kefir batch"
 
@@ -36,7 +36,7 @@ _TABLE_8: dict[str, tuple[Value, ...]] = {
 _KNOWN_IAE = {"kefir": (0.00177, 0.00218), "kefir-modified": (0.0054, 0.0074)}
 
 
-def rows() -> Iterator[Row]:
+def rows() -> Iterator[Finding]:
     yield unchecked("Tables 1, 5, 7", "all values", None, None, "Our copy lacks them.")
     yield from _stirrer_filters()
     yield from _reference()
@@ -44,7 +44,7 @@ def rows() -> Iterator[Row]:
     yield from _enhanced_model()
 
 
-def _stirrer_filters() -> Iterator[Row]:
+def _stirrer_filters() -> Iterator[Finding]:
     for table, (coefficients, printed) in _FILTERS.items():
         named = dict(zip(("b2", "b1", "b0", "a2", "a1", "a0"), coefficients, strict=True))
         with Process(shipped("kefir", None, {"plant.parameters": named})) as process:
@@ -57,7 +57,7 @@ def _stirrer_filters() -> Iterator[Row]:
             yield value(table, name, shown, computed)
 
 
-def _reference() -> Iterator[Row]:
+def _reference() -> Iterator[Finding]:
     model = {"numerator": [4.5e-3], "denominator": [1, 0.8, 0.16]}
     equation_5 = 4.5e-3 * (1 - 5 * math.exp(-4))
     ours, theirs = (
@@ -73,7 +73,7 @@ def _reference() -> Iterator[Row]:
     yield unchecked("Eq. 22", "last row of T", "0 0 1 0", None, why)
 
 
-def _closed_loops() -> Iterator[Row]:
+def _closed_loops() -> Iterator[Finding]:
     assumed = "Measured in the laboratory. Computed on a model with assumed values."
     for name, known in _KNOWN_IAE.items():
         original = name == "kefir"
@@ -103,7 +103,7 @@ def _closed_loops() -> Iterator[Row]:
             )
 
 
-def _enhanced_model() -> Iterator[Row]:
+def _enhanced_model() -> Iterator[Finding]:
     changes = {"plant.fmu": "kefir-enhanced", "duration": "1 h"}
     with Process(shipped("kefir", "manual", changes)) as process:
         point = along_run(process, [HOUR])[0][0]

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from fermloop.core.tables.options import Remarks
@@ -37,6 +38,7 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING or bool(_NOT_FINITE.fullmatch(cell))
 
 
+@lru_cache(maxsize=1 << 15)  # Finding the layout and the columns asks about a cell many times.
 def split_number(cell: str) -> tuple[str, str] | None:
     """The digits of a number under some decimal mark, and the unit after them."""
     if len(cell) > 80:

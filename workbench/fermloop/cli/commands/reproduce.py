@@ -9,7 +9,7 @@ import typer
 from fermloop.cli import options, output
 
 if TYPE_CHECKING:
-    from fermloop.papers.row import Row, Value
+    from fermloop.papers.finding import Finding, Value
 
 
 def reproduce(
@@ -28,11 +28,12 @@ def reproduce(
 
     Example: fermloop reproduce prasad
     """
-    from fermloop.papers.reproduce import reproduce
+    from fermloop.papers.reproduce import PAPERS, chosen, reproduce
 
     papers: list[dict[str, Any]] = []
     surprises = 0
-    for name, title, rows in reproduce(paper):
+    for name in chosen(paper):
+        title, rows = PAPERS[name].TITLE, reproduce(name)[name]
         surprises += sum(not row.as_expected for row in rows)
         papers.append({"paper": name, "title": title, "rows": [_as_data(row) for row in rows]})
         if not as_json:
@@ -46,7 +47,7 @@ def reproduce(
     raise typer.Exit(1 if surprises else 0)
 
 
-def _print(title: str, rows: list["Row"]) -> None:
+def _print(title: str, rows: list["Finding"]) -> None:
     reasons = list(dict.fromkeys(row.why for row in rows if row.why))
     table = []
     for row in rows:
@@ -81,7 +82,7 @@ def _text(value: "Value", digits: int) -> str:
     return f"{value:.{digits}g}" if isinstance(value, float) else output.cell(value)
 
 
-def _as_data(row: "Row") -> dict[str, Any]:
+def _as_data(row: "Finding") -> dict[str, Any]:
     data = asdict(row) | {"as_expected": row.as_expected}
     return {k: [v.real, v.imag] if isinstance(v, complex) else v for k, v in data.items()}
 

@@ -7,9 +7,11 @@ Value = float | complex | str | None
 
 
 @dataclass(frozen=True)
-class Row:
-    """``why`` explains any verdict but agreement, and so says which one is expected.
+class Finding:
+    """A paper's ``printed`` value beside the ``computed`` one.
 
+    ``verdict`` is ``agrees``, ``differs`` or ``cannot be checked``. ``why`` explains any verdict
+    but agreement, and so says which one is expected.
     Where the paper is no yardstick, ``independent`` is the value from a separate calculation.
     """
 
@@ -26,7 +28,7 @@ class Row:
     def as_expected(self) -> bool:
         return self.confirmed and (self.verdict == AGREES) != bool(self.why)
 
-    def known(self, independent: float, tolerance: float = 0.01) -> "Row":
+    def known(self, independent: float, tolerance: float = 0.01) -> "Finding":
         """The same row, which fails unless the computed value is near ``independent``."""
         confirmed = _near(self.computed, independent, tolerance)
         return replace(self, independent=independent, confirmed=confirmed)
@@ -40,19 +42,19 @@ def value(
     why: str = "",
     *,
     tolerance: float = 0.01,
-) -> Row:
+) -> Finding:
     """Numbers agree within ``tolerance`` of the printed one, and words when they are equal."""
     return claim(where, quantity, printed, computed, _near(computed, printed, tolerance), why)
 
 
 def claim(
     where: str, quantity: str, printed: Value, computed: Value, holds: bool, why: str = ""
-) -> Row:
-    return Row(where, quantity, printed, computed, AGREES if holds else DIFFERS, why)
+) -> Finding:
+    return Finding(where, quantity, printed, computed, AGREES if holds else DIFFERS, why)
 
 
-def unchecked(where: str, quantity: str, printed: Value, computed: Value, why: str) -> Row:
-    return Row(where, quantity, printed, computed, UNCHECKED, why)
+def unchecked(where: str, quantity: str, printed: Value, computed: Value, why: str) -> Finding:
+    return Finding(where, quantity, printed, computed, UNCHECKED, why)
 
 
 def _near(computed: Value, target: Value, tolerance: float) -> bool:
