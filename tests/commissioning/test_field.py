@@ -94,6 +94,11 @@ def test_takes_every_vendors_ids_and_lists_all_bad_ones(make_plc, commission):
     assert "sensor.y" not in str(error.value)
 
 
+def test_needs_no_right_to_browse(plc, commission):
+    plc.browse_status = S.BadUserAccessDenied
+    moving(commission(plc), plc)
+
+
 def test_a_step_is_one_read_and_one_write(plc, commission):
     run = commission(plc, BEATS | {"plc.enable": "s=Enable"})
     run.mode("auto")

@@ -54,7 +54,7 @@ class Plc(Threaded):
         self.statuses, self.refusals = {}, {}
         self.writes, self.requests = [], []
         self.sessions, self.opened, self.renewals = set(), 0, 0
-        self.running = True
+        self.running, self.browse_status = True, S.Good
         self.max_nodes = self.max_sessions = self.session_ms = self.channel_ms = None
         self.hides_limits, self.namespaces_before, self.configure = False, 0, None
         vars(self).update(habits)
@@ -195,6 +195,13 @@ class _Session(InternalSession):
         if plc.max_nodes and len(items) > plc.max_nodes:
             raise ServiceError(S.BadTooManyOperations)
         return plc
+
+    async def browse(self, params):
+        if self.iserver.plc.browse_status:
+            raise ServiceError(self.iserver.plc.browse_status)
+        if params.View.Timestamp.year > 1601:
+            raise ServiceError(S.BadViewIdUnknown)
+        return await super().browse(params)
 
     async def read(self, params):
         plc = self._admit("read", params.NodesToRead)

@@ -23,6 +23,8 @@ _HANDSHAKE_SECONDS = 5.0
 _SESSION_SECONDS = 10.0
 """Short, so that a session that a cut link leaves behind soon frees its place."""
 _MOST_NODES = 500
+_WHOLE = ua.ViewDescription(Timestamp=ua.get_win_epoch())
+"""No view. asyncua's default is stamped with the present time, which strict servers refuse."""
 _LIMITS = {
     "read": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
     "write": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
@@ -87,7 +89,9 @@ class PlantSession:
         """One node at a time, since a small server has few continuation points."""
 
         async def call(part: list[ua.BrowseDescription]) -> list[ua.BrowseResult]:
-            results = await self.client.uaclient.browse(ua.BrowseParameters(NodesToBrowse=part))
+            results = await self.client.uaclient.browse(
+                ua.BrowseParameters(_WHOLE, NodesToBrowse=part)
+            )
             for result in results:
                 while result.ContinuationPoint:
                     points = ua.BrowseNextParameters(False, [result.ContinuationPoint])

@@ -92,7 +92,12 @@ async def _variable(
         for bit in (ua.AccessLevel.CurrentRead, ua.AccessLevel.CurrentWrite)
     )
     tag, span = tags.tags[name], None
-    for child in await session.children(node):
+    try:
+        children = await session.children(node)
+    except ua.UaStatusCodeError:
+        # A user may have the right to read and write a tag, and yet none to browse.
+        children = []
+    for child in children:
         if child.BrowseName.Name == "EURange":
             stated = plain((await session.read([child.NodeId]))[0])
             if isinstance(stated, ua.Range) and stated.Low < stated.High:

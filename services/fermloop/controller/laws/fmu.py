@@ -2,13 +2,15 @@
 
 import base64
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from fermloop.controller.law import Law, Sample
 from fermloop.core.component import Port, State
 from fermloop.core.errors import InputError, Key, suggest, under
 from fermloop.core.ticks import HOUR, UNITS
-from fermloop.core.values import Plain, Positive
+from fermloop.core.values import Hours, Plain, Positive
 
 _ROLES = ("setpoint", "measurement", "error", "applied")
 
@@ -20,7 +22,8 @@ class FmuLaw(Law):
     ``setpoint``, ``measurement``, ``error`` and ``applied`` (the output in force, for its
     anti-windup) name its inputs; one that has that very name need not be named. ``signals``
     maps further inputs to signals. An FMU's state cannot be aligned from outside, so
-    ``bumpless`` adds to its output the constant that makes a takeover smooth.
+    ``bumpless`` adds to its output the constant that makes a takeover smooth. With
+    ``step`` it advances only by whole steps of that size, however a plant's samples jitter.
     """
 
     fmu: str
@@ -32,6 +35,7 @@ class FmuLaw(Law):
     signals: dict[str, str] = field(default_factory=dict)
     parameters: dict[str, Plain] = field(default_factory=dict)
     bumpless: bool = True
+    step: Annotated[Hours, Field(ge=1e-3 / 3600)] | None = None
     time_unit: Literal["s", "min", "h", "d"] = "s"
     interface: Literal["co-simulation", "model-exchange"] | None = None
     tolerance: Positive | None = None
@@ -70,7 +74,7 @@ class FmuLaw(Law):
         except InputError as error:
             error.key = ("parameters", *error.key) if error.key else ("fmu",)
             raise
-        self._tick, self._offset, self._taking_over = 0, 0.0, False
+        self._tick, self._reached, self._offset, self._taking_over = 0, 0, 0.0, False
 
     def update(self, sample: Sample) -> float:
         value = self._step(sample, sample.setpoint)
@@ -99,6 +103,7 @@ class FmuLaw(Law):
             "start": self._start,
             "fmu_state": base64.b64encode(saved).decode(),
             "tick": self._tick,
+            "reached": self._reached,
             "offset": self._offset,
             "taking_over": self._taking_over,
         }
@@ -114,10 +119,10 @@ class FmuLaw(Law):
         if not all(variables[name].changeable for name in changed):
             self._taking_over = self.bumpless
             return
-        self._simulation.restore(base64.b64decode(state["fmu_state"]), state["tick"])
+        self._simulation.restore(base64.b64decode(state["fmu_state"]), state["reached"])
         if changed:
             self._simulation.change({name: float(value or 0) for name, value in changed.items()})
-        self._tick, self._offset = state["tick"], state["offset"]
+        self._tick, self._reached, self._offset = state["tick"], state["reached"], state["offset"]
         self._taking_over = state["taking_over"]
 
     def close(self) -> None:
@@ -128,7 +133,14 @@ class FmuLaw(Law):
         known = setpoint, measurement, setpoint - measurement, sample.output - self._offset
         self._tick += round(sample.dt * HOUR)
         values = [*(known[role] for role in self._roles), *sample.signals]
-        return self._simulation.step(self._tick, values)[0]
+        if self.step is None:
+            self._reached = self._tick
+        else:
+            size = round(self.step * HOUR)
+            while self._tick - self._reached >= size / 2:
+                self._reached += size
+                self._simulation.step(self._reached, values)
+        return self._simulation.step(self._reached, values)[0]
 
     def _wiring(self) -> tuple[list[str], list[str]]:
         """The roles that the FMU has an input for; those inputs, then the ones for signals."""
