@@ -166,3 +166,30 @@ def test_a_message_about_the_samples_names_their_flag(cli, save, tmp_path):
     command = "replay", log(save), "--x0", 0.5, "--samples", "cdw.csv", "--json"
     assert "--where 'samples.Reactor=A'" in cli(*command).stderr
     assert cli(*command, "--where", "samples.Reactor=A").json["kpis"]["samples"] == 2
+
+
+def test_a_late_start_of_the_estimate_is_named(save):
+    our, weight, x = culture(HOURS)
+    our[:20] = np.nan
+    result = replay(save("log.csv", {"time_h": HOURS, "our": our, "weight": weight}), x0=x[20])
+    assert any("starts from x0 at 1 h" in note for note in result.notes)
+    assert result.kpis["final_x"] == pytest.approx(x[-1], rel=2e-3)
+
+
+@pytest.mark.parametrize("delay", [0, 0.5])
+def test_the_kalman_filter_learns_the_yield_from_the_samples(save, delay):
+    given = {"x0": 0.5, "estimator": "ekf", "parameters": {"delay": delay, "y_ox_error": 0.3}}
+    result = replay(log(save, y_ox=0.9), samples=offline(save), **given)
+    assert HOURS[np.isfinite(result.signals["sensor.biomass"])][0] == pytest.approx(0.5 + delay)
+    assert result.kpis["final_y_ox"] == pytest.approx(0.9, rel=0.03)
+    assert not any("gap" in note for note in result.notes)
+    with pytest.raises(InputError, match="Give --samples"):
+        replay(log(save), **given)
+
+
+def test_samples_in_the_log_are_converted(save):
+    our, weight, x = culture(HOURS)
+    biomass = np.where(HOURS % 1 == 0, 1.05 * x, np.nan)
+    path = save("a.csv", {"time_h": HOURS, "our": our, "weight": weight, "biomass [g/L]": biomass})
+    result = replay(path, x0=0.5, estimator="ekf", density=1.05)
+    assert result.signals["sensor.biomass"][::20] == pytest.approx(x[::20])

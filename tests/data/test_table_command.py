@@ -5,3 +5,4 @@ def test_it_shows_each_column_as_read(cli, tmp_path):
     assert (found["rows"], found["to_h"], found["dead"]) == (3, 1, ["EO2"])
     assert list(found["columns"][0].values()) == ["T", "°C", 2, 36.5, 37, 37.5, ""]
     assert "dead channels, zero throughout: EO2" in cli("table", "log.csv").stdout
+    assert "columns without numbers: note" in found["notes"]

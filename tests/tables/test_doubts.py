@@ -32,6 +32,7 @@ STACKED = "Reactor,time [h],x\nR1,0,1\nR1,1,2\nR2,0,3\nR2,1,4\n"
         (HEAD + "0,1\n2,1\n1,1\n3,1\n", "log.csv:4: the time goes back, from 2 h to 1 h"),
         ('time [h],our,note\n0,1,"a\n1,2,b\n2,3,c"\n3,4,d\n', "log.csv:2: a quotation mark"),
         (HEAD + "0,1\n1,2\n2,3\n3,4\nage,weight\n5,6\n7,8\n", "log.csv:6: a second table"),
+        (HEAD + "0,1\n1,2\nmin,mmol/h\n120,3\n", "log.csv:4: .* other column names or units"),
         ("time [h],our,our\n0,1,2\n1,2,3\n", "several columns match 'our'.*#2"),
         ("time [h],oxygen\n0,1\n1,2\n", "no column 'our'.*--column our=HEADER"),
         ("step,our\n0,1\n1,2\n", "no time column"),
@@ -71,6 +72,33 @@ def test_a_repeated_time_is_named(read):
     assert read(HEAD + "0,1\n1,2\n1,3\n2,4\n").notes == [
         "a time repeats: every row counts (line 4)"
     ]
+
+
+def test_units_above_the_names_count(read):
+    table = read("Batch 4,\nmin,kg/h\ntime,our\n0,1\n60,2\n")
+    assert (table.hours, table.series("our", unit="g/h").values) == ([0, 1], [1000, 2000])
+    assert table.notes == ["skipped text above the data (line 1)"]
+
+
+@pytest.mark.parametrize(("end", "named"), [("1", True), ("1\n", False), ("15.3", False)])
+def test_a_file_that_may_end_within_a_number_is_named(read, end, named):
+    notes = read(f"{HEAD}0,15.1\n1,15.2\n2,{end}").notes
+    assert any("check that it is whole (line 4)" in note for note in notes) == named
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("time [h],our,time [h].1,w", "{}"),
+        ("time [h],our,Time 2 [h],w", "{}"),
+        ("our Time,our,w Time,w", "2025-03-14 0{}:00"),
+    ],
+)
+@pytest.mark.parametrize("second", [1, 2])
+def test_a_second_time_column_is_named_where_it_differs(read, header, form, second):
+    rows = [f"{form.format(a)},1,{form.format(b)},5" for a, b in ((0, 0), (1, second))]
+    notes = read("\n".join([header, *rows]), columns={"time": "#1"}).notes
+    assert any("(#3) holds other times" in note for note in notes) == (second != 1)
 
 
 def test_dead_channels_are_flagged(read):

@@ -45,6 +45,8 @@ def test_every_date_form_gives_the_same_hours(read, form):
         ("Age (min)", [h * 60 for h in HOURS]),
         ("seconds", [h * 3600 for h in HOURS]),
         ("Elapsed", ["0:00:00", "0:30:00", "1:00:00", "12:45:00", "25:00:00"]),
+        ("Elapsed", ["0:00:00", "0:30:00", "1:00:00", "12:45:00", "1.01:00:00"]),
+        ("Elapsed", ["0d 0:00", "0 days 00:30:00", "1:00:00", "12:45:00", "1 days 01:00:00"]),
         ("time [hh:mm]", ["0:00", "0:30", "1:00", "12:45", "25:00"]),
         ("timestamp", [1736724600 + h * 3600 for h in HOURS]),
         ("timestamp", [1736724600000 + h * 3600000 for h in HOURS]),

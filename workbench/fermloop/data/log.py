@@ -16,6 +16,7 @@ OXYGEN = 31.998
 """g/mol."""
 _OUR = ("our", "sensor.our", "oxygen uptake rate")
 _WEIGHT = ("weight", "sensor.weight", "broth weight")
+BIOMASS_COLUMN = ("biomass", "sensor.biomass")
 _VOLUME = ("volume", "culture volume", "liquid volume")
 
 
@@ -28,9 +29,16 @@ class Log(NamedTuple):
 
 
 def read_log(
-    table: Table, signals: Sequence[str], density: float | None, weight: float | None
+    table: Table,
+    signals: Sequence[str],
+    density: float | None,
+    weight: float | None,
+    biomass: Array | None = None,
 ) -> Log:
-    """``signals`` are named as ``sensor.NAME``, and each is the column NAME."""
+    """``signals`` are named as ``sensor.NAME``, and each is the column NAME.
+
+    ``biomass`` holds offline results from another file, on the rows at which they arrive.
+    """
     names = [signal.removeprefix("sensor.") for signal in signals]
     table.expect([*names, *(["weight", "volume"] if {"our", "weight"} & {*names} else [])])
     hours = np.array(table.hours)
@@ -52,13 +60,16 @@ def read_log(
             total, draws = find_draws(hours, weights)
             found["withdrawn"] = "kg", total
             _note_draws(table, draws, total[-1], "withdrawn" in names)
+    if "biomass" in names:
+        found["biomass"] = "g/kg", _biomass(table, density) if biomass is None else biomass
     for name in names:
         if name not in found:
             series = table.series(name, f"sensor.{name}")
             found[name] = series.unit, np.array(series.values)
     ports = [Port(s, found[n][0], gaps=True) for s, n in zip(signals, names, strict=True)]
     values = [found[name][1] for name in names]
-    _note_gaps(table, np.unique(hours[np.isfinite(values).all(axis=0)]))
+    online = [found[name][1] for name in names if name != "biomass"] or values
+    _note_gaps(table, np.unique(hours[np.isfinite(online).all(axis=0)]))
     return Log(hours, ports, values, draws)
 
 
@@ -83,6 +94,13 @@ def _weights(table: Table, hours: Array, density: float | None, constant: float 
     lines = np.array(table.lines)[weights <= 0].tolist()
     table.remarks.doubt(f"'{series.header}' is not above zero", "taken as missing", lines)
     return _filled(hours, np.where(weights > 0, weights, np.nan))
+
+
+def _biomass(table: Table, density: float | None) -> Array:
+    if not table.has(*BIOMASS_COLUMN):
+        mend = "Give --samples FILE, or name a column with --column biomass=HEADER."
+        raise table.remarks.error("has no offline samples, which the estimator reads", mend)
+    return np.array(table.series(*BIOMASS_COLUMN, unit="g/kg", density=density, sparse=True).values)
 
 
 def _filled(hours: Array, values: Array) -> Array:
@@ -127,8 +145,11 @@ def _note_gaps(table: Table, hours: Array) -> None:
         start = hours[np.argmax(steps)]
         text = f"bridged {count} gap{'s' * (count > 1)}, the longest {steps.max():.3g} h"
         table.remarks.note(f"{text} from {start:.4g} h")
-    if table.hours[0] < 0 and table.start is None:
-        text = f"the estimate starts at the first row, {table.hours[0]:g} h"
+    if hours[0] > table.hours[0]:
+        text = f"the estimate starts from x0 at {hours[0]:.4g} h"
+        table.remarks.note(f"{text}, the first row with every signal")
+    if hours[0] < 0 and table.start is None:
+        text = f"the estimate starts before 0 h, at {hours[0]:g} h"
         table.remarks.note(f"{text}: if inoculation is at 0 h, give --from 0h")
 
 

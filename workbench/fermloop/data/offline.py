@@ -28,6 +28,14 @@ class Offline(NamedTuple):
         known = np.isfinite(estimates[BIOMASS])
         return np.interp(self.hours, hours[known], estimates[BIOMASS][known])
 
+    def arriving(self, hours: Array, delay: float) -> Array:
+        """Each result on the first row that is ``delay`` hours after its sample, or later."""
+        rows = np.searchsorted(hours, self.hours + delay - 1e-6)
+        results = np.full(len(hours), np.nan)
+        for row in np.unique(rows[rows < len(hours)]):
+            results[row] = self.values[rows == row].mean()
+        return results
+
 
 def read_offline(
     path: PathName,

@@ -16,6 +16,9 @@ def overview(file: PathName, options: TableOptions) -> dict[str, Any]:
     if not names:
         columns = table.numeric_columns()
         names = [c.name if c.name in options.units else f"#{c.position + 1}" for c in columns]
+        listed = [table.time_column, *columns]
+        if others := [c.header for c in table.columns if c not in listed]:
+            table.remarks.note(f"columns without numbers: {', '.join(others)}")
     table.expect(names)
     described = []
     for name in names:

@@ -17,7 +17,7 @@ from fermloop.core.stepping import TIME
 from fermloop.core.tables.options import TableOptions
 from fermloop.core.tables.table import Table
 from fermloop.data.folder import PathName, finite, notes_of, write_rows
-from fermloop.data.log import Log, positive, read_log
+from fermloop.data.log import BIOMASS_COLUMN, Log, positive, read_log
 from fermloop.data.offline import Offline, calibrate_oxygen, read_offline
 from fermloop.data.response import Array
 from fermloop.data.uncertainty import Estimate
@@ -79,20 +79,23 @@ def replay(
     if out is not None:
         refuse_existing(Path(out), overwrite=overwrite)
     given = dict(parameters or {}) | ({} if x0 is None else {"x0": x0})
-    wiring = {"withdrawn": "sensor.withdrawn"} if estimator == "our" else {}
+    wiring = {"withdrawn": "sensor.withdrawn"} if estimator in ("our", "ekf") else {}
     with closing(_build(estimator, wiring | given)) as probe:
         inputs, settings = probe.inputs, parameters_of(probe)
         outputs = [port.within("estimator", gaps=True) for port in probe.outputs]
     table = Table(file, options)
-    log = read_log(table, inputs, density, weight)
+    offline = results = None
+    if samples is not None:
+        offline = read_offline(samples, samples_options, table, outputs, density)
+        if "sensor.biomass" in inputs and not table.has(*BIOMASS_COLUMN):
+            results = offline.arriving(np.array(table.hours), settings.get("delay", 0.0))
+            offline.table.remarks.note("the estimator reads these samples, so they do not test it")
+    log = read_log(table, inputs, density, weight, results)
 
     def estimate(changed: Mapping[str, float]) -> dict[str, Array]:
         with closing(_build(estimator, wiring | given | dict(changed))) as built:
             return dict(zip((port.name for port in outputs), _run(built, log).T, strict=True))
 
-    offline = None
-    if samples is not None:
-        offline = read_offline(samples, samples_options, table, outputs, density)
     calibration: dict[str, Estimate] = {}
     warnings: list[str] = []
     if calibrate and offline:

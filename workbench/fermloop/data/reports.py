@@ -40,7 +40,8 @@ def write_replay_report(folder: Path, out: Path | None = None) -> None:
         label, colour = ("estimated", 0) if group == "estimator" else ("logged", 2)
         if name == "withdrawn" and kpis["weight_drops"]:
             label = "from the drops in weight"
-        traces: list[Trace] = [Line(label, signals["time_h"], values, colour=colour)]
+        draw = Points if port["name"] == "sensor.biomass" else Line
+        traces: list[Trace] = [draw(label, signals["time_h"], values, colour=colour)]
         if port["name"] == "estimator.x" and (folder / "samples.csv").is_file():
             samples = read_signals(folder / "samples.csv")
             traces.append(
@@ -99,10 +100,10 @@ def write_identify_report(
     ]
     panels = [
         Panel(Axis("output", output_unit), outputs, height=260),
-        _residuals(output_unit, [Points("measured", hours, errors, colour=0, size=size)]),
+        _residuals(output_unit, [Points("measured − model", hours, errors, colour=0, size=size)]),
         Panel(
             Axis("input", input_unit),
-            [Line("", hours, inputs, colour="ink", steps=True)],
+            [Line("applied", hours, inputs, colour="ink", steps=True)],
             height=120,
         ),
     ]

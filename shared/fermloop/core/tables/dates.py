@@ -21,7 +21,11 @@ _STAMP = re.compile(
     r" ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+][0-9]{2}(?::?[0-9]{2})?)?)?",
     re.IGNORECASE,
 )
-CLOCK = re.compile(r"(-?)([0-9]{1,5}):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]+)?))?( ?[AaPp][Mm])?")
+# Elapsed days come first as "1 days ", "1 day, ", "1d " or, ahead of a whole hh:mm:ss, as "1.".
+CLOCK = re.compile(
+    r"(-?)(?:(?<!-)([0-9]{1,4})(?: ?d(?:ays?)?,? |\.(?=[0-9]{2}:[0-9]{2}:)))?"
+    r"([0-9]{1,5}):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]+)?))?( ?[AaPp][Mm])?"
+)
 _ORDERS = {"day-first": "cba", "month-first": "cab", "year-first": "abc"}
 _HOUR = timedelta(hours=1)
 

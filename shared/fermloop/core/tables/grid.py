@@ -32,6 +32,8 @@ class Grid(NamedTuple):
     rows: list[Row]
     """Without the empty ones."""
     separator: str = ""
+    open_ended: bool = False
+    """No line break follows the last row, as when a file is copied while it is written."""
 
 
 def is_value(cell: str) -> bool:
@@ -67,7 +69,8 @@ def read_delimited(path: Path, remarks: Remarks) -> Grid:
     else:
         separator = _find_separator(text[:500_000])
     try:
-        return Grid(collect(_split(text, separator, remarks), remarks), separator)
+        rows = collect(_split(text, separator, remarks), remarks)
+        return Grid(rows, separator, open_ended=not text.endswith("\n"))
     except csv.Error as error:
         mend = "Look for a quotation mark that is not closed."
         raise remarks.error(f"is not a table: {error}", mend) from None

@@ -33,15 +33,18 @@ def find_layout(grid: Grid, remarks: Remarks) -> Layout:
     top = _names_row(rows[:_SAMPLE], valued, remarks)
     start = next(i for i in range(top + 1, len(rows)) if _holds_values(rows[i], valued))
     names, below = rows[top], rows[top + 1 : start]
-    units = next((row for row in reversed(below) if _holds_units(row)), Row(0, []))
+    over = [row for row in rows[:top][-1:] if _all_units(row, valued)]
+    units = next((row for row in reversed(over + below) if _holds_units(row)), Row(0, []))
     if above := [row.line for row in rows[:start] if row.line not in (names.line, units.line)]:
         remarks.note("skipped text above the data", above)
     width = len(names.cells)
-    body = _body(rows[start:], [names, *below], valued, remarks)
+    body = _body(rows[start:], [*over, names, *below], valued, remarks)
     if not grid.separator:
         width = max(len(row.cells) for row in (names, *body))
     else:
         body = _without_ragged(body, names, grid.separator, remarks)
+    if grid.open_ended and body[-1:] == rows[-1:]:
+        _note_cut_number(body, remarks)
     headers, unit_cells = _padded(names, width).cells, _padded(units, width).cells
     headers[0] = re.sub(r"^#\s*(?=\w)", "", headers[0])
     columns = [make_column(i, headers[i], unit_cells[i]) for i in range(width)]
@@ -115,6 +118,13 @@ def _holds_units(row: Row) -> bool:
     )
 
 
+def _all_units(row: Row, valued: list[int]) -> bool:
+    """Proof enough for a row that stands where no units are expected."""
+    cells = [row.cells[i] for i in valued if i < len(row.cells) and row.cells[i]]
+    known = sum(is_unit(cell.strip("()[]")) and not is_value(cell) for cell in cells)
+    return known >= 2 and all(map(_looks_like_unit, cells))
+
+
 def _body(rows: list[Row], head: list[Row], valued: list[int], remarks: Remarks) -> list[Row]:
     body, repeated, comments, words, summaries = [], [], [], [], []
     heading = None
@@ -125,10 +135,11 @@ def _body(rows: list[Row], head: list[Row], valued: list[int], remarks: Remarks)
             comments.append(row.line)
         elif not any(is_value(row.cells[i]) for i in valued if i < len(row.cells)):
             words.append(row.line)
-            if _count_names(row, valued) >= max(2, len(valued)) and row.cells[0][:1] != "#":
+            named = _count_names(row, valued) >= max(2, len(valued))
+            if (named or _all_units(row, valued)) and row.cells[0][:1] != "#":
                 heading = row.line
         elif heading:
-            cause = "a second table starts here, with other column names"
+            cause = "a second table starts here, with other column names or units"
             raise remarks.error(cause, "Save each table as a file of its own.", heading)
         elif index >= len(rows) - 6 and _is_summary(row, rows[: index or 1]):
             summaries.append(row.line)
@@ -163,3 +174,11 @@ def _without_ragged(rows: list[Row], names: Row, separator: str, remarks: Remark
     short = [row.line for row in rows if len(row.cells) < named]
     remarks.doubt("a row has too few cells", "its last ones are taken as empty", short)
     return rows
+
+
+def _note_cut_number(rows: list[Row], remarks: Remarks) -> None:
+    """A row that is cut inside its last number still has all its cells."""
+    *before, last = (row.cells[-1] for row in rows[-9:])
+    if is_value(last) and len(last) < min(map(len, filter(is_value, before)), default=0):
+        text = f"the file ends on '{last}', shorter than the numbers above: check that it is whole"
+        remarks.note(text, [rows[-1].line])

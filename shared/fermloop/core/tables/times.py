@@ -49,6 +49,7 @@ class TimeReader:
 
     def read(self) -> Times:
         column = self._find()
+        self._note_twins(column)
         if cells := self._stamp_cells(column):
             return self._from_stamps(column, cells)
         times = self._from_clock(column) if column in self._clocks else self._from_numbers(column)
@@ -97,6 +98,21 @@ class TimeReader:
             self._remarks.note(f"took the time from '{choices[0].header}'")
         return choices[0]
 
+    def _note_twins(self, chosen: Column) -> None:
+        """Trend exports give each signal a time column of its own."""
+
+        def stem(column: Column) -> str:
+            return re.sub(r"\d+$", "", fold(column.name.partition("[")[0]))
+
+        for other in self._columns:
+            alike = stem(other) == stem(chosen) and other.unit in ("", chosen.unit)
+            twin = alike or (other in self._dated and chosen in self._dated)
+            if twin and self._cells(other) != self._cells(chosen):
+                self._remarks.note(
+                    f"'{other.header}' (#{other.position + 1}) holds other times: every column "
+                    f"is read at those of '{chosen.header}' (#{chosen.position + 1})"
+                )
+
     def _stamp_cells(self, column: Column) -> list[str]:
         """The column's timestamps. A date and a time of day in two columns are joined."""
         if column in self._dated or column in self._clocks:
@@ -132,10 +148,12 @@ class TimeReader:
             if not (match := CLOCK.fullmatch(cell)):
                 hours.append(math.nan)
                 continue
-            sign, first, second, third, half = match.groups()
+            sign, days, first, second, third, half = match.groups()
             value = int(first) + int(second) / 60 + float((third or "0").replace(",", ".")) / 3600
             if half:
                 value = value % 12 + 12 * ("p" in half.lower())
+            elif days:
+                value += 24 * int(days)
             elif third is None and not is_time(lead):
                 cause = f"'{cell}' could be hours and minutes, or minutes and seconds"
                 raise self._remarks.error(cause, "Give --unit time=h or --unit time=min.", line)
