@@ -102,6 +102,15 @@ def test_instability_is_told_from_ringing_noise_and_offset(integrator, changes, 
     assert (instability(run(integrator, set=DELAYED | changes)) > 0) == unstable
 
 
+@pytest.mark.parametrize(("share", "unstable"), [(0.9, False), (1.01, True)])
+def test_noise_that_rings_a_stable_loop_is_no_instability(integrator, share, unstable):
+    # The ramp leaves a small swing, and the wide limits keep the output's from deciding.
+    changes = DELAYED | {"controller.kp": share * CRITICAL, "sensors.y.noise_variance": 0.003}
+    changes |= {"setpoint": {"0 h": 0, "0.01 h": {"to": 1, "ramp": "2 h"}}, "loop.limits": [-9, 9]}
+    for seed in range(5):
+        assert (instability(run(integrator, seed=seed, set=changes)) > 0) == unstable
+
+
 def test_the_six_term_objective_counts_a_settling_that_never_ends_as_the_run(integrator):
     kpis = {"iae": 1, "ise": 2, "overshoot": 30, "rise_time": 0.5, "offset": 0.1, "instability": 0}
     runs = [(load_scenario(integrator), Outcome("finished", kpis=kpis))]

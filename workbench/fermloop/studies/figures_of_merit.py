@@ -15,6 +15,7 @@ from fermloop.core.result import Result
 from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import HOUR
 from fermloop.core.transients import Array, transients
+from fermloop.running.launch import run
 
 if TYPE_CHECKING:
     from fermloop.analysis.operating import OperatingPoint
@@ -25,6 +26,9 @@ FINAL = "final."
 
 _NEGLIGIBLE = 0.02
 """A swing whose standard deviation is below this share of the signal's scale does not count."""
+_BEYOND_DOUBT = 0.2
+"""A swing of this size counts even if noise drives it."""
+_QUIETER = 100.0
 _DECAY = 0.9
 _RUNAWAY = 3.0
 _FEWEST_ROWS = 16
@@ -63,7 +67,23 @@ def relative_ise(result: Result) -> float | None:
 def instability(result: Result) -> float:
     """0 if the loop calms down after each setpoint change and event; otherwise up to 1.
 
-    The error must not swing or run away, and the output must not swing, as widely in the last
+    Noise makes a stable loop ring, but that ringing shrinks with the noise. So a small swing
+    counts only if it is still there in a second, quieter run.
+    """
+    worst, quieter = _worst_swing(result), {}
+    for name, sensor in result.scenario.sensors.items():
+        for key, power in (("noise_variance", 2), ("noise_relative", 1)):
+            if level := getattr(sensor, key):
+                quieter[f"sensors.{name}.{key}"] = level / _QUIETER**power
+    if quieter and 0 < worst < _BEYOND_DOUBT:
+        second = run(result.scenario, set=quieter)
+        if second.status == "finished" and not _worst_swing(second):
+            return 0.0
+    return worst
+
+
+def _worst_swing(result: Result) -> float:
+    """The error must not swing or run away, and the output must not swing, as widely in the last
     third of such a stretch as in its middle third.
     """
     scenario, time = result.scenario, result["time_h"]
