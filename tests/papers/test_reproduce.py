@@ -1,8 +1,12 @@
+from pathlib import Path
+
 import pytest
 
 from fermloop.analysis.reduction import FirstOrder
 from fermloop.papers import madu
 from fermloop.papers.finding import unchecked, value
+
+PAGE = (Path(__file__).parents[2] / "docs" / "papers.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -19,8 +23,11 @@ def test_every_row_has_its_expected_verdict(cli, paper):
     outcome = cli("reproduce", paper, "--json")
     (found,) = outcome.json["papers"]
     assert [row for row in found["rows"] if not row["as_expected"]] == []
-    assert {row["verdict"] for row in found["rows"]} == {"agrees", "differs", "cannot be checked"}
     assert outcome.returncode == 0
+    verdicts = [row["verdict"] for row in found["rows"]]
+    counts = (str(verdicts.count(each)) for each in ("agrees", "differs", "cannot be checked"))
+    (line,) = (line for line in PAGE.splitlines() if line.startswith(f"| `{paper}` |"))
+    assert line.endswith(f"| {' | '.join(counts)} |")
 
 
 def test_another_plant_fails_the_reproduction(cli, monkeypatch):
