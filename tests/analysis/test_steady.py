@@ -42,7 +42,8 @@ def test_where_the_branches_meet(haldane):
     crossing, fold = haldane.diagram.bifurcations
     assert (crossing.kind, fold.kind) == ("crossing", "fold")
     assert crossing.values["dilution"] == approx(0.53 * 4 / (0.12 + 4 + 0.4545 * 16), abs=1e-6)
-    assert (fold.values["dilution"], fold.values["x"]) == approx((0.361263, 1.394468), abs=3e-6)
+    assert fold.values["dilution"] == approx(0.361263, abs=5e-7)
+    assert fold.values["x"] == approx(0.4 * (4 - math.sqrt(0.12 / 0.4545)), abs=1e-7)
     assert fold.values["s"] == approx(math.sqrt(0.12 / 0.4545), abs=1e-7)
 
 
@@ -82,7 +83,7 @@ def test_a_batch_has_no_isolated_steady_state(name, continuum):
 
 def test_the_input_that_holds_a_setpoint():
     with Process(load_scenario("haldane-unstable")) as process:
-        (point,) = holding(process, "x", 1.394468)
+        (point,) = holding(process, "x", 1.394466)
         assert point.inputs["dilution"] == approx(0.361263, abs=1e-6)
         assert holding(process, "x", 1.7) == []
 
@@ -92,6 +93,11 @@ def test_along_a_run_the_slopes_are_those_of_that_time():
     x, s = 1.512902, 0.192851
     assert point.states == approx({"x": x, "s": s}, abs=2e-6)
     assert point.b[:, 0] == approx([-x, 4 - s], abs=2e-6)
+
+
+def test_what_a_batch_conserves_has_an_eigenvalue_of_zero():
+    (point,) = analyze("kefir", at="7.5 h", set={"duration": "8 h"}).along_run
+    assert list(point.eigenvalues[:2]) == [0, 0]
 
 
 def test_along_a_run_events_count():

@@ -113,7 +113,10 @@ class Linearization:
     @property
     def eigenvalues(self) -> Complex:
         """In 1/h, the least stable first."""
-        return np.sort_complex(np.linalg.eigvals(self.a)).astype(complex)[::-1]
+        values = np.linalg.eigvals(self.a).astype(complex)
+        # What is left of an exact zero by rounding would read as a growing mode.
+        values[np.abs(values) < 1e-14 * np.abs(values).max(initial=0.0)] = 0
+        return np.sort_complex(values).astype(complex)[::-1]
 
     @property
     def stability(self) -> str:
