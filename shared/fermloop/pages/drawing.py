@@ -160,7 +160,8 @@ def _title(axis: Axis) -> str:
 def _axis(axis: Axis) -> Json:
     drawn: Json = {"title": {"text": _title(axis)}}
     if axis.log:
-        drawn["type"] = "log"
+        # A minor tick at 0.005 would otherwise read "5".
+        drawn |= {"type": "log", "minorloglabels": "complete"}
     if axis.range and all(math.isfinite(end) and (end > 0 or not axis.log) for end in axis.range):
         drawn["range"] = [math.log10(end) if axis.log else float(end) for end in axis.range]
     return drawn
