@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PIP = [sys.executable, "-m", "pip", "--quiet"]
+PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+OFFLINE = ["--no-index", "--no-deps", "--no-build-isolation"]
 
 pytestmark = pytest.mark.slow
 
@@ -33,11 +34,11 @@ def run_installed(site, folder):
 
 
 def test_from_a_wheel(tmp_path):
-    subprocess.run([*PIP, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT], check=True)
+    subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, ROOT], check=True)
     (wheel,) = tmp_path.glob("*.whl")
     tops = {name.partition("/")[0] for name in zipfile.ZipFile(wheel).namelist()}
     assert {top for top in tops if not top.endswith(".dist-info")} == {"fermloop"}
-    subprocess.run([*PIP, "install", "--no-deps", "--target", tmp_path / "site", wheel], check=True)
+    subprocess.run([*PIP, "install", *OFFLINE, "--target", tmp_path / "site", wheel], check=True)
     run_installed(tmp_path / "site", tmp_path)
 
 
@@ -47,9 +48,9 @@ def test_from_a_git_url_on_a_machine_without_a_c_compiler(tmp_path):
     tools.mkdir()
     for tool in ("git", "sh", "uname"):
         (tools / tool).symlink_to(shutil.which(tool))
-    bare = {name: value for name, value in os.environ.items() if name != "CC"} | {
-        "PATH": str(tools)
-    }
-    install = [*PIP, "install", "--no-deps", "--target", tmp_path / "site", f"git+{ROOT.as_uri()}"]
+    bare = os.environ | {"PATH": str(tools), "CC": ""}
+    ask = "import hatchling.build as b; print(*b.get_requires_for_build_wheel())"
+    assert b"ziglang" in subprocess.check_output([sys.executable, "-c", ask], cwd=ROOT, env=bare)
+    install = [*PIP, "install", *OFFLINE, "--target", tmp_path / "site", f"git+{ROOT.as_uri()}"]
     subprocess.run(install, env=bare, check=True)
     run_installed(tmp_path / "site", tmp_path)
