@@ -10,6 +10,7 @@ from fermloop.analysis.analyze import analyze
 from fermloop.analysis.gains import Gains, Rest, gains_of
 from fermloop.analysis.robustness import loop_margins, loop_points
 from fermloop.api import load_scenario, run
+from fermloop.core import builtin
 from fermloop.core.loading import save_scenario
 
 
@@ -101,6 +102,13 @@ def test_a_rule_gives_a_scenario_that_runs(cli, linear, tmp_path):
     assert loop["step"]["iae"] == approx(2.17, rel=0.01)
     tuned = analyze(tmp_path / "scenario.yaml", rule="imc", lam="2 h").scenario
     assert run(tuned).kpis["offset"] < 1e-3
+
+
+def test_an_fmu_alone_is_analysed_open_loop(cli, tmp_path):
+    (tmp_path / "mine.fmu").write_bytes((builtin.FMUS / "fmi2/haldane.fmu").read_bytes())
+    found = cli("analyze", "mine.fmu", "--at", "10h", "--set", "duration=10h", "--json").json
+    assert found["along_run"][0]["states"] == approx({"x": 1.512902, "s": 0.192851}, abs=2e-6)
+    assert (len(found["steady_states"]), found["loops"]) == (3, [])
 
 
 @pytest.mark.slow

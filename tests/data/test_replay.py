@@ -185,6 +185,8 @@ def test_the_kalman_filter_learns_the_yield_from_the_samples(save, delay):
     assert not any("gap" in note for note in result.notes)
     with pytest.raises(InputError, match="Give --samples"):
         replay(log(save), **given)
+    with pytest.raises(InputError, match="Calibrate with --estimator our"):
+        replay(log(save), samples=offline(save), calibrate=True, **given)
 
 
 def test_samples_in_the_log_are_converted(save):

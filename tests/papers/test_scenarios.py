@@ -64,3 +64,16 @@ def test_each_offered_law_tracks(name, controller):
     assert np.abs(ratio - 1).mean() < (
         0.005 if "kefir" not in name and "noisy" not in name else 0.05
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "controller"), [("kefir", "mrac"), ("haldane-delay", "gs-pid")])
+def test_a_law_with_a_further_input_is_the_same_in_lockstep(name, controller):
+    changes = {"duration": "6 h", "step": "3 min", "loop.auto_at": "1 h"}
+    together, apart = (
+        run(name, controller=controller, set=changes, mode=mode)
+        for mode in ("embedded", "lockstep")
+    )
+    assert np.ptp(together["controller.output"]) > 0
+    for signal, values in together.signals.items():
+        np.testing.assert_array_equal(apart[signal], values, signal)

@@ -22,6 +22,7 @@ from fermloop.core.errors import InputError, suggest
 from fermloop.core.loading import ScenarioLike, load_scenario
 from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import HOUR, parse_duration
+from fermloop.data.bare_model import time_unit_notes, with_scenario
 from fermloop.data.folder import check_folder
 from fermloop.running.checking import check_scenario
 
@@ -80,6 +81,7 @@ def analyze(
 ) -> Analysis:
     """Find a scenario's steady states, and its loop's margins, step figures and rule tunings.
 
+    An FMU or a built-in model may stand for the scenario, and is then taken open loop.
     ``at`` names times of the run to linearise at, such as ``"4 h"``. ``over`` is the input
     of the branch diagram, and ``span`` its range. ``rule`` puts that rule's PID in the loop,
     and ``lam`` is the closed-loop time constant for IMC and SIMC. ``out`` gets the plots.
@@ -91,7 +93,9 @@ def analyze(
     hours = None if lam is None else _ticks(lam, "--lambda") / HOUR
     if hours == 0:
         raise InputError("cannot be zero", "Give a time above zero.", where="--lambda")
-    checked = load_scenario(scenario, controller=controller, set=set)
+    checked = load_scenario(
+        with_scenario(scenario, "1 min", "100 h"), controller=controller, set=set
+    )
     with checked._places.locate():
         check_scenario(checked, every_controller=False)
         process = Process(checked)
@@ -129,6 +133,7 @@ def _analyze(
     loops = [
         _loop(scenario, point, *each, remarks) for point, each in zip(points, tuned, strict=True)
     ]
+    notes += [f"{n[0].upper()}{n[1:]}." for n in time_unit_notes(scenario, process.fmu)]
     notes = list(dict.fromkeys(notes + remarks + _caveats(scenario)))
     names = [*process.states, *process.inputs, *process.outputs]
     names += [name for point in points for name in point.linearization.outputs]

@@ -28,7 +28,7 @@ def write_analysis(analysis: Analysis, folder: Path) -> None:
         sections.append(Section(f"At {loop.label}", figures, folded=index >= 2))
     write_record(folder, RECORD, summary.as_data(analysis))
     save_scenario(scenario, folder)
-    title = f"Analysis of {Path(scenario._places.name).stem}"
+    title = f"Analysis of {Path(scenario._places.name or scenario.plant.fmu).stem}"
     write_page(folder / PAGE, title, sections, subtitle=scenario.description)
 
 

@@ -12,6 +12,7 @@ from fermloop.core.errors import InputError, suggest
 from fermloop.core.loading import ScenarioLike, save_scenario
 from fermloop.core.scenario import Scenario
 from fermloop.data import fit_setup, uncertainty
+from fermloop.data.bare_model import is_bare_model, time_unit_notes
 from fermloop.data.experiment import Experiment, Recording, check_measured, read_experiment
 from fermloop.data.folder import PathName, check_folder, write_record, write_rows
 from fermloop.data.joint_model import JointModel
@@ -105,7 +106,7 @@ def fit(
     recordings = _read(experiments, fmu, measure, density)
     check_measured(measure or (), recordings, "--measure")
     check_measured(list(noise or ()), recordings, "--noise")
-    if fit_setup.is_bare_model(scenario):
+    if is_bare_model(scenario):
         plant = fit_setup.timed_like(plant, recordings, set or {})
     model = JointModel(plant, fmu, recordings, parameters, each, interpolate)
     traces = [pair for recording in recordings for pair in recording.measured.items()]
@@ -131,8 +132,7 @@ def fit(
         warnings += _doubts(one, f"{one.signal} in {one.experiment}")
     notes = [note for recording in recordings for note in recording.notes]
     notes += fit_setup.unlogged(plant, fmu, recordings, list(model.values_for(0, values)))
-    if not fmu.exported_here and "time_unit" not in plant.plant.model_fields_set:
-        notes.append("took the FMU's time to be in s: if not, give --set plant.time_unit=h")
+    notes += time_unit_notes(plant, fmu)
     first = dict(recordings[0].parameters) | model.values_for(0, values)
     result = Fit(
         estimates,

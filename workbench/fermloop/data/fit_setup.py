@@ -2,16 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from pathlib import Path
 from typing import Any
 
-from fermloop.core import builtin
 from fermloop.core.errors import InputError
 from fermloop.core.loading import ScenarioLike, load_scenario
 from fermloop.core.scenario import Scenario
 from fermloop.core.setups import plant_setup
 from fermloop.core.ticks import HOUR, SECOND, format_duration
-from fermloop.core.values import parse_number, validate
+from fermloop.core.values import parse_number
+from fermloop.data.bare_model import with_scenario
 from fermloop.data.experiment import Recording
 from fermloop.data.folder import round_step
 from fermloop.data.misfit import Noise
@@ -19,24 +18,9 @@ from fermloop.fmi.archive import Fmu, open_fmu
 from fermloop.plant.component import Plant
 
 
-def is_bare_model(source: ScenarioLike) -> bool:
-    if isinstance(source, Scenario):
-        return False
-    named = str(source) in builtin.model_names() and str(source) not in builtin.scenario_names()
-    return named or Path(source).suffix.lower() == ".fmu"
-
-
 def open_plant(source: ScenarioLike, settings: Mapping[str, Any] | None) -> tuple[Scenario, Fmu]:
     """From a scenario, or from an FMU alone, which gets an open-loop one."""
-    if is_bare_model(source):
-        path = (
-            str(source)
-            if str(source) in builtin.model_names()
-            else str(Path(str(source)).resolve())
-        )
-        data = {"format": 1, "step": "1 s", "duration": "1000 h", "plant": {"fmu": path}}
-        source = validate(Scenario, data)
-    scenario = load_scenario(source, set=settings)
+    scenario = load_scenario(with_scenario(source, "1 s", "1000 h"), set=settings)
     with scenario._places.locate(), closing(Plant(plant_setup(scenario))):
         return scenario, open_fmu(scenario.plant.fmu, validate=scenario.plant.validate_fmu)
 

@@ -53,6 +53,7 @@ def read_offline(
     hours, values = np.array(table.hours_on(log)), np.array(series.values)
     lines = np.array(table.lines)
     outside = (hours < log.hours[0] - 1e-6) | (hours > log.hours[-1] + 1e-6)
+    outside &= np.isfinite(values)
     table.remarks.doubt("a sample is outside the log's time", "left out", lines[outside].tolist())
     table.remarks.doubt("a sample is not above zero", "left out", lines[values <= 0].tolist())
     kept = ~outside & (values > 0)

@@ -83,6 +83,10 @@ def replay(
     with closing(_build(estimator, wiring | given)) as probe:
         inputs, settings = probe.inputs, parameters_of(probe)
         outputs = [port.within("estimator", gaps=True) for port in probe.outputs]
+    if calibrate and "sensor.biomass" in inputs:
+        cause = f"the estimator {estimator} corrects itself by the samples, which hides its terms"
+        mend = "Calibrate with --estimator our, and pass the values with --set."
+        raise InputError(cause, mend, where="--calibrate")
     table = Table(file, options)
     offline = results = None
     if samples is not None:

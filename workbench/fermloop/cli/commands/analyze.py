@@ -4,13 +4,15 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
 from fermloop.cli import options, output
 
 
 def analyze(
-    scenario: options.ScenarioName,
+    scenario: Annotated[
+        str, Argument(metavar="SCENARIO", help="A built-in name, a file, a run folder, or an FMU.")
+    ],
     controller: options.ControllerName = None,
     settings: options.Settings = None,
     at: Annotated[
@@ -46,10 +48,11 @@ def analyze(
     from fermloop.analysis import summary
     from fermloop.analysis.analyze import analyze
 
-    checked = options.scenario_from(scenario, controller, settings)
     with output.stdout_guarded():
         analysis = analyze(
-            checked,
+            scenario,
+            controller=controller,
+            set=options.parse_settings(settings),
             at=at or (),
             over=over,
             span=span,
