@@ -8,7 +8,7 @@ import argparse
 import statistics
 import time
 
-from fermloop.studies.sweep import sweep
+from fermloop.api import sweep
 
 TARGET = 1.7
 

@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from fermloop.api import sweep
 from fermloop.core import builtin
 from fermloop.core.errors import InputError, RunError
 from fermloop.studies import cluster
-from fermloop.studies.sweep import sweep
 from support import free_port, wait_for
 
 pytestmark = pytest.mark.slow

@@ -2,8 +2,7 @@ import statistics
 
 import pytest
 
-from fermloop.api import run
-from fermloop.studies.compare import compare
+from fermloop.api import compare, run
 
 NOISY = {"sensors.y.noise_variance": 0.01}
 

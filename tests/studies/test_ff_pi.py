@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
 
-from fermloop.api import run
-from fermloop.studies.compare import compare
+from fermloop.api import compare, run, sweep
 from fermloop.studies.figures_of_merit import instability
-from fermloop.studies.sweep import sweep
 
 QUIET = {"sensors.our.noise_variance": 0, "events": []}
 

@@ -3,7 +3,7 @@ import tempfile
 import psutil
 import pytest
 
-from fermloop.studies.sweep import sweep
+from fermloop.api import sweep
 
 
 @pytest.mark.slow

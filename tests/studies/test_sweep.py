@@ -9,9 +9,9 @@ import psutil
 import pytest
 from scipy import stats
 
+from fermloop.api import sweep
 from fermloop.core.errors import InputError
 from fermloop.studies.plan import load_plan
-from fermloop.studies.sweep import sweep
 from fermloop.studies.variation import distribution, grid_values
 from support import wait_for
 
@@ -112,7 +112,7 @@ def test_a_script_needs_no_main_guard_and_may_hold_its_own_law(integrator, tmp_p
     (tmp_path / "script.py").write_text(
         f"""
 from fermloop.api import Law
-from fermloop.studies.sweep import sweep
+from fermloop.api import sweep
 class Mine(Law):
     def update(self, sample):
         return 5 * sample.error

@@ -2,12 +2,11 @@ import math
 
 import pytest
 
-from fermloop.api import load_scenario, run
+from fermloop.api import load_scenario, run, tune
 from fermloop.studies.figures_of_merit import effort, instability, peak_sensitivity
 from fermloop.studies.objective import Objective
 from fermloop.studies.space import Space
 from fermloop.studies.trial import Outcome
-from fermloop.studies.tune import tune
 
 QUICK = {"budget": 36, "population": 6, "workers": 1, "check_seeds": 0}
 DELAYED = {"plant.parameters.delay": 0.2, "duration": "12 h"}
@@ -155,6 +154,7 @@ def test_whole_numbers_times_and_new_parameters(integrator):
     [
         (["--param", "kpp"], "Did you mean 'kp'"),
         (["--param", "kp=3:1"], "3 is not below 1"),
+        (["--param", "kp=-1e308:1e308"], "too far apart"),
         (["--param", "kp=3"], "needs two bounds"),
         (["--param", "ki"], "has no value to take its bounds from"),
         (["--objective", "iea"], "no KPI 'iea'"),

@@ -143,6 +143,8 @@ class Space:
             raise InputError("has no value to take its bounds from", "Write NAME=LOW:HIGH.")
         if not low < high:
             raise InputError(f"{low:g} is not below {high:g}", "Write NAME=LOW:HIGH.")
+        if not math.isfinite(high / low if low * high > 0 else high - low):
+            raise InputError("has bounds that are too far apart", "Narrow them.")
         return Dimension(path, low, high, start, self._whole(path), is_duration(given))
 
     def _whole(self, path: Key) -> bool:
