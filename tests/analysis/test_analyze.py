@@ -3,11 +3,13 @@
 import json
 import math
 
+import numpy as np
 import pytest
 from pytest import approx
 
 from fermloop.analysis.analyze import analyze
 from fermloop.analysis.gains import Gains, Rest, gains_of
+from fermloop.analysis.plots import frequency_plots
 from fermloop.analysis.robustness import loop_margins, loop_points
 from fermloop.api import load_scenario, run
 from fermloop.core import builtin
@@ -87,6 +89,9 @@ def test_a_growing_batch_is_not_an_unstable_loop():
     (loop,) = analysis.loops
     assert loop.verdict == "stable"
     assert loop.rules["zn"].controller is None
+    (phase,) = frequency_plots(loop)[0].panels[1].traces
+    shown = np.interp(loop.margins.crossover, phase.x, phase.y)
+    assert shown == approx(loop.margins.phase_margin - 180, abs=0.1)
     too_high = {"duration": "1 h", "controller.kappa0": 0.14 * 1.3 * loop.sampled.gain_margin}
     assert analyze("fedbatch", at="0 h", set=too_high).loops[0].verdict == "unstable"
 

@@ -169,6 +169,7 @@ def test_stacked_reactors_with_known_starts_in_a_users_fmu(cli, tmp_path):
         ("-p k_m --noise x=-1", "not above zero"),
         ("-p k_m --column biomass=x", "'biomass' is not used here"),
         ("-p k_m --unit x=g/kg", "--density"),
+        ("-p unheard --out run.csv/fitted", "cannot be written"),
         ("-p k_m -p k1 --to 0.1h", "2 measurements cannot determine 2"),
     ],
 )

@@ -59,13 +59,17 @@ def frequency_plots(analysed: LoopAnalysis) -> list[Figure]:
     if not np.abs(values).all():
         return []
     gain, phase = 20 * np.log10(np.abs(values)), _phase(values)
+    margins = analysed.margins
+    if margins and margins.stable and margins.crossover:
+        # A batch's slow zeros add whole turns, which would hide the margin from the −180° line.
+        phase -= 360 * math.ceil(float(np.interp(margins.crossover, grid, phase)) / 360)
     axis = Axis("Frequency", "rad/h", log=True)
-    shown = (max(phase.min(), -540.0) - 15, phase.max() + 15)
+    shown = (float(np.clip(phase.min(), -540, -180)) - 15, max(phase.max(), -180) + 15)
     panels = [
         Panel(_GAIN, [Line("", grid, gain)], levels=[Mark(0)]),
         Panel(Axis("Phase", "°", range=shown), [Line("", grid, phase)], levels=[Mark(-180)]),
     ]
-    if (margins := analysed.margins) is None:
+    if margins is None:
         return [Stack(panels, axis, title="Bode plot of the plant")]
     crossings = {"crossover": margins.crossover, "phase crossover": margins.phase_crossover}
     marks = [Mark(w, label) for label, w in crossings.items() if w and grid[0] < w < grid[-1]]
@@ -75,7 +79,7 @@ def frequency_plots(analysed: LoopAnalysis) -> list[Figure]:
         Stack(panels, axis, title="Bode plot of the open loop", marks=marks),
         _nyquist(values, notes, margins.lower_gain_margin),
         Plot(
-            Axis("Phase", "°", range=(min(shown[0], -200), max(shown[1], -160))),
+            Axis("Phase", "°", range=shown),
             _GAIN,
             nichols,
             title="Nichols plot",
@@ -132,6 +136,8 @@ def _root_locus(loop: Loop, crossover: float | None) -> Plot:
     loci = control.root_locus_map(system, factors).loci
     closed = control.feedback(system).poles()
     # The view leaves out the far poles of filters and of the approximation.
+    if crossover and plant.delay:
+        crossover = min(crossover, 2 / plant.delay)
     near = [abs(p) for p in closed if abs(p) < 6 * (crossover or math.inf)]
     reach = 2.5 * max([*near, crossover or 0.0]) or 1.0
     traces: list[Trace] = [

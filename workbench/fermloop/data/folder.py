@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+import tempfile
 from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
@@ -19,13 +20,26 @@ PathName = str | PathLike[str]
 
 def check_folder(out: PathName | None, record: str, overwrite: bool) -> None:
     """Before the work starts. Only a folder that holds ``record`` is ever overwritten."""
-    if out is None or not (path := Path(out)).exists():
+    if out is None:
+        return
+    if not (path := Path(out)).exists():
+        _check_writable(path)
         return
     if not path.is_dir() or (any(path.iterdir()) and not (path / record).is_file()):
         raise InputError("is in use for something else", "Choose another --out.", where=str(path))
     if any(path.iterdir()) and not overwrite:
         mend = "Choose another --out, or add --overwrite."
         raise InputError("already holds a result", mend, where=str(path))
+    _check_writable(path)
+
+
+def _check_writable(path: Path) -> None:
+    """So that a long search is not lost at its end."""
+    try:
+        nearest = next(each for each in (path, *path.resolve().parents) if each.exists())
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", where=str(path)) from None
 
 
 def write_record(folder: Path, record: str, summary: dict[str, Any]) -> None:
