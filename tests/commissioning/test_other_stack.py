@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from fermloop.opcua.certificates import read_certificate, thumbprint
+from fermloop.opcua.certificates import generate, read_certificate, thumbprint
 from fermloop.opcua.connection import Refusal
 from fermloop.opcua.credentials import Identity
 from support import free_port, wait_for
@@ -30,6 +30,12 @@ LOOP = {"step": "100 ms", "setpoint": 1, "controllers.pi.kp": 0.25, "controllers
 @pytest.fixture
 def rust_plc(tmp_path):
     program, started = cargo_build(Path(__file__).parent / "rust-plc/Cargo.toml"), []
+
+    # An unoptimised build can take a minute to find a key of its own.
+    certificate, key = generate("rust-plc", "urn:example:rust-plc:server", ["127.0.0.1"])
+    for name, data in (("own/cert.der", certificate), ("private/private.pem", key)):
+        (tmp_path / "pki" / name).parent.mkdir(parents=True)
+        (tmp_path / "pki" / name).write_bytes(data)
 
     def start(*password):
         port = free_port()

@@ -37,7 +37,8 @@ class PlantSession:
         self.namespaces: list[str] = []
         self.limits = {"read": _MOST_NODES, "write": _MOST_NODES, "browse": 1}
         self.used = time.monotonic()
-        self._seconds = seconds
+        self._seconds, self._turn = seconds, asyncio.Lock()
+        client.open_secure_channel = self._renew  # type: ignore[method-assign]
 
     @classmethod
     async def open(cls, url: str, security: Security, seconds: float) -> Self:
@@ -116,6 +117,11 @@ class PlantSession:
                 raw.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
         await hang_up(self.client, min(self._seconds, 0.5) if broken else self._seconds)
 
+    async def _renew(self, renew: bool = False) -> None:
+        """Between two calls: a server may close a channel over a call with the former keys."""
+        async with self._turn:
+            await Client.open_secure_channel(self.client, renew)
+
     async def _in_parts(
         self,
         service: str,
@@ -125,7 +131,7 @@ class PlantSession:
         results: list[_Result] = []
         while part := items[len(results) : len(results) + self.limits[service]]:
             try:
-                async with asyncio.timeout(self._seconds):
+                async with self._turn, asyncio.timeout(self._seconds):
                     answers = await call(part)
             except ua.uaerrors.BadTooManyOperations:
                 if len(part) == 1:
