@@ -9,7 +9,7 @@ import re
 import secrets
 import shutil
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import pytest
@@ -30,11 +30,17 @@ def base_image():
     return LOCAL_BASE
 
 
+def pytest_collection_modifyitems(items):
+    """These go first, so that all Rust compiles while the images are built on one core."""
+    items.sort(key=lambda item: not item.get_closest_marker("docker"))
+
+
 @pytest.fixture(scope="session")
-def rust_program():
-    """Compiles while the images are built."""
+def rust_program(request):
     with ThreadPoolExecutor(1) as pool:
-        yield pool.submit(cargo_build, ROOT / "examples" / "rust-controller" / "Cargo.toml")
+        if any("rust_plc" in item.fixturenames for item in request.session.items):
+            pool.submit(cargo_build, ROOT / "tests/commissioning/rust-plc/Cargo.toml")
+        yield pool.submit(cargo_build, ROOT / "examples/rust-controller/Cargo.toml")
 
 
 @pytest.fixture(scope="session")
@@ -46,14 +52,18 @@ def clone(tmp_path_factory, rust_program):
     for path in (*folder.glob("compose*.yaml"), *folder.glob("examples/*/Dockerfile")):
         named = r"(?<![\w/])fermloop(?=-(controller|estimator|plant|scheduler))|(?<=:-)fermloop"
         path.write_text(re.sub(named, clone.prefix, path.read_text()))
-    call(sys.executable, "docker/layers.py", "download", "docker/wheels", cwd=folder)
+    with ThreadPoolExecutor(1) as pool:
+        base = pool.submit(base_image)
+        call(sys.executable, "docker/layers.py", "download", "docker/wheels", cwd=folder)
     os.chown(folder, *OWNER) if os.getuid() == 0 else None
     # Every image and stage inherits the label.
-    recipe = f"FROM {base_image()}\nLABEL fermloop-test=1\n"
+    recipe = f"FROM {base.result()}\nLABEL fermloop-test=1\n"
     docker("build", "--tag", clone.image("base"), "-", input=recipe)
     try:
         with Stack(clone) as stack:
             stack.compose("up", "--no-start")
+        # A compiler beside them would disturb the tests that run on the wall clock.
+        wait([rust_program])
         yield clone
     finally:
         keep = os.environ.get("FERMLOOP_TEST_KEEP")

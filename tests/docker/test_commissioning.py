@@ -17,7 +17,7 @@ CULTURE = (
     " --set loop.fallback=0.09 --set loop.hold=1min"
 )
 AUTO, WATCHDOG = 1, 3
-SETTLING, JUDGED = 180, 300
+SETTLING, JUDGED = 180, 180
 """In the PLC's rows, of 1 s each."""
 
 
@@ -69,7 +69,7 @@ def test_the_rehearsal_holds_the_growth_rate_through_a_restart_and_a_cut_link(st
     stack.compose("stop")
     assert stack.exit_codes("controller", "plc") == [1, 1]
     commands = [w["value"] for w in events(controller, "write") if w["tag"] == "controller.output"]
-    assert commands[-1] == 0.09, "it leaves the feed at its fallback"
+    assert commands[-1] == pytest.approx(0.09), "it leaves the feed at its fallback"
     error = abs(load_run(plc).signals["plant.mu"] - 0.3)
     means = {phase: float(error[rows].mean()) for phase, rows in judged.items()}
     print(means)

@@ -17,7 +17,8 @@ def test_the_python_example(stack, tmp_path):
     # The law must come from the image, so it is not beside this copy.
     shutil.copyfile(example / "scenario.yaml", stack.clone.folder / "own.yaml")
     stack.set(CONTROLLER_IMAGE=image, SCENARIO="own.yaml", OPTIONS="--set duration=10min")
-    stack.compose("up", "--build", "--exit-code-from", "scheduler")
+    stack.compose("up", "--build", "--no-start", "controller")
+    stack.compose("up", "--exit-code-from", "scheduler")
     assert docker("images", "--quiet", image) == built
     assert stack.record()["controller"]["kind"] == "my_law:RelativePi"
     embedded = run(example / "scenario.yaml", set={"duration": "10 min"}, out=tmp_path)

@@ -8,15 +8,16 @@ import pytest
 
 from fermloop.api import load_run, run
 from support import rows_in
-from support.compose import OWNER, docker, until
+from support.compose import OWNER, PATIENCE, docker, until
 
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(3000)]
 
 FOUR = ("scheduler", "plant", "estimator", "controller")
+BRIEF = 12
 
 
-def start(stack, **variables):
-    stack.set(SPEED=60, **variables)
+def start(stack):
+    stack.set(SPEED=60)
     stack.compose("up", "--detach")
     (folder,) = until(stack.folders)
     go_on(folder)
@@ -83,7 +84,14 @@ def test_a_run_is_watched_rejoined_swapped_stopped_and_resumed(stack, tmp_path):
     ],
 )
 def test_a_killed_container_ends_the_stack(stack, victim, codes, witness, message):
-    start(stack, DEADLINE=30)
+    # Only those who will wait for the victim get a short deadline, and they start last.
+    if victim == "scheduler":
+        stack.set(SPEED=60, DEADLINE=BRIEF, OPTIONS=f"--deadline {PATIENCE}")
+        stack.compose("up", "--detach", "--no-deps", "scheduler")
+        until(lambda: stack.health("scheduler") == "healthy")
+    else:
+        stack.set(OPTIONS=f"--deadline {BRIEF}")
+    start(stack)
     docker("kill", stack.container(victim))
     assert stack.exit_codes(*FOUR) == codes
     assert message in stack.log(witness)

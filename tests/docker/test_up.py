@@ -7,6 +7,7 @@ import pytest
 from fermloop.api import run
 from fermloop.core import builtin
 from fermloop.core.loading import save_scenario
+from fermloop.export.build import export_fmu, load_model
 from support.compose import OWNER
 from support.scenarios import brief
 
@@ -46,6 +47,17 @@ def test_a_second_up_makes_a_second_run_with_another_law(stack, tmp_path):
         embedded = run(path, controller=law or None, out=tmp_path / str(count))
         assert signals(stack.folders()[-1]) == signals(embedded.folder)
     assert stack.inspect("controller")["Config"]["Image"].endswith(":law-mfa")
+
+
+def test_the_law_is_the_users_fmu(stack, tmp_path):
+    fmu = export_fmu(load_model(stack.clone.folder / "examples/model/pi.py"), tmp_path / "pi.fmu")
+    law = {"kind": "fmu", "fmu": str(fmu), "parameters": {"kp": 0.1, "ti": 0.005}}
+    home = stack.clone.folder / "law"
+    home.mkdir()
+    path = save_scenario(brief("mine", controllers={"mine": law}), home)
+    stack.set(SCENARIO="law/scenario.yaml", CONTROLLER="fmu")
+    stack.compose("up", "--exit-code-from", "scheduler")
+    assert signals(stack.folders()[0]) == signals(run(path, out=tmp_path / "run").folder)
 
 
 def test_a_bad_scenario_ends_the_stack(stack):
