@@ -20,6 +20,7 @@ STACKED = "Reactor,time [h],x\nR1,0,1\nR1,1,2\nR2,0,3\nR2,1,4\n"
     [
         ("", "is empty"),
         (HEAD, "no rows of numbers"),
+        ('"time","our","x"\n"1",0,5,\n"2",0.5,6,\n', "may be off by one"),
         ("0,1\n1,2\n", "no row of column names"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" * 9, "not a text file"),
         (b"\xd0\xcf\x11\xe0 and so on", r"old \(\.xls\)"),

@@ -168,6 +168,12 @@ def _without_ragged(rows: list[Row], names: Row, separator: str, remarks: Remark
             cause = f"has {len(row.cells)} cells, but line {names.line} names {width} columns"
             commas = "If commas are decimal marks too, save it with semicolons."
             raise remarks.error(cause, commas if separator == "," else "Mend the row.", row.line)
+    # R numbers its rows in a column without a name. A separator at each row's end looks the same.
+    numbered = (row.cells[0] == str(n) and len(row.cells) > width for n, row in enumerate(rows, 1))
+    if len(rows) > 1 and all(numbered):
+        cause = f"has fewer names than the rows have cells, so '{names.cells[0]}' may be off by one"
+        mend = "Name the column of row numbers, or end this line with a separator too."
+        raise remarks.error(cause, mend, names.line)
     if len(rows) > 1 and len(rows[-1].cells) < min(named, *(len(r.cells) for r in rows[-9:-1])):
         remarks.doubt("the last row is cut short", "skipped", [rows[-1].line])
         rows = rows[:-1]
