@@ -121,3 +121,8 @@ def test_file_that_is_no_scenario(cli, tmp_path, text, words):
     outcome = cli("check", "my.yaml")
     assert outcome.returncode == 2
     assert words in outcome.stderr
+
+
+def test_an_fmu_in_place_of_a_scenario(cli):
+    outcome = cli("run", builtin.FMUS / "fedbatch.fmu")
+    assert (outcome.returncode, "fmu inspect" in outcome.stderr) == (2, True)

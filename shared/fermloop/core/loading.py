@@ -27,6 +27,9 @@ def find_scenario(source: str | PathLike[str]) -> Path:
     """A scenario file, a run folder's scenario, or a built-in by name."""
     path = Path(source)
     if path.is_file():
+        if path.suffix.lower() == ".fmu":
+            mend = "Draft one with 'fermloop fmu inspect FMU --out FILE'."
+            raise InputError("is an FMU, not a scenario", mend, where=str(source))
         return path
     if str(source) in builtin.scenario_names():
         return builtin.SCENARIOS / f"{source}.yaml"
