@@ -85,7 +85,7 @@ function layoutOf(panel, stacked, first) {
     xaxis, yaxis, showlegend,
     shapes: [...marks.shapes, ...levels.shapes],
     annotations: [...marks.annotations, ...levels.annotations],
-    margin: { l: 72, r: 12, t: showlegend ? 28 : 12, b: panel.layout.xaxis.title ? 42 : 22 },
+    margin: { l: 72, r: 12, t: 28, b: panel.layout.xaxis.title ? 42 : 22 },
     legend: {
       orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)", traceorder: "normal",
       title: { text: panel.title && `<b>${panel.title}</b>  `, font: { size: 12 } },
