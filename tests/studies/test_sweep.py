@@ -108,6 +108,7 @@ def test_an_interrupted_sweep_goes_on_where_it_stopped(spawn, moody, tmp_path, s
         )
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_may_hold_its_own_law(integrator, tmp_path):
     (tmp_path / "script.py").write_text(
         f"""

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 from fermloop.api import load_scenario, run, tune
@@ -110,6 +111,21 @@ def test_noise_that_rings_a_stable_loop_is_no_instability(integrator, share, uns
         assert (instability(run(integrator, seed=seed, set=changes)) > 0) == unstable
 
 
+@pytest.mark.parametrize(("share", "unstable"), [(0.3, False), (3, True)])
+def test_a_limit_cycle_counts_while_the_setpoint_ramps(integrator, share, unstable):
+    changes = DELAYED | {"controller.kp": share * CRITICAL, "loop.limits": [-1, 1]}
+    changes["setpoint"] = {"0 h": 0, "0.01 h": {"to": 1, "ramp": "12 h"}}
+    assert (instability(run(integrator, set=changes)) > 0) == unstable
+
+
+@pytest.mark.parametrize(("kp", "td"), [(1e6, 0.044), (1.0029e6, 0.044168)])
+def test_chatter_counts_though_it_shrinks_with_the_batch(kp, td):
+    changes = {"controller.kp": kp, "controller.td": td}
+    result = run("kefir", controller="pid", set=changes)
+    assert np.abs(np.diff(result["controller.output"][-100:])).min() > 20
+    assert instability(result) > 0
+
+
 def test_the_six_term_objective_counts_a_settling_that_never_ends_as_the_run(integrator):
     kpis = {"iae": 1, "ise": 2, "overshoot": 30, "rise_time": 0.5, "offset": 0.1, "instability": 0}
     runs = [(load_scenario(integrator), Outcome("finished", kpis=kpis))]
@@ -163,6 +179,7 @@ def test_whole_numbers_times_and_new_parameters(integrator):
         (["--objective", "ritonja"], "needs loop.limits"),
         (["--require", "overshoot=low"], "is not a number"),
         (["--method", "swarm"], "Choose from pso"),
+        (["--out", "integrator.yaml/t"], "cannot be written"),
         (["--budget", 5], "less than one population"),
         (["--budget", 10**9], "limit of 50,000"),
         (["--controller", "manual"], "no gain to start from"),

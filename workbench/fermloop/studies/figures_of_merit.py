@@ -30,6 +30,7 @@ _BEYOND_DOUBT = 0.2
 """A swing of this size counts even if noise drives it."""
 _QUIETER = 100.0
 _DECAY = 0.9
+_DECAY_PER_CYCLE = 0.98
 _RUNAWAY = 3.0
 _FEWEST_ROWS = 16
 _LINES = 4
@@ -101,9 +102,12 @@ def _worst_swing(result: Result) -> float:
         if (third := (end - first) // 3) < _FEWEST_ROWS:
             continue
         rows = slice(end - 2 * third, end)
-        # An error that swings with the setpoint is a lag, not an instability.
-        if np.ptp(setpoint[rows]) <= _NEGLIGIBLE * scale:
-            worst = max(worst, _swing(error[rows] / scale, trend=True))
+        # An error that swings or drifts with the setpoint is a lag, not an instability.
+        moves = np.diff(setpoint[rows]) / scale
+        rises, falls = moves.clip(min=0).sum(), -moves.clip(max=0).sum()
+        steady = bool(np.ptp(setpoint[rows]) <= _NEGLIGIBLE * scale)
+        if steady or min(rises, falls) <= _NEGLIGIBLE:
+            worst = max(worst, _swing(error[rows] / scale, trend=steady))
             worst = max(worst, _swing(output[rows] / ((high - low) or 1.0), trend=False))
     return worst
 
@@ -119,7 +123,9 @@ def _swing(signal: Array, *, trend: bool) -> float:
     before, now = halves.std(axis=1)
     # A swing that grows fast is a burst at the end, whose spectrum is as broad as noise's.
     regular = lines.sum() > power.sum() / 2 or (trend and now > _RUNAWAY * before)
-    if regular and now > max(_NEGLIGIBLE, _DECAY * before):
+    # A limit cycle may shrink with a batch's gain, but hardly from one cycle to the next.
+    decay = min(_DECAY, _DECAY_PER_CYCLE ** int(power.argmax()))
+    if regular and now > max(_NEGLIGIBLE, decay * before):
         size = math.log1p(now)
         return size / (1 + size)
     return 0.0
