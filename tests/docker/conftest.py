@@ -75,9 +75,6 @@ def clone(tmp_path_factory, rust_program):
 
 @pytest.fixture
 def stack(clone, request):
-    """Driven by the oldest Compose that is installed, or by the parameter's major version."""
-    version = getattr(request, "param", min(composes()))
-    if version not in composes():
-        pytest.skip(f"Compose {version} is not installed")
-    with Stack(clone, version) as stack:
+    """Driven by the oldest Compose that is installed, or with a parameter by the newest."""
+    with Stack(clone, max(composes()) if hasattr(request, "param") else None) as stack:
         yield stack

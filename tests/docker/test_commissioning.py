@@ -76,6 +76,7 @@ def test_the_rehearsal_holds_the_growth_rate_through_a_restart_and_a_cut_link(st
     assert max(means.values()) < 0.01
 
 
+@pytest.mark.parametrize("stack", ["newest"], indirect=True)
 def test_on_a_plant_it_writes_only_when_told_to(stack):
     stack.file = "compose.plant.yaml"
     assert "name the" in stack.compose("up", check=False).stdout

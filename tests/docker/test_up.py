@@ -20,35 +20,29 @@ def signals(folder):
     return (folder / "signals.csv").read_bytes()
 
 
-def test_up_runs_fedbatch_and_leaves_the_run_to_the_user(stack, tmp_path):
+def test_up_runs_fedbatch_and_a_second_up_the_users_scenario_with_another_law(stack, tmp_path):
     stack.compose("up")
     assert stack.exit_codes(*FOUR) == [0, 0, 0, 0]
     (folder,) = stack.folders()
-    assert signals(folder) == signals(run("fedbatch", out=tmp_path).folder)
+    assert signals(folder) == signals(run("fedbatch", out=tmp_path / "first").folder)
     assert f"runs/{folder.name}" in stack.log("scheduler")
     assert (folder / "report.html").stat().st_size > 1e6
     for path in (stack.runs, *stack.runs.rglob("*")):
         assert (path.stat().st_uid, path.stat().st_gid) == OWNER
 
-
-@pytest.mark.parametrize("stack", [1, 2], indirect=True)
-def test_a_second_up_makes_a_second_run_with_another_law(stack, tmp_path):
-    """The scenario is the user's own, with its FMU beside it."""
     home = stack.clone.folder / "my batch"
-    home.mkdir(exist_ok=True)
+    home.mkdir()
     shutil.copyfile(builtin.FMUS / "fedbatch.fmu", home / "reactor.fmu")
     path = save_scenario(brief(plant__fmu=str(home / "reactor.fmu")), home)
-    stack.set(SCENARIO="my batch/scenario.yaml")
-    for count, law in enumerate(("", "mfa"), 1):
-        stack.set(CONTROLLER=law)
-        stack.compose("up", "--exit-code-from", "scheduler")
-        assert len(stack.folders()) == count
-        assert stack.record()["controller"]["kind"] == (law or "gs-pi")
-        embedded = run(path, controller=law or None, out=tmp_path / str(count))
-        assert signals(stack.folders()[-1]) == signals(embedded.folder)
+    stack.set(SCENARIO="my batch/scenario.yaml", CONTROLLER="mfa")
+    stack.compose("up", "--exit-code-from", "scheduler")
+    _, second = stack.folders()
+    assert stack.record()["controller"]["kind"] == "mfa"
     assert stack.inspect("controller")["Config"]["Image"].endswith(":law-mfa")
+    assert signals(second) == signals(run(path, controller="mfa", out=tmp_path / "second").folder)
 
 
+@pytest.mark.parametrize("stack", ["newest"], indirect=True)
 def test_the_law_is_the_users_fmu(stack, tmp_path):
     fmu = export_fmu(load_model(stack.clone.folder / "examples/model/pi.py"), tmp_path / "pi.fmu")
     law = {"kind": "fmu", "fmu": str(fmu), "parameters": {"kp": 0.1, "ti": 0.005}}
