@@ -6,6 +6,7 @@ import re
 import secrets
 import shutil
 import subprocess
+import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -48,7 +49,8 @@ def until(condition):
 @cache
 def composes():
     """The command of each installed major version."""
-    folders = os.environ["PATH"].split(os.pathsep)
+    # The package compose-go puts v2 beside this Python, which need not be on the path.
+    folders = [*os.environ["PATH"].split(os.pathsep), Path(sys.executable).parent]
     found = {}
     for command in (["docker", "compose"], *([f"{folder}/docker-compose"] for folder in folders)):
         with suppress(OSError):
