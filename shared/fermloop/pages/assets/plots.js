@@ -101,18 +101,28 @@ function heightOf(panel, stacked) {
   return panel.height + (stacked && panel.layout.xaxis.title ? 20 : 0);
 }
 
-// One x range for all plots of a stack, even where their data begin and end apart.
-function spanOf(panels, arrays) {
-  const log = panels[0]?.layout.xaxis.type === "log";
+// One range for all plots of a stack, even where their data begin and end apart.
+function spanOf(panels, arrays, along = "x") {
+  const log = panels[0]?.layout[`${along}axis`].type === "log";
   let [low, high] = [Infinity, -Infinity];
   for (const trace of panels.flatMap((panel) => panel.data)) {
-    for (const x of arrays[trace.x.array] ?? []) {
-      if (log && x <= 0) continue;
-      if (x < low) low = x;
-      if (x > high) high = x;
+    for (const value of arrays[trace[along].array] ?? []) {
+      if (log && value <= 0) continue;
+      if (value < low) low = value;
+      if (value > high) high = value;
     }
   }
   if (low < high) return log ? [Math.log10(low), Math.log10(high)] : [low, high];
+}
+
+// Over a decade or two, plotly would label every digit, and the labels run into each other.
+function spaceLogTicks(panel, arrays) {
+  for (const along of ["x", "y"]) {
+    const axis = panel.layout[`${along}axis`];
+    if (axis.type !== "log") continue;
+    const [low, high] = axis.range ?? spanOf([panel], arrays, along) ?? [0, 0];
+    if (high - low > 0.8 && high - low < 3.5) axis.dtick = "D2";
+  }
 }
 
 // Lets the page respond between one plot and the next.
@@ -156,6 +166,7 @@ async function drawFigure(element, figure) {
   });
   for (const [index, panel] of figure.panels.entries()) {
     if (group.whole) panel.layout.xaxis.range = group.whole;
+    spaceLogTicks(panel, arrays);
     const layout = layoutOf(panel, figure.stack, index === 0);
     const data = panel.data.map((trace) => traceOf(trace, arrays));
     await Plotly.newPlot(plots[index], data, layout, CONFIG);
