@@ -12,6 +12,7 @@ from support import rows_in, wait_for
 from support.scenarios import brief
 
 ROLES = ("plant", "estimator", "controller", "scheduler")
+KILLS = int(os.environ.get("FERMLOOP_TEST_KILLS", 8))
 
 
 def test_missing_services_are_named(stack):
@@ -33,9 +34,10 @@ def further(stack, rows=2):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(600 + 30 * KILLS)
 def test_random_kills(stack):
     """FERMLOOP_TEST_KILLS sets how many. Each service is killed equally often."""
-    kills, random = int(os.environ.get("FERMLOOP_TEST_KILLS", 8)), Random(0)
+    kills, random = KILLS, Random(0)
     victims = random.sample(ROLES * (kills // 4), kills)
     steps = sorted(random.sample(range(1, 100 * kills), kills))
     expected = stack.reference(brief("mfa", duration=f"{5 * (100 * kills + 400)} s"))
