@@ -1,0 +1,52 @@
+"""Adds a sample of each stored format: ``python tests/stored/store.py NEW_FOLDER``.
+
+Run it when a format version changes, or a law gains state. Old samples are never changed.
+"""
+
+import shutil
+import sys
+from pathlib import Path
+
+from fermloop.api import load_scenario, run
+from fermloop.running.embedded import Embedded
+from fermloop.running.launch import Launch
+from fermloop.scheduler.desk import Observer
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+STOPPED = {
+    "fedbatch": ["gs-pi", "mfa", "pid", "manual"],
+    "fedbatch-offline": ["ff-pi"],
+    "haldane-noisy": ["gs-pid"],
+    "kefir": ["mrac"],
+}
+
+
+class Stop(Observer):
+    """After the first two batches of rows, so that each component has a state of its own."""
+
+    def __init__(self, launch):
+        self.launch, self.count = launch, 0
+
+    def rows(self, rows):
+        self.count += len(rows)
+        if self.count > 2:
+            self.launch.stop()
+
+
+def brief(name, controller):
+    scenario = load_scenario(name, controller=controller)
+    return load_scenario(scenario, set={"duration": f"{20 * scenario.step / 1e6:g} s"})
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    folder.mkdir()
+    run(brief("fedbatch", "gs-pi"), out=folder / "finished")
+    for name, controllers in STOPPED.items():
+        for controller in controllers:
+            launch = Launch()
+            launch.observers = [Stop(launch)]
+            launch.start(brief(name, controller), Embedded(), folder / f"stopped-{controller}")
+    for report in folder.glob("*/report.html"):
+        report.unlink()
+    shutil.copy(EXAMPLES / "tags" / "siemens.yaml", folder / "tags.yaml")
