@@ -43,7 +43,6 @@ def test_an_image_has_no_root_no_compiler_and_only_its_libraries(clone, name, li
     assert look(clone.image(name)) == expected | {"writable": False}
 
 
-@pytest.mark.parametrize("stack", ["newest"], indirect=True)
 def test_a_law_adds_only_what_it_needs(stack):
     stack.set(CONTROLLER="fmu")
     stack.compose("build", "controller-image")

@@ -8,7 +8,7 @@ from fermloop.api import run
 from fermloop.core import builtin
 from fermloop.core.loading import save_scenario
 from fermloop.export.build import export_fmu, load_model
-from support.compose import OWNER
+from support.compose import OWNER, Stack, docker
 from support.scenarios import brief
 
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(3000)]
@@ -49,6 +49,11 @@ def test_the_law_is_the_users_fmu(stack, tmp_path):
     home = stack.clone.folder / "law"
     home.mkdir()
     path = save_scenario(brief("mine", controllers={"mine": law}), home)
+    # Compose v2 would build with BuildKit, which has a cache of its own and starts from nothing.
+    with Stack(stack.clone) as builder:
+        builder.set(CONTROLLER="fmu")
+        if not docker("images", "--quiet", stack.clone.image("controller:law-fmu")):
+            builder.compose("build", "controller-image")
     stack.set(SCENARIO="law/scenario.yaml", CONTROLLER="fmu")
     stack.compose("up", "--exit-code-from", "scheduler")
     assert signals(stack.folders()[0]) == signals(run(path, out=tmp_path / "run").folder)
