@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 # One folder for every crate, so that async-opcua is compiled once, and outlives a checkout.
@@ -21,3 +22,8 @@ def cargo_build(manifest):
     messages = map(json.loads, built.stdout.splitlines())
     (executable,) = {message.get("executable") for message in messages} - {None}
     return Path(executable)
+
+
+if __name__ == "__main__":
+    for path in sys.argv[1:]:
+        cargo_build(path)
