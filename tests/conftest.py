@@ -1,3 +1,4 @@
+import signal
 import subprocess
 
 import pytest
@@ -24,12 +25,18 @@ ON_REQUEST = {
 }
 
 
+def pytest_configure():
+    """Under nohup, the processes that the tests start would inherit deafness to SIGHUP."""
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, lambda *_: None)
+
+
 def pytest_collection_modifyitems(config, items):
     """Once asked for with -m, such a test runs, and fails if its tool is missing."""
     for item in items:
         marks = [name for name in ON_REQUEST if item.get_closest_marker(name)]
         if marks and not any(name in config.option.markexpr for name in marks):
-            reason = f"{ON_REQUEST[marks[0]]}: run it with `pytest -m {marks[0]}`"
+            reason = f"{ON_REQUEST[marks[0]]}: install '.[ci]', and run `pytest -m {marks[0]}`"
             item.add_marker(pytest.mark.skip(reason=reason))
 
 

@@ -31,6 +31,7 @@ def test_mean_error(controller, step, variance, mae):
 @pytest.mark.parametrize(
     ("controller", "low", "high"), [("gs-pi", 0.0045, 0.0049), ("mfa", 0.0061, 0.0066)]
 )
+@pytest.mark.slow
 def test_every_seed_meets_the_papers_bound(controller, low, high):
     errors = [fedbatch(controller, seed=seed).kpis["mae"] for seed in range(10)]
     assert len(set(errors)) == 10

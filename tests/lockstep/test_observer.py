@@ -53,6 +53,7 @@ async def look_and_meddle(url):
         return seen, list(nodes)
 
 
+@pytest.mark.slow
 def test_browse_subscribe_and_meddle(stack):
     expected = stack.reference(brief(duration="1 h"))
     stack.services()

@@ -84,6 +84,7 @@ def test_a_service_that_never_returns_fails_the_run_by_name(stack):
     assert (stack.out / "signals.csv").read_bytes() == expected
 
 
+@pytest.mark.slow
 def test_hot_swap(stack):
     for_the_old_law = {"at": "10 min", "set": {"controller.kp": 1, "plant.temperature": 30}}
     stack.reference(brief("pid", events=[for_the_old_law]))

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect
 
 from fermloop.api import load_run, run
 from fermloop.pages.figures import Axis, Band, Bars, HeatMap, Line, Mark, Panel, Plot, Points, Stack
@@ -11,6 +10,14 @@ from support import wait_for
 from support.scenarios import brief
 
 pytestmark = pytest.mark.browser
+
+
+def expect(locator):
+    """Imported late, so that these tests can be collected and skipped without Playwright."""
+    from playwright.sync_api import expect
+
+    return expect(locator)
+
 
 MARKUP = "<script>alert(1)</script><b>&amp;%{x}</b>"
 PLOTS = "[...document.querySelectorAll('.js-plotly-plot')]"

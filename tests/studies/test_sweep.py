@@ -33,6 +33,7 @@ def test_each_grid_point_is_a_row_with_its_known_error(cli, integrator, table, t
     )
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_number_of_workers(integrator, tmp_path):
     for workers in (1, 3):
         study = sweep(
