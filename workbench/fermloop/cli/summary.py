@@ -1,5 +1,6 @@
 """Runs something from the command line, and closes with its KPIs and exit code."""
 
+import gc
 import shlex
 import sys
 from collections.abc import Callable
@@ -30,6 +31,8 @@ _MOST_TRANSIENTS = 12
 def conduct(
     go: Callable[[Launch], Result], speed: float | None, live: str | None, as_json: bool
 ) -> None:
+    # Searching the libraries for garbage, in the run and at exit, would take a tenth of its time.
+    gc.freeze()
     sketch = Sketch()
     launch = Launch(speed, [progress(), sketch], live)
     with stop_on_signals(launch.stop), stdout_guarded():
