@@ -11,7 +11,6 @@ import pytest
 from fermloop.api import sweep
 from fermloop.core import builtin
 from fermloop.core.errors import InputError, RunError
-from fermloop.studies import cluster
 from support import free_port, wait_for
 
 pytestmark = pytest.mark.slow
@@ -20,6 +19,8 @@ pytestmark = pytest.mark.slow
 @pytest.fixture
 def dask(tmp_path):
     """The address, the scheduler and the workers. They work in a folder without our files."""
+    from distributed import Client
+
     home, port = tmp_path / "cluster", free_port()
     home.mkdir()
     address, local = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
@@ -32,7 +33,7 @@ def dask(tmp_path):
     processes = [start("scheduler", "--port", str(port))]
     processes += [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
     try:
-        with cluster.Client(address, timeout=120, set_as_default=False) as client:
+        with Client(address, timeout=120, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
         yield address, processes[0], processes[1:]
     finally:
@@ -82,6 +83,6 @@ def test_a_killed_worker_costs_no_case_and_a_lost_scheduler_no_finished_one(dask
 
 
 def test_an_address_without_a_scheduler_is_named(integrator, monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("fermloop.studies.cluster.CONNECT_SECONDS", 0.5)
     with pytest.raises(InputError, match="no dask scheduler answers"):
         sweep(integrator, seeds=2, cluster=f"tcp://127.0.0.1:{free_port()}")
