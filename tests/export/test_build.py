@@ -1,5 +1,6 @@
 """``fmu build``: from a user's file to an FMU, and what it says to mistakes."""
 
+import ctypes
 import math
 import os
 import subprocess
@@ -130,6 +131,16 @@ def test_zig_builds_for_other_platforms_and_stands_in_for_a_compiler(cli, solve,
         mach = archive.read("binaries/aarch64-darwin/decay.dylib")
     assert (elf[:4], elf[18]) == (b"\x7fELF", 183) and b"fmi3DoStep" in elf
     assert mach[:8] == b"\xcf\xfa\xed\xfe\x0c\x00\x00\x01" and b"fmi3DoStep" in mach
+
+
+@pytest.mark.slow
+def test_zig_links_its_runtime_for_sources_that_need_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(compiler, "native_compiler", lambda: None)
+    wide = "int divide(int a, int b) { return ((__int128)a << 64) / ((__int128)b << 64 | 1); }"
+    (tmp_path / "wide.c").write_text(wide)
+    here = compiler.this_platform()
+    compiler.compile_library(tmp_path, ["wide.c"], "wide", here)
+    assert ctypes.CDLL(str(tmp_path / f"wide{here.suffix}")).divide(85, 2) == 42
 
 
 def test_without_any_compiler_the_mend_is_named(cli, monkeypatch):

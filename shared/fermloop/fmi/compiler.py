@@ -69,26 +69,35 @@ def native_compiler() -> list[str] | None:
 
 def compile_library(folder: Path, arguments: Sequence[str], name: str, target: Platform) -> bytes:
     """The library from the sources and options in ``arguments``, relative to ``folder``."""
-    command = native_compiler() if target == this_platform() else None
-    if command is None:
-        if find_spec("ziglang") is None:
-            raise InputError(
-                f"there is no C compiler for {target.name}",
-                "Get one with: pip install ziglang",
-            )
-        command = [sys.executable, "-m", "ziglang", "cc", "-target", target.zig, "-s"]
-        if target.suffix != ".dll":  # zig would spend a minute on a runtime that is not needed
-            command.append("-rtlib=none")
     library = name + target.suffix
-    done = subprocess.run(
-        [*command, *_FLAGS, *arguments, "-o", library, "-lm"],
-        cwd=folder,
-        capture_output=True,
-        text=True,
-        errors="replace",
-    )
+    for command in _compilers(target):
+        done = subprocess.run(
+            [*command, *_FLAGS, *arguments, "-o", library, "-lm"],
+            cwd=folder,
+            capture_output=True,
+            text=True,
+            errors="replace",
+        )
+        if "undefined symbol" not in done.stderr:
+            break
     if done.returncode:
         lines = done.stderr.strip().splitlines()
         errors = [line for line in lines if "error" in line.lower()] or lines
         raise InputError(f"the C compiler failed: {' '.join(errors[:3])}")
     return (folder / library).read_bytes()
+
+
+def _compilers(target: Platform) -> list[list[str]]:
+    """The second, if any, is for sources that leave a symbol undefined under the first."""
+    if target == this_platform() and (native := native_compiler()):
+        return [native]
+    if find_spec("ziglang") is None:
+        mend = "Get one with: pip install ziglang"
+        raise InputError(f"there is no C compiler for {target.name}", mend)
+    zig = [sys.executable, "-m", "ziglang", "cc", "-target", target.zig, "-s"]
+    zig.append("-fno-sanitize=undefined")
+    if target.suffix == ".dll":
+        return [zig]
+    # zig takes a minute to build its runtime, which few sources need.
+    strict = ["-Wl,-z,defs"] if target.suffix == ".so" else []
+    return [[*zig, "-rtlib=none", *strict], zig]
