@@ -9,6 +9,7 @@ import numpy as np
 from fermloop.core.errors import InputError, suggest
 from fermloop.core.scenario import Scenario
 from fermloop.core.transients import Array, Transient, transients
+from fermloop.core.values import finite
 
 Kpis = dict[str, float | None]
 
@@ -96,7 +97,7 @@ class Scorer:
             values = [kpis[f"{name}_{figure}"] for name in changes]
             reached = [value for value in values if value is not None]
             kpis[figure] = max(reached) if values and len(reached) == len(values) else None
-        return {name: _finite(kpis.get(name)) for name in kpi_names(self._scenario)}
+        return {name: finite(kpis.get(name)) for name in kpi_names(self._scenario)}
 
     def _sum_up(self, rows: Sequence[Sequence[float]]) -> None:
         nothing = [math.nan] * len(rows)
@@ -133,7 +134,3 @@ class Scorer:
                 span = slice(*np.searchsorted(time, [transient.start, end]))
                 if span.stop > span.start:
                     transient.add(time[span], setpoint[span], value[span])
-
-
-def _finite(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None

@@ -145,3 +145,12 @@ def _keys_at(kind: Any, key: Key) -> list[str]:
     if arguments and key:
         return _keys_at(arguments[-1 if origin is dict else 0], key[1:])
     return []
+
+
+def finite(data: Any) -> Any:
+    """With None for each NaN and infinity, which JSON lacks."""
+    if isinstance(data, dict):
+        return {key: finite(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [finite(item) for item in data]
+    return None if isinstance(data, float) and not math.isfinite(data) else data

@@ -6,7 +6,7 @@ from typing import Any
 from fermloop.analysis.analyze import Analysis, LoopAnalysis
 from fermloop.analysis.linearization import Complex, Linearization
 from fermloop.analysis.margins import Margins
-from fermloop.data.folder import finite
+from fermloop.core.values import finite
 from fermloop.pages.page import Table
 
 FORMAT = 1

@@ -13,6 +13,7 @@ from typing import Any
 from fermloop.core.errors import InputError
 from fermloop.core.tables.table import Table
 from fermloop.core.text import write_atomically
+from fermloop.core.values import finite
 
 FORMAT = 1
 PathName = str | PathLike[str]
@@ -49,15 +50,6 @@ def write_record(folder: Path, record: str, summary: dict[str, Any]) -> None:
         raise InputError(f"cannot be written: {error.strerror}", where=str(folder)) from None
     text = json.dumps({"format": FORMAT} | finite(summary), indent=2, ensure_ascii=False)
     write_atomically(folder / record, text + "\n")
-
-
-def finite(data: Any) -> Any:
-    """JSON has no infinity: an open end of an interval is null."""
-    if isinstance(data, dict):
-        return {key: finite(value) for key, value in data.items()}
-    if isinstance(data, list | tuple):
-        return [finite(item) for item in data]
-    return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
 def write_rows(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

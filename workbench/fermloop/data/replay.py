@@ -16,7 +16,8 @@ from fermloop.core.signals_file import SignalsWriter
 from fermloop.core.stepping import TIME
 from fermloop.core.tables.options import TableOptions
 from fermloop.core.tables.table import Table
-from fermloop.data.folder import PathName, finite, notes_of, write_rows
+from fermloop.core.values import finite
+from fermloop.data.folder import PathName, notes_of, write_rows
 from fermloop.data.log import BIOMASS_COLUMN, Log, positive, read_log
 from fermloop.data.offline import Offline, calibrate_oxygen, read_offline
 from fermloop.data.response import Array

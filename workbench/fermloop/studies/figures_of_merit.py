@@ -15,6 +15,7 @@ from fermloop.core.result import Result
 from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import HOUR
 from fermloop.core.transients import Array, transients
+from fermloop.core.values import finite
 from fermloop.running.launch import run
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ _LINES = 4
 
 def final_values(result: Result) -> Kpis:
     last = {name: float(v[-1]) for name, v in result.signals.items() if name.startswith("plant.")}
-    return {FINAL + name: value if math.isfinite(value) else None for name, value in last.items()}
+    return {FINAL + name: finite(value) for name, value in last.items()}
 
 
 def effort(result: Result) -> float:

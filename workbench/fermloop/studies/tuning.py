@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fermloop.core.scenario import Scenario
+from fermloop.core.values import finite
 from fermloop.studies.objective import Verdict
 from fermloop.studies.study import Row
 
@@ -43,7 +44,7 @@ def cost_names(count: int) -> list[str]:
 
 
 def verdict_row(verdict: Verdict) -> dict[str, Any]:
-    costs = (cost if math.isfinite(cost) else None for cost in verdict.costs)
+    costs = map(finite, verdict.costs)
     named = dict(zip(cost_names(len(verdict.costs)), costs, strict=True))
     return named | verdict.kpis | {"cause": verdict.cause}
 

@@ -10,6 +10,7 @@ from fermloop.core.events import FAULTS, SHAPES
 from fermloop.core.result import Result
 from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import HOUR, SECOND, format_duration
+from fermloop.core.values import finite
 from fermloop.pages.drawing import Json, draw
 from fermloop.pages.figures import TIME, Stack
 from fermloop.scheduler.assembly import roles_of
@@ -123,8 +124,7 @@ def _faceplate(desk: Desk, newest: dict[str, float]) -> Json | None:
             return None
         port, value = ports[name], newest.get(name, math.nan)
         low, high = (loop.limits if name == OUTPUT else None) or (port.low, port.high)
-        known = value if math.isfinite(value) else None
-        return {"name": name, "value": known, "unit": port.unit, "low": low, "high": high}
+        return {"name": name, "value": finite(value), "unit": port.unit, "low": low, "high": high}
 
     return {
         "law": desk.controller.get("name", ""),
