@@ -30,16 +30,10 @@ def base_image():
     return LOCAL_BASE
 
 
-def pytest_collection_modifyitems(items):
-    """These go first, so that all Rust compiles while the images are built on one core."""
-    items.sort(key=lambda item: not item.get_closest_marker("docker"))
-
-
 @pytest.fixture(scope="session")
-def rust_program(request):
+def rust_program():
+    """It compiles while the images are built on one core."""
     with ThreadPoolExecutor(1) as pool:
-        if any("rust_plc" in item.fixturenames for item in request.session.items):
-            pool.submit(cargo_build, ROOT / "tests/commissioning/rust-plc/Cargo.toml")
         yield pool.submit(cargo_build, ROOT / "examples/rust-controller/Cargo.toml")
 
 
