@@ -20,9 +20,9 @@ from scipy.integrate import solve_ivp
 
 from fermloop.api import load_scenario
 from fermloop.core import builtin
-from fermloop.core.run_folder import RunFolder
+from fermloop.engine.runner import Run
+from fermloop.results.run_folder import RunFolder
 from fermloop.running.embedded import Embedded
-from fermloop.scheduler.run import Run
 
 STEPS, DT = 7200, 5 / 3600
 SETPOINTS = [0.5, 0.5, 0.5, 0.3, 0.5, 0.4, 0.3, 0.5, 0.1, 0.1, 0.1]

@@ -21,9 +21,9 @@ from peers import RING, SCENARIO, STEPS, WARM_UP
 from ratios import compare
 
 from fermloop.api import run
+from fermloop.engine.handle import Observer
 from fermloop.opcua.server import Listen, create_server, start_server
 from fermloop.running.local_lockstep import LocalLockstep
-from fermloop.scheduler.desk import Observer
 
 PEER = [sys.executable, peers.__file__]
 FINAL_BIOMASS = run(SCENARIO)["plant.x"][-1]

@@ -9,8 +9,8 @@ import time
 from pathlib import Path
 
 from fermloop.api import load_scenario
+from fermloop.engine.assembly import Assembly
 from fermloop.running.embedded import Embedded
-from fermloop.scheduler.assembly import Assembly
 
 STEPS, WARM_UP = 2000, 200
 SCENARIO = load_scenario("fedbatch", set={"duration": f"{5 * STEPS} s"})

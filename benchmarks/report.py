@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fermloop.api import run
-from fermloop.scheduler.report.report import write_report
+from fermloop.ui.report.report import write_report
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:

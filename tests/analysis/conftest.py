@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from fermloop.analysis.linearization import Channel
-from fermloop.core.scenario import Scenario
 from fermloop.core.values import validate
+from fermloop.scenario.schema import Scenario
 
 
 @pytest.fixture

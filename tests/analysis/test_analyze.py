@@ -13,7 +13,7 @@ from fermloop.analysis.plots import frequency_plots
 from fermloop.analysis.robustness import loop_margins, loop_points
 from fermloop.api import load_scenario, run
 from fermloop.core import builtin
-from fermloop.core.loading import save_scenario
+from fermloop.scenario.loading import save_scenario
 
 
 def test_step_figures_of_a_first_order_closed_loop(linear):

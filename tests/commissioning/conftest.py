@@ -5,9 +5,9 @@ from concurrent.futures import Future
 import pytest
 
 from fermloop.commissioning.launch import Commissioning
-from fermloop.core.loading import load_scenario
-from fermloop.opcua.tag_map import load_tag_map
-from fermloop.scheduler.desk import Observer
+from fermloop.engine.handle import Observer
+from fermloop.gateway.tag_map import load_tag_map
+from fermloop.scenario.loading import load_scenario
 from support import wait_for
 from support.plc import NAMESPACE, Plc, T
 
@@ -82,11 +82,11 @@ class Running(Observer):
 
         threading.Thread(target=go, daemon=True).start()
 
-    def begin(self, desk):
-        self.desk = desk
+    def begin(self, handle):
+        self.handle = handle
 
     def rows(self, rows):
-        names = [port.name for port in self.desk.ports]
+        names = [port.name for port in self.handle.ports]
         self.seen += [dict(zip(names, row, strict=True)) for row in rows]
 
     def until(self, condition):

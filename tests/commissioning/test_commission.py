@@ -12,11 +12,11 @@ import pytest
 
 from fermloop.controller.laws.pid import Pid
 from fermloop.core.errors import InputError, RunError
-from fermloop.core.signals_file import SignalsWriter
+from fermloop.gateway.plant_link import PlantLink
+from fermloop.gateway.survey import Needs
+from fermloop.gateway.tag_map import load_tag_map
 from fermloop.opcua.connection import Security
-from fermloop.opcua.plant_link import PlantLink
-from fermloop.opcua.survey import Needs
-from fermloop.opcua.tag_map import load_tag_map
+from fermloop.results.signals_file import SignalsWriter
 from support import free_port, wait_for
 from support.plc import S, T
 
@@ -49,7 +49,7 @@ def test_a_shadow_computes_and_records_and_sends_no_write_at_all(plc, files, cli
 def test_no_operator_and_no_slip_can_make_a_shadow_write(plc, commission, files):
     run = commission(plc, ALL, write=False, set=SAFE)
     run.steps(1)
-    run.desk.act({"set": {"controller.output": 7}}).result(60)
+    run.handle.act({"set": {"controller.output": 7}}).result(60)
     run.until(lambda: run.seen[-1]["controller.output"] == 7)
     run.stop()
     with PlantLink(load_tag_map(files(plc)[1]), Security(), Needs(["sensor.y"])) as link:
@@ -97,9 +97,9 @@ def test_simulated_flaws_and_faults_stay_off_the_plant(plc, commission):
     assert {(row["sensor.y"], row["setpoint"]) for row in run.steps(3)} == {(1, 3)}
     assert plc.written("Valve")[0] == 0.75
     with pytest.raises(InputError, match="belongs to the plant"):
-        run.desk.act({"set": {"plant.u": 1}}).result(60)
+        run.handle.act({"set": {"plant.u": 1}}).result(60)
     with pytest.raises(InputError, match="outside the limits"):
-        run.desk.act({"set": {"controller.output": 21}}).result(60)
+        run.handle.act({"set": {"controller.output": 21}}).result(60)
 
 
 def test_the_setpoint_can_come_from_the_plc(make_plc, commission):
@@ -184,7 +184,7 @@ def test_a_restart_goes_on_and_refuses_state_that_is_not_its_own(make_plc, commi
 
     first = start(at=2 * 3600 * 10**6)
     first.steps(2)
-    first.desk.act({"set": {"setpoint": 0.2}}).result(60)
+    first.handle.act({"set": {"setpoint": 0.2}}).result(60)
     first.steps(4)
     first.stop()
     plc["OUR"], plc["Valve"], plc.writes = 20.0, 1.5, []
@@ -215,7 +215,7 @@ def test_a_restart_goes_on_and_refuses_state_that_is_not_its_own(make_plc, commi
 def test_a_manual_value_from_a_shadow_never_reaches_the_plant(plc, commission, tmp_path):
     shadow = commission(plc, write=False, out=tmp_path / "batch")
     shadow.steps(1)
-    shadow.desk.act({"set": {"controller.output": 7}}).result(60)
+    shadow.handle.act({"set": {"controller.output": 7}}).result(60)
     shadow.until(lambda: shadow.seen[-1]["controller.output"] == 7)
     shadow.stop()
     run = commission(plc, out=tmp_path / "batch", resume=True)

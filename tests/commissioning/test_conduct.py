@@ -7,13 +7,13 @@ from asyncua import ua
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fermloop.commissioning import pace
-from fermloop.commissioning.conduct import Conduct, Situation
 from fermloop.core.errors import InputError
-from fermloop.core.setups import ControllerSetup
 from fermloop.core.ticks import SECOND
-from fermloop.opcua.tag_map import Tag
-from fermloop.opcua.variable import Variable
+from fermloop.engine import wall_clock as pace
+from fermloop.gateway.supervisor import OutputSupervisor, Situation
+from fermloop.gateway.tag_map import Tag
+from fermloop.gateway.variable import Variable
+from fermloop.scenario.setups import ControllerSetup
 
 NAN = math.nan
 
@@ -25,7 +25,7 @@ class Bench:
         law = {"name": "pi", "kind": "pid", "parameters": {"kp": 0.5, "ki": 360}}
         loop = {"measure": "sensor.y", "actuate": "plant.u", "initial": 9, "low": 0, "high": 10}
         given = {"step": SECOND, "seed": 0, "hold": 2 * SECOND, "fallback": 1.0, **law, **loop}
-        self.conduct = Conduct(ControllerSetup(**given | setup), shadow=shadow)
+        self.conduct = OutputSupervisor(ControllerSetup(**given | setup), shadow=shadow)
         self.valve, self.tick, self.shadow = valve, 0, shadow
 
     def step(
@@ -64,7 +64,7 @@ def test_while_disabled_it_tracks_the_read_back_and_commands_nothing():
     bench = Bench()
     bench.steps(2)
     assert bench.steps(3, enabled=False, readback=7.0) == [None] * 3
-    assert bench.row[:2] == (7.0, 0) and bench.conduct.vouches
+    assert bench.row[:2] == (7.0, 0) and bench.conduct.heartbeat_ok
     assert bench.steps(5, y=NAN, enabled=False) == [None] * 5
     assert bench.steps(2, readback=6.0) == pytest.approx([6, 6.1])
 
@@ -72,13 +72,16 @@ def test_while_disabled_it_tracks_the_read_back_and_commands_nothing():
 def test_an_enable_tag_of_bad_quality_is_no_permission():
     bench = Bench()
     bench.step()
-    assert bench.steps(4, y=NAN, enabled=None) == [None] * 4 and not bench.conduct.vouches
+    assert bench.steps(4, y=NAN, enabled=None) == [None] * 4 and not bench.conduct.heartbeat_ok
 
 
 def test_it_never_falls_back_from_a_loop_that_it_never_had():
     bench = Bench()
-    assert bench.steps(5, y=NAN) == [None] * 5 and not bench.conduct.vouches
-    assert bench.conduct.retreat(bench.tick + 1, at_once=True) and bench.conduct.command is None
+    assert bench.steps(5, y=NAN) == [None] * 5 and not bench.conduct.heartbeat_ok
+    assert (
+        bench.conduct.ramp_to_fallback(bench.tick + 1, at_once=True)
+        and bench.conduct.command is None
+    )
     assert bench.step() == 3
 
 
@@ -93,7 +96,7 @@ def test_the_fallback_keeps_to_the_rate_limit_even_after_a_gap():
 def test_without_a_fallback_the_heartbeat_ends_with_the_hold():
     bench = Bench(fallback=None)
     bench.step()
-    assert [(bench.step(y=NAN), bench.conduct.vouches) for _ in range(3)] == [
+    assert [(bench.step(y=NAN), bench.conduct.heartbeat_ok) for _ in range(3)] == [
         (None, True),
         (None, True),
         (None, False),
@@ -117,8 +120,8 @@ def test_with_no_value_to_start_from_it_does_not_guess():
 def test_refused_writes_wind_nothing_up_and_stop_the_heartbeat():
     bench = Bench()
     bench.step()
-    assert bench.steps(20, refused=True)[1:] == [3] * 19 and not bench.conduct.vouches
-    assert bench.steps(2) == pytest.approx([3, 3.1]) and bench.conduct.vouches
+    assert bench.steps(20, refused=True)[1:] == [3] * 19 and not bench.conduct.heartbeat_ok
+    assert bench.steps(2) == pytest.approx([3, 3.1]) and bench.conduct.heartbeat_ok
 
 
 def test_it_yields_to_somebody_elses_write():
@@ -130,7 +133,7 @@ def test_it_yields_to_somebody_elses_write():
 
 def test_it_does_not_pull_an_actuator_in_from_far_outside_the_limits():
     bench = Bench(750.0)
-    assert bench.steps(5) == [None] * 5 and not bench.conduct.vouches
+    assert bench.steps(5) == [None] * 5 and not bench.conduct.heartbeat_ok
     assert "far above" in bench.conduct.remark and bench.conduct.mode == "waiting"
     bench.valve = -0.01
     assert bench.steps(2) == pytest.approx([0, 0.1])
@@ -222,7 +225,7 @@ def test_rounding_never_crosses_a_limit(kind, scale, limits, value, raw):
 def test_late_steps_are_left_out_and_the_grid_stays(monkeypatch):
     now = [100.0]
     monkeypatch.setattr(pace, "monotonic", lambda: now[0])
-    clock, plans = pace.Pace(SECOND, 1.0, 0), []
+    clock, plans = pace.WallClock(SECOND, 1.0, 0), []
     for late, busy in [(0, 0.125), (0.25, 0.125), (0, 3.5), (0, 0.875), (0, 0)]:
         now[0] += clock.left() + late
         clock.begin()

@@ -124,7 +124,7 @@ def test_goes_on_from_the_actuator_after_a_restart_of_the_server(plc, commission
     run = commission(plc, BEATS, set=SAFE, keys={"watchdog": "60 s"})
     moving(run, plc)
     plc.stop()
-    run.until(lambda: "link" in run.desk.health() and run.desk.health()["link"] == "lost")
+    run.until(lambda: "link" in run.handle.health() and run.handle.health()["link"] == "lost")
     lost = time.monotonic()
     run.until(lambda: time.monotonic() > lost + 0.5)
     plc["Valve"], plc.writes = 3.5, []

@@ -1,6 +1,6 @@
 from asyncua import ua
 
-from fermloop.opcua.tag_map import load_tag_map
+from fermloop.gateway.tag_map import load_tag_map
 from support.plc import NAMESPACE, S, T
 
 FERM = {

@@ -4,13 +4,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fermloop.core.loading import load_scenario
-from fermloop.core.result import load_run
-from fermloop.core.setups import controller_setup
-from fermloop.opcua.tag_map import load_tag_map
-from fermloop.plc.program import Program
-from fermloop.plc.tags import matching_map, plc_tags
+from fermloop.gateway.tag_map import load_tag_map
+from fermloop.results.result import load_run
 from fermloop.running.checking import check_scenario
+from fermloop.scenario.loading import load_scenario
+from fermloop.scenario.setups import controller_setup
+from fermloop.virtual_plc.program import Program
+from fermloop.virtual_plc.tags import matching_map, plc_tags
 from support import free_port, rows_in, wait_for
 
 EXAMPLES = Path(__file__).parents[2] / "examples/tags"

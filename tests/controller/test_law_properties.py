@@ -12,8 +12,8 @@ from fermloop.api import load_scenario
 from fermloop.controller.component import Controller
 from fermloop.controller.law import LAWS
 from fermloop.core import builtin
-from fermloop.core.setups import controller_setup
 from fermloop.core.ticks import HOUR
+from fermloop.scenario.setups import controller_setup
 
 
 def builtin_setups():

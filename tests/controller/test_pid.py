@@ -4,8 +4,8 @@ import pytest
 
 from fermloop.api import InputError
 from fermloop.controller.component import Controller
-from fermloop.core.setups import ControllerSetup
 from fermloop.core.ticks import HOUR
+from fermloop.scenario.setups import ControllerSetup
 
 STEP = HOUR // 1000
 

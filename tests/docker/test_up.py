@@ -6,8 +6,8 @@ import pytest
 
 from fermloop.api import run
 from fermloop.core import builtin
-from fermloop.core.loading import save_scenario
 from fermloop.export.build import export_fmu, load_model
+from fermloop.scenario.loading import save_scenario
 from support.compose import OWNER, Stack, docker
 from support.scenarios import brief
 
@@ -77,7 +77,7 @@ def test_a_scenario_out_of_sight_ends_the_stack(stack, tmp_path):
     assert stack.exit_codes(*FOUR) == [2, 0, 0, 0]
     assert "SCENARIO_DIR" in stack.log("scheduler")
 
-    # The mend that the message names.
+    # The hint that the message names.
     tmp_path.chmod(0o755)
     stack.set(SCENARIO="scenario.yaml", SCENARIO_DIR=tmp_path, OPTIONS="--set require.mae=1e-9")
     assert stack.compose("up", "--exit-code-from", "scheduler", check=False).returncode == 1

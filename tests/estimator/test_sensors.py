@@ -4,9 +4,9 @@ import statistics
 
 import pytest
 
-from fermloop.core.scenario import SensorSection
 from fermloop.core.ticks import SECOND
 from fermloop.estimator.sensor import Sensor
+from fermloop.scenario.schema import SensorSection
 
 
 def sensor(name="sensor.y", seed=0, **spec):

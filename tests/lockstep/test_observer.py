@@ -5,7 +5,7 @@ import asyncio
 import pytest
 from asyncua import Client, ua
 
-from fermloop.opcua import protocol
+from fermloop.lockstep import protocol
 from support import rows_in, wait_for
 from support.scenarios import brief
 

@@ -6,8 +6,9 @@ from asyncua.ua.ua_binary import struct_from_binary, struct_to_binary
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fermloop.opcua import wire
-from fermloop.opcua.protocol import EXCHANGE_IN, EXCHANGE_OUT, pack, unpack
+from fermloop.lockstep import wire
+from fermloop.lockstep.protocol import EXCHANGE_IN, EXCHANGE_OUT
+from fermloop.opcua.arguments import pack, unpack
 
 TOKEN, OWNER, METHOD = ua.NodeId(1001), ua.NodeId("Lockstep", 2), ua.NodeId("Exchange", 2)
 numbers, doubles = st.integers(-(2**63), 2**63 - 1), st.lists(st.floats(allow_nan=False))

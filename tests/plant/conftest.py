@@ -8,10 +8,10 @@ from string import Template
 import fmpy
 import pytest
 
-from fermloop.core.setups import PlantSetup
 from fermloop.core.ticks import SECOND
 from fermloop.fmi.compiler import compile_library, this_platform
 from fermloop.plant.component import Plant
+from fermloop.scenario.setups import PlantSetup
 
 SOURCES = Path(__file__).parent / "sources"
 PLATFORM = this_platform()

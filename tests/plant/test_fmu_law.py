@@ -9,9 +9,9 @@ import pytest
 from fermloop.api import run
 from fermloop.controller.component import Controller
 from fermloop.core.errors import InputError
-from fermloop.core.setups import ControllerSetup
 from fermloop.core.ticks import HOUR
 from fermloop.export.build import export_fmu, load_model
+from fermloop.scenario.setups import ControllerSetup
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "model" / "pi.py"
 STEP = HOUR // 100

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from fermloop.api import load_run, run
-from fermloop.core.loading import save_scenario
+from fermloop.scenario.loading import save_scenario
 from support import free_port, rows_in, wait_for
 from support.cargo import cargo_build
 from support.scenarios import brief

@@ -8,9 +8,9 @@ import sys
 from pathlib import Path
 
 from fermloop.api import load_scenario, run
+from fermloop.engine.handle import Observer
 from fermloop.running.embedded import Embedded
 from fermloop.running.launch import Launch
-from fermloop.scheduler.desk import Observer
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 STOPPED = {

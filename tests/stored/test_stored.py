@@ -9,7 +9,7 @@ import pytest
 from ruamel.yaml import YAML
 
 from fermloop.api import load_run, resume, run
-from fermloop.opcua.tag_map import load_tag_map
+from fermloop.gateway.tag_map import load_tag_map
 
 HERE = Path(__file__).parent
 

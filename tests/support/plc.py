@@ -12,7 +12,7 @@ from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import InternalSession
 from asyncua.ua.ua_binary import struct_from_binary, struct_to_binary
 
-from fermloop.opcua.shelf import standard_nodes
+from fermloop.opcua.nodeset_cache import standard_nodes
 from support import free_port
 
 NAMESPACE = "urn:example:plc"

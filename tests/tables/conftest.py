@@ -1,7 +1,7 @@
 import pytest
 
-from fermloop.core.tables.options import TableOptions
-from fermloop.core.tables.table import Table
+from fermloop.tables.options import TableOptions
+from fermloop.tables.table import Table
 
 
 @pytest.fixture

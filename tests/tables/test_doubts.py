@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from fermloop.core.errors import InputError
-from fermloop.core.tables import grid
-from fermloop.core.tables.options import TableOptions
-from fermloop.core.tables.table import Table
+from fermloop.tables import grid
+from fermloop.tables.options import TableOptions
+from fermloop.tables.table import Table
 
 HEAD = "time [h],our [g/h]\n"
 STACKED = "Reactor,time [h],x\nR1,0,1\nR1,1,2\nR2,0,3\nR2,1,4\n"

@@ -1,8 +1,8 @@
 import pytest
 
 from fermloop.api import InputError, run
-from fermloop.core.tables import profile, read_profile
 from fermloop.core.ticks import HOUR, MINUTE
+from fermloop.tables import profile, read_profile
 
 
 @pytest.fixture

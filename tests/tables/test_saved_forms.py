@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fermloop.core.errors import InputError
-from fermloop.core.tables.options import TableOptions
-from fermloop.core.tables.table import Table
+from fermloop.tables.options import TableOptions
+from fermloop.tables.table import Table
 
 HOURS, OUR, TEMPERATURE = [0, 0.5, 1.25, 2], [0.0833, 1.234, -2.5, 1500], [37, 37.5, 36, 32]
 HEADER = "time [h],our [g/h],temp [°C]\n"

@@ -3,8 +3,8 @@ from datetime import datetime, timedelta
 import pytest
 
 from fermloop.core.errors import InputError
-from fermloop.core.tables.options import TableOptions
-from fermloop.core.tables.table import Table
+from fermloop.tables.options import TableOptions
+from fermloop.tables.table import Table
 
 START = datetime(2025, 1, 12, 23, 30)
 HOURS = [0, 0.5, 1, 12.75, 25]

@@ -1,7 +1,7 @@
 import pytest
 
 from fermloop.core.errors import InputError
-from fermloop.core.tables.units import conversion
+from fermloop.tables.units import conversion
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ from fermloop.controller.law import LAWS, Law, Sample
 from fermloop.core.algorithm import blame, parameters_of, saved
 from fermloop.core.component import Changes, Interface, Port, State
 from fermloop.core.errors import InputError, RunError, under
-from fermloop.core.events import LOOP_TARGETS
-from fermloop.core.setups import ControllerSetup
 from fermloop.core.ticks import HOUR
+from fermloop.scenario.events import LOOP_TARGETS
+from fermloop.scenario.setups import ControllerSetup
 
 MANUAL, AUTO, HOLD, FALLBACK = 0.0, 1.0, 2.0, 3.0
 

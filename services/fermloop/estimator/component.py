@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from fermloop.core.algorithm import blame, saved
 from fermloop.core.component import Changes, Interface, Port, State
 from fermloop.core.errors import InputError, RunError, suggest, under
-from fermloop.core.setups import EstimatorSetup
 from fermloop.core.ticks import HOUR
 from fermloop.estimator.estimator import ESTIMATORS, Estimator
 from fermloop.estimator.sensor import Sensor
+from fermloop.scenario.setups import EstimatorSetup
 
 
 class Instruments:
@@ -30,8 +30,8 @@ class Instruments:
                 )
                 for name in estimator.inputs:
                     if name not in specs:
-                        mend = suggest(name, specs) if specs else "Add it under 'sensors'."
-                        raise InputError(f"it reads '{name}', and there is no such sensor", mend)
+                        hint = suggest(name, specs) if specs else "Add it under 'sensors'."
+                        raise InputError(f"it reads '{name}', and there is no such sensor", hint)
                     self._wiring.append(list(specs).index(name))
             self._estimator = estimator
             ports += [port.within("estimator", gaps=True) for port in estimator.outputs]

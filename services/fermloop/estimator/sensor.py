@@ -4,18 +4,18 @@ import math
 from collections import deque
 
 from fermloop.core.component import State
-from fermloop.core.effects import Tap
+from fermloop.core.effects import FaultInjector
 from fermloop.core.linear import lag
-from fermloop.core.scenario import SensorSection
 from fermloop.core.streams import random_stream, restore_stream, save_stream
 from fermloop.core.ticks import HOUR
+from fermloop.scenario.schema import SensorSection
 
 
 class Sensor:
     """In order: lag, sampling, bias and drift, noise, resolution, delay, faults."""
 
     def __init__(self, name: str, spec: SensorSection, seed: int) -> None:
-        self.tap = Tap()
+        self.tap = FaultInjector()
         self._spec = spec
         self._stream = random_stream(seed, name)
         self._deviation = math.sqrt(spec.noise_variance)

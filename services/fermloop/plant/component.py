@@ -8,11 +8,11 @@ from typing import Any
 from fermloop.core.component import Changes, Interface, Port, State
 from fermloop.core.effects import apply_effects
 from fermloop.core.errors import InputError, RunError, suggest, under
-from fermloop.core.setups import PlantSetup
 from fermloop.core.ticks import UNITS
 from fermloop.fmi.archive import Fmu, open_fmu
 from fermloop.fmi.simulation import simulate
 from fermloop.fmi.variables import Value, Variable, elements, start_values
+from fermloop.scenario.setups import PlantSetup
 
 PREFIX = "plant."
 
@@ -123,8 +123,8 @@ class Plant:
 
 def _suggest(signal: str, names: Sequence[str]) -> str:
     """Compared without the prefix, which would make every name look close."""
-    mend = suggest(signal.removeprefix(PREFIX), names)
-    return mend.replace("mean '", f"mean '{PREFIX}", 1)
+    hint = suggest(signal.removeprefix(PREFIX), names)
+    return hint.replace("mean '", f"mean '{PREFIX}", 1)
 
 
 def _start(fmu: Fmu, setup: PlantSetup) -> dict[str, Value]:
@@ -138,8 +138,8 @@ def _start(fmu: Fmu, setup: PlantSetup) -> dict[str, Value]:
                 raise InputError(cause, "Keep one of the two.", key=(name,))
             if name in fmu.variables and name not in known:
                 settable = fmu.variables[name].settable
-                mend = "Move it to plant.parameters." if settable else suggest(name, known)
-                raise InputError("is not an input of the FMU", mend, key=(name,))
+                hint = "Move it to plant.parameters." if settable else suggest(name, known)
+                raise InputError("is not an input of the FMU", hint, key=(name,))
         return parameters | start_values(known, setup.inputs)
 
 
@@ -147,8 +147,8 @@ def _actuator(fmu: Fmu, signal: str) -> Variable:
     variable = fmu.variables.get(signal.removeprefix(PREFIX))
     if variable is None or not variable.changeable:
         inputs = [each.name for each in fmu.having("input")]
-        mend = _suggest(signal, inputs) if inputs else "It has none: remove the loop."
-        raise InputError(f"'{signal}' is not an input of the FMU", mend, key=("loop", "actuate"))
+        hint = _suggest(signal, inputs) if inputs else "It has none: remove the loop."
+        raise InputError(f"'{signal}' is not an input of the FMU", hint, key=("loop", "actuate"))
     return variable
 
 

@@ -6,24 +6,24 @@ from typing import Any
 
 from asyncua import Node, Server, ua
 
-from fermloop.core.result import Result
-from fermloop.core.stepping import Row
-from fermloop.opcua import protocol
+from fermloop.core.component import Row
+from fermloop.engine.handle import Observer, RunHandle
+from fermloop.lockstep import protocol
+from fermloop.lockstep.fast_path import with_fast_path
 from fermloop.opcua.analog import add_analog, reading
 from fermloop.opcua.server import add_method
-from fermloop.opcua.shortcut import with_shortcut
-from fermloop.scheduler.desk import Desk, Observer
+from fermloop.results.result import Result
 from fermloop.scheduler.operator_methods import add_operator_methods
-from fermloop.scheduler.seats import Seats
+from fermloop.scheduler.registry import ServiceRegistry
 
 _MIRROR_SECONDS = 0.1
 """A subscriber costs milliseconds per update, which would slow a run that mirrored each step."""
 
 
 class AddressSpace(Observer):
-    def __init__(self, seats: Seats, loop: asyncio.AbstractEventLoop) -> None:
+    def __init__(self, seats: ServiceRegistry, loop: asyncio.AbstractEventLoop) -> None:
         self._seats, self._loop = seats, loop
-        self._desk: Desk | None = None
+        self._handle: RunHandle | None = None
         self._status = "waiting"
         self._signals: list[Node] = []
         self._newest: Row = []
@@ -37,7 +37,7 @@ class AddressSpace(Observer):
         version = ua.Variant(protocol.VERSION, ua.VariantType.UInt32)
         await lockstep.add_property(*self._names("Lockstep.Version"), version)
         join, method = self._seats.join, self._names(protocol.EXCHANGE)[0]
-        exchange = with_shortcut(server, lockstep.nodeid, method, self._seats.exchange)
+        exchange = with_fast_path(server, lockstep.nodeid, method, self._seats.exchange)
         await add_method(lockstep, protocol.JOIN, protocol.JOIN_IN, protocol.JOIN_OUT, join)
         await add_method(
             lockstep, protocol.EXCHANGE, protocol.EXCHANGE_IN, protocol.EXCHANGE_OUT, exchange
@@ -48,12 +48,12 @@ class AddressSpace(Observer):
             for name, value in self._run_facts().items()
         }
         self._folder = await objects.add_folder(*self._names("Signals"))
-        await add_operator_methods(objects, self._index, self._open_desk)
+        await add_operator_methods(objects, self._index, self._open_handle)
         self._task = asyncio.create_task(self._keep_mirroring())
 
-    def begin(self, desk: Desk) -> None:
-        self._desk, self._status = desk, "running"
-        for port in desk.ports:
+    def begin(self, handle: RunHandle) -> None:
+        self._handle, self._status = handle, "running"
+        for port in handle.ports:
             node = self._loop.run_until_complete(add_analog(self._folder, port.name, port))
             self._signals.append(node)
 
@@ -64,19 +64,19 @@ class AddressSpace(Observer):
         self._status = result.status
         self._loop.run_until_complete(self._mirror())
 
-    def _open_desk(self) -> Desk | None:
-        return self._desk if self._status == "running" else None
+    def _open_handle(self) -> RunHandle | None:
+        return self._handle if self._status == "running" else None
 
     def _names(self, identifier: str) -> tuple[ua.NodeId, ua.QualifiedName]:
         name = ua.QualifiedName(identifier.rpartition(".")[2], self._index)
         return ua.NodeId(ua.String(identifier), self._index), name
 
     def _run_facts(self) -> dict[str, str]:
-        desk = self._desk
-        paused = self._status == "running" and desk and desk.clock and desk.clock.paused
+        handle = self._handle
+        paused = self._status == "running" and handle and handle.clock and handle.clock.paused
         return {
             "Status": "paused" if paused else self._status,
-            "Controller": desk.controller.get("name", "") if desk else "",
+            "Controller": handle.controller.get("name", "") if handle else "",
         }
 
     async def _keep_mirroring(self) -> None:

@@ -8,10 +8,10 @@ from typing import Any
 from asyncua import Node, ua
 
 from fermloop.core.errors import InputError
-from fermloop.opcua.protocol import Argument
+from fermloop.engine.handle import RunHandle
+from fermloop.engine.operator import Operator
+from fermloop.opcua.arguments import Argument
 from fermloop.opcua.server import add_method
-from fermloop.scheduler.desk import Desk
-from fermloop.scheduler.operating import Operator
 
 OBJECT = "Operator"
 
@@ -64,11 +64,13 @@ _RESULTS = (
 )
 
 
-async def add_operator_methods(objects: Node, index: int, desk: Callable[[], Desk | None]) -> None:
-    """``desk`` gives None while no run is going."""
+async def add_operator_methods(
+    objects: Node, index: int, handle: Callable[[], RunHandle | None]
+) -> None:
+    """``handle`` gives None while no run is going."""
 
     async def call(command: _Command, *values: Any) -> tuple[bool, float, str]:
-        if (present := desk()) is None:
+        if (present := handle()) is None:
             return False, math.nan, "no run is going"
         try:
             hour = await command(Operator(present, _PATIENCE), *values)

@@ -9,16 +9,16 @@ from pydantic import TypeAdapter, ValidationError
 
 from fermloop.core.component import Changes, Interface, State
 from fermloop.core.errors import InputError, RunError, dotted
-from fermloop.core.setups import ControllerSetup, Setup
-from fermloop.scheduler.seats import Answer, Seat
+from fermloop.scenario.setups import ControllerSetup, Setup
+from fermloop.scheduler.registry import Answer, ServiceSession
 
-Ask = Callable[[Seat, str, int, Sequence[float], str], Answer]
+Ask = Callable[[ServiceSession, str, int, Sequence[float], str], Answer]
 
 _GROUPS = {"plant": ("plant.",), "estimator": ("sensor.", "estimator.")}
 
 
 class RemoteComponent:
-    def __init__(self, seat: Seat, ask: Ask, setup: Setup) -> None:
+    def __init__(self, seat: ServiceSession, ask: Ask, setup: Setup) -> None:
         self._seat, self._ask = seat, ask
         answer = self._order("setup", setup.model_dump_json(by_alias=True))
         try:

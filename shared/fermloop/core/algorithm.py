@@ -154,9 +154,9 @@ def _import_class(target: str, folder: str) -> Any:
     try:
         return getattr(importlib.import_module(module), name)
     except Exception as error:
-        mend = "Put the module beside the scenario, or install it."
+        hint = "Put the module beside the scenario, or install it."
         missing = isinstance(error, ModuleNotFoundError)
-        raise InputError(f"cannot load '{target}': {error}", mend if missing else "") from error
+        raise InputError(f"cannot load '{target}': {error}", hint if missing else "") from error
     finally:
         for home in added:
             sys.path.remove(home)

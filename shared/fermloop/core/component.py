@@ -12,6 +12,9 @@ Changes = Mapping[str, Any]
 
 NO_CHANGES: Changes = {}
 
+Row = list[float]
+"""The value of every signal at one step, in the order of the record's columns."""
+
 
 @dataclass(frozen=True)
 class Port:
@@ -30,6 +33,9 @@ class Port:
     def within(self, group: str, *, gaps: bool = False) -> "Port":
         """The same port under its full name, such as ``controller.kc``."""
         return replace(self, name=f"{group}.{self.name}", gaps=gaps)
+
+
+TIME = Port("time_h", "h", "Time since the start")
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ def apply_effects(effects: Sequence[Effect], value: float, last: float = math.na
     return value
 
 
-class Tap:
+class FaultInjector:
     """The point where faults enter a sensor's or an actuator's signal."""
 
     def __init__(self, last: float = math.nan) -> None:

@@ -9,19 +9,30 @@ Key = tuple[str | int, ...]
 
 
 class InputError(ValueError):
-    """A mistake in what the user gave. The message names the place, the cause and the mend."""
+    """A mistake in what the user gave. The message names the place, the cause and a remedy.
+
+    ``mend`` is the hint that says how to correct it. It is kept as ``hint`` and as ``mend``.
+    """
 
     def __init__(self, cause: str, mend: str = "", *, key: Key = (), where: str = "") -> None:
         super().__init__(cause)
         self.cause = cause
-        self.mend = mend
+        self.hint = mend
         self.key = key
         self.where = where
+
+    @property
+    def mend(self) -> str:
+        return self.hint
+
+    @mend.setter
+    def mend(self, hint: str) -> None:
+        self.hint = hint
 
     def __str__(self) -> str:
         place = [part for part in (self.where, dotted(self.key)) if part]
         text = ": ".join([*place, self.cause])
-        return f"{text.rstrip('.')}. {self.mend}" if self.mend else text
+        return f"{text.rstrip('.')}. {self.hint}" if self.hint else text
 
 
 class RunError(Exception):
@@ -33,7 +44,7 @@ def dotted(key: Key) -> str:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The mend for an unknown name: the nearest known one, or else the choice."""
+    """The hint for an unknown name: the nearest known one, or else the choice."""
     names = list(known)
     folded = {name.lower(): name for name in names}
     if close := get_close_matches(word.lower(), folded, n=1):

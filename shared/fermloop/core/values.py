@@ -28,8 +28,8 @@ def parse_number(value: Any) -> float:
         number = None
     if number is None:
         comma = re.fullmatch(r"[-+]?\d+,\d+", str(value))
-        mend = "Use a decimal point." if comma else "Write a plain number, as in 0.5 or 1e8."
-        raise InputError(f"{shown(value)} is not a number", mend)
+        hint = "Use a decimal point." if comma else "Write a plain number, as in 0.5 or 1e8."
+        raise InputError(f"{shown(value)} is not a number", hint)
     if not math.isfinite(number):
         raise InputError(f"{value} is not a finite number", "Write a plain number.")
     return number
@@ -94,8 +94,8 @@ def check_format(data: dict[str, Any], newest: int) -> None:
     if version is None:
         raise InputError("is missing", f"Start the file with 'format: {newest}'.", key=("format",))
     if type(version) is not int:
-        mend = f"Write 'format: {newest}', without quotes."
-        raise InputError(f"{shown(version)} is not a whole number", mend, key=("format",))
+        hint = f"Write 'format: {newest}', without quotes."
+        raise InputError(f"{shown(version)} is not a whole number", hint, key=("format",))
     if not 1 <= version <= newest:
         cause = f"this fermloop reads format {newest}, not {shown(version)}"
         raise InputError(cause, "Upgrade fermloop, or correct the number.", key=("format",))
@@ -111,7 +111,7 @@ def validate(model: type[M], data: Any) -> M:
     key: Key = tuple(part for part in error["loc"] if part != "[key]")
     inner = error.get("ctx", {}).get("error")
     if isinstance(inner, InputError):
-        raise InputError(inner.cause, inner.mend, key=(*key, *inner.key), where=inner.where)
+        raise InputError(inner.cause, inner.hint, key=(*key, *inner.key), where=inner.where)
     raise InputError(*_explain(error, _keys_at(model, key[:-1])), key=key)
 
 

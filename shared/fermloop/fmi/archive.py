@@ -119,13 +119,13 @@ def _read(path: Path, _version: tuple[int, ...]) -> Fmu:
             files = archive.namelist()
         return _describe(path, files)
     except InputError as error:
-        raise InputError(f"{path.name} is refused: {error.cause}", error.mend) from None
+        raise InputError(f"{path.name} is refused: {error.cause}", error.hint) from None
     except zipfile.BadZipFile as error:
-        mend = "An FMU is a zip archive; a download or a Git LFS checkout may be incomplete."
-        raise InputError(f"{path.name} is not an FMU ({error})", mend) from None
+        hint = "An FMU is a zip archive; a download or a Git LFS checkout may be incomplete."
+        raise InputError(f"{path.name} is not an FMU ({error})", hint) from None
     except Exception as error:  # fmpy raises whatever a faulty description happens to cause
-        mend = "Export it again as FMI 2.0 or 3.0."
-        raise InputError(f"{path.name} cannot be read: {error}", mend) from None
+        hint = "Export it again as FMI 2.0 or 3.0."
+        raise InputError(f"{path.name} cannot be read: {error}", hint) from None
 
 
 def check_entries(entries: list[zipfile.ZipInfo]) -> None:
@@ -141,8 +141,8 @@ def check_entries(entries: list[zipfile.ZipInfo]) -> None:
         if entry.filename.endswith("Description.xml") and entry.file_size > MOST_XML_BYTES:
             raise InputError(f"its {entry.filename} is over {MOST_XML_BYTES >> 20} MiB")
     if not any(entry.filename == "modelDescription.xml" for entry in entries):
-        mend = "Zip the content of the FMU's folder, not the folder itself."
-        raise InputError("it has no modelDescription.xml at its top", mend)
+        hint = "Zip the content of the FMU's folder, not the folder itself."
+        raise InputError("it has no modelDescription.xml at its top", hint)
 
 
 def leaves_folder(name: str) -> bool:

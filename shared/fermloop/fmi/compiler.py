@@ -92,8 +92,8 @@ def _compilers(target: Platform) -> list[list[str]]:
     if target == this_platform() and (native := native_compiler()):
         return [native]
     if find_spec("ziglang") is None:
-        mend = "Get one with: pip install ziglang"
-        raise InputError(f"there is no C compiler for {target.name}", mend)
+        hint = "Get one with: pip install ziglang"
+        raise InputError(f"there is no C compiler for {target.name}", hint)
     zig = [sys.executable, "-m", "ziglang", "cc", "-target", target.zig, "-s"]
     zig.append("-fno-sanitize=undefined")
     if target.suffix == ".dll":

@@ -51,11 +51,11 @@ def load(fmi: int, interface: str, folder: Path, identifier: str, token: str) ->
 
 def _not_loaded(error: str, folder: Path) -> InputError:
     if missing := re.search(r"(\S+): cannot open shared object file", error):
-        mend = "Install it, or export the FMU again with its libraries inside."
-        return InputError(f"the FMU needs the library {missing[1]}, which is not here", mend)
+        hint = "Install it, or export the FMU again with its libraries inside."
+        return InputError(f"the FMU needs the library {missing[1]}, which is not here", hint)
     reason = re.sub(r"Failed to load shared library .*?\.\w+\. ", "", error)
     reason = reason.replace(f"{folder}{os.sep}", "")
-    mend = "Export it again for this system."
+    hint = "Export it again for this system."
     if "failed to map segment" in error:
-        mend = f"{folder.parent} may forbid running code: set TMPDIR to a folder that allows it."
-    return InputError(f"the FMU's binary does not load: {reason}", mend)
+        hint = f"{folder.parent} may forbid running code: set TMPDIR to a folder that allows it."
+    return InputError(f"the FMU's binary does not load: {reason}", hint)

@@ -57,8 +57,8 @@ def _extract(path: Path) -> Path:
                     written.chmod(0o700)
     except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         shutil.rmtree(folder, ignore_errors=True)
-        mend = f"Check the file, and the free space in {folder.parent}."
-        raise InputError(f"{path.name} cannot be unpacked: {error}", mend) from None
+        hint = f"Check the file, and the free space in {folder.parent}."
+        raise InputError(f"{path.name} cannot be unpacked: {error}", hint) from None
     return folder
 
 
@@ -77,7 +77,7 @@ def _build(fmu: Fmu, interface: str, folder: Path, library: Path) -> None:
         content = compile_library(folder / "sources", arguments, abilities.identifier, platform)
     except InputError as error:
         cause = f"{fmu.path.name} has no binary for {platform.name}, and {error.cause}"
-        raise InputError(cause, error.mend or f"Export it again for {platform.name}.") from None
+        raise InputError(cause, error.hint or f"Export it again for {platform.name}.") from None
     library.parent.mkdir(parents=True, exist_ok=True)
     library.write_bytes(content)
 

@@ -170,16 +170,16 @@ def _spread(variables: Mapping[str, Variable], name: str, value: Any) -> list[tu
     if not members:
         known = [v.name for v in variables.values() if v.settable]
         arrays = [known_name.rpartition("[")[0] for known_name in known if known_name[-1] == "]"]
-        mend = suggest(name, dict.fromkeys(arrays + known))
-        raise InputError("the FMU has no such variable", mend)
+        hint = suggest(name, dict.fromkeys(arrays + known))
+        raise InputError("the FMU has no such variable", hint)
     items = _flat(value)
     if members[0].quantity == marks.POLYNOMIAL:
         if len(items) > len(members):
             raise InputError(f"has {len(items)} coefficients", f"Give {len(members)} at most.")
         items = [0.0] * (len(members) - len(items)) + items
     if len(items) != len(members):
-        mend = f"Give a list of {len(members)}, or name one element, as in '{members[0].name}'."
-        raise InputError(f"is an array of {len(members)} values, not {len(items)}", mend)
+        hint = f"Give a list of {len(members)}, or name one element, as in '{members[0].name}'."
+        raise InputError(f"is an array of {len(members)} values, not {len(items)}", hint)
     return list(zip(members, items, strict=True))
 
 
@@ -198,5 +198,5 @@ def _why_not(variables: Mapping[str, Variable], variable: Variable) -> tuple[str
     settable = [v.name for v in variables.values() if v.settable]
     starts = [variable.name + end for end in ("0", "_0", "_start")]
     first = next((name for name in starts if name in settable), None)
-    mend = f"Set its start value, '{first}'." if first else suggest(variable.name, settable)
-    return f"cannot be set, since it is {what}", mend
+    hint = f"Set its start value, '{first}'." if first else suggest(variable.name, settable)
+    return f"cannot be set, since it is {what}", hint

@@ -48,8 +48,8 @@ class Security:
 
 def check_url(url: str) -> str:
     if "@" in url:
-        mend = "Set FERMLOOP_USER and FERMLOOP_PASSWORD, which stay out of logs and run folders."
-        raise InputError("an endpoint must not hold a user or a password", mend)
+        hint = "Set FERMLOOP_USER and FERMLOOP_PASSWORD, which stay out of logs and run folders."
+        raise InputError("an endpoint must not hold a user or a password", hint)
     with suppress(ValueError):
         parts = urlsplit(url)
         if parts.scheme == "opc.tcp" and parts.hostname and parts.port:
@@ -112,8 +112,8 @@ async def _encrypt(
         endpoint = Client.find_endpoint(offered, ua.MessageSecurityMode.SignAndEncrypt, policy.URI)
         theirs = certificates.first_of_chain(endpoint.ServerCertificate)
     except (ua.UaError, ValueError):
-        mend = "Switch that on in the server, or ask for a plain connection."
-        raise Refusal(f"{url} does not offer Basic256Sha256 with sign and encrypt", mend) from None
+        hint = "Switch that on in the server, or ask for a plain connection."
+        raise Refusal(f"{url} does not offer Basic256Sha256 with sign and encrypt", hint) from None
     if objection := identity.objection(theirs):
         raise Refusal(f"{url} is refused: its {objection}")
     ours, key = identity.load()
@@ -130,17 +130,17 @@ def _explain(url: str, security: Security, status: str) -> None:
     identity = security.identity
     if status in _LOGIN:
         what = "the user or the password" if security.login else "an anonymous client"
-        mend = "Set FERMLOOP_USER, and FERMLOOP_PASSWORD or FERMLOOP_PASSWORD_FILE."
+        hint = "Set FERMLOOP_USER, and FERMLOOP_PASSWORD or FERMLOOP_PASSWORD_FILE."
     elif identity and status == "BadCertificateUriInvalid":
         uri = certificates.application_uri(identity.load()[0])
         what = f"the application URI {uri!r} of {identity.certificate_file}"
-        mend = "Make a certificate with the URI that it expects: fermloop cert new --uri URI."
+        hint = "Make a certificate with the URI that it expects: fermloop cert new --uri URI."
     elif identity and status == "BadCertificateTimeInvalid":
-        what, mend = f"the dates of {identity.certificate_file}", "Check the server's clock."
+        what, hint = f"the dates of {identity.certificate_file}", "Check the server's clock."
     elif identity and status in _DISTRUST:
         mark = certificates.thumbprint(identity.load()[0])
         what = f"our certificate (SHA-1 {mark})"
-        mend = f"Add {identity.certificate_file} to the server's trusted certificates."
+        hint = f"Add {identity.certificate_file} to the server's trusted certificates."
     else:
         return
-    raise Refusal(f"{url} refuses {what}: {status}", mend) from None
+    raise Refusal(f"{url} refuses {what}: {status}", hint) from None

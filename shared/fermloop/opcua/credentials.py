@@ -66,8 +66,8 @@ class Identity:
     def load(self) -> tuple[x509.Certificate, bytes]:
         """The certificate, and the private key as PEM."""
         if not self.exists:
-            mend = f"Make one: fermloop cert new {shlex.quote(str(self.folder))}"
-            raise InputError("holds no certificate.der", mend, where=str(self.folder))
+            hint = f"Make one: fermloop cert new {shlex.quote(str(self.folder))}"
+            raise InputError("holds no certificate.der", hint, where=str(self.folder))
         certificate = certificates.read_certificate(self.certificate_file)
         pem = read_text(self.key_file, 100_000).encode()
         try:
@@ -79,9 +79,9 @@ class Identity:
             raise InputError("is not the key of certificate.der", where=str(self.key_file))
         cause = certificates.out_of_date(certificate)
         if cause or not certificates.application_uri(certificate):
-            mend = "Make a new one with fermloop cert new."
+            hint = "Make a new one with fermloop cert new."
             where = str(self.certificate_file)
-            raise InputError(cause or "names no application URI", mend, where=where)
+            raise InputError(cause or "names no application URI", hint, where=where)
         return certificate, pem
 
     def trusted(self) -> list[x509.Certificate]:
@@ -149,8 +149,8 @@ def login_for(identity: Identity | None) -> Login | None:
         user = user or _line(identity.folder / "user")
         password = password or _line(identity.folder / "password")
     if bool(user) != bool(password):
-        mend = "Set FERMLOOP_USER, and FERMLOOP_PASSWORD or FERMLOOP_PASSWORD_FILE."
-        raise InputError("a login needs both a user and a password", mend)
+        hint = "Set FERMLOOP_USER, and FERMLOOP_PASSWORD or FERMLOOP_PASSWORD_FILE."
+        raise InputError("a login needs both a user and a password", hint)
     return Login(user, password) if user else None
 
 

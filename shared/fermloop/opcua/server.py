@@ -13,10 +13,10 @@ from asyncua import Node, Server, ua
 from fermloop.core.errors import InputError
 from fermloop.opcua import certificates
 from fermloop.opcua.access import Gate, GuardedServer, caller_is, denied
+from fermloop.opcua.arguments import Argument, pack, unpack
 from fermloop.opcua.connection import check_url
 from fermloop.opcua.credentials import ROLES, Role, fill, password_of
-from fermloop.opcua.protocol import Argument, pack, unpack
-from fermloop.opcua.shelf import standard_nodes
+from fermloop.opcua.nodeset_cache import standard_nodes
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Listen:
         if self.insecure and self.credentials:
             raise InputError("--insecure and --credentials exclude each other", "Drop one.")
         if not (is_loopback(self.host) or self.insecure or self.credentials):
-            mend = "Add --credentials DIR, or --insecure to let anybody in."
-            raise InputError(f"{self.host} can be reached from other machines", mend)
+            hint = "Add --credentials DIR, or --insecure to let anybody in."
+            raise InputError(f"{self.host} can be reached from other machines", hint)
         if self.advertise:
             check_url(self.advertise)
 

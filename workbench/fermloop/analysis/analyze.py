@@ -19,12 +19,12 @@ from fermloop.analysis.steady import steady_states
 from fermloop.analysis.step import StepResponse, step_response
 from fermloop.analysis.tuning import Tuning, tunings
 from fermloop.core.errors import InputError, suggest
-from fermloop.core.loading import ScenarioLike, load_scenario
-from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import HOUR, parse_duration
-from fermloop.data.bare_model import time_unit_notes, with_scenario
-from fermloop.data.folder import check_folder
+from fermloop.identification.bare_model import time_unit_notes, with_scenario
+from fermloop.identification.folder import check_folder
 from fermloop.running.checking import check_scenario
+from fermloop.scenario.loading import ScenarioLike, load_scenario
+from fermloop.scenario.schema import Scenario
 
 RECORD = "analysis.json"
 
@@ -96,7 +96,7 @@ def analyze(
     checked = load_scenario(
         with_scenario(scenario, "1 min", "100 h"), controller=controller, set=set
     )
-    with checked._places.locate():
+    with checked.places.locate():
         check_scenario(checked, every_controller=False)
         process = Process(checked)
     with process:
@@ -181,7 +181,7 @@ def _diagram(
     try:
         variable = process.changeable(name)
     except InputError as error:
-        raise InputError(error.cause, error.mend, where="--over") from None
+        raise InputError(error.cause, error.hint, where="--over") from None
     low, high = limits_of(variable)
     if span is None:
         loop, value = process.scenario.loop, process.equations.nominal(variable.name)
@@ -190,23 +190,23 @@ def _diagram(
         if loop and loop.limits and variable.name == process.actuator:
             span = (max(low, loop.limits[0]), min(high, loop.limits[1]))
     if not (low <= span[0] < span[1] <= high and math.isfinite(span[1] - span[0])):
-        mend = f"Give a low and a high value, both finite and within {low:g} to {high:g}."
-        raise InputError(f"is no range of {variable.name}", mend, where="--range")
+        hint = f"Give a low and a high value, both finite and within {low:g} to {high:g}."
+        raise InputError(f"is no range of {variable.name}", hint, where="--range")
     return branch_diagram(process, variable.name, span, steady)
 
 
 def _with_rule(scenario: Scenario, rule: str, settings: list[Tuning]) -> Scenario:
     if not settings:
-        mend = "Add a loop that measures a plant variable or a sensor."
-        raise InputError("has no loop to tune", mend, where="--rule")
+        hint = "Add a loop that measures a plant variable or a sensor."
+        raise InputError("has no loop to tune", hint, where="--rule")
     chosen = next(setting for setting in settings if setting.rule == rule)
     if chosen.controller is None:
         others = [setting.rule for setting in settings if setting.controller]
-        mend = f"Use {' or '.join(others) or 'fermloop tune'}."
-        raise InputError(f"{rule} does not apply: {chosen.reason}", mend, where="--rule")
+        hint = f"Use {' or '.join(others) or 'fermloop tune'}."
+        raise InputError(f"{rule} does not apply: {chosen.reason}", hint, where="--rule")
     if scenario.setpoint is None:
-        mend = "Add one, as with --set setpoint=1."
-        raise InputError("the scenario has no setpoint to control to", mend, where="--rule")
+        hint = "Add one, as with --set setpoint=1."
+        raise InputError("the scenario has no setpoint to control to", hint, where="--rule")
     listed = scenario.as_data().get("controllers", {}) | {rule: chosen.controller}
     return load_scenario(scenario, controller=rule, set={"controllers": listed})
 
@@ -232,4 +232,4 @@ def _ticks(time: str, where: str) -> int:
     try:
         return parse_duration(time)
     except InputError as error:
-        raise InputError(error.cause, error.mend, where=where) from None
+        raise InputError(error.cause, error.hint, where=where) from None

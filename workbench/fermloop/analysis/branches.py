@@ -10,7 +10,7 @@ from fermloop.analysis.linearization import Complex, stability_of
 from fermloop.analysis.newton import Box, balanced, newton
 from fermloop.analysis.process import Point, Process
 from fermloop.analysis.steady import steady_states
-from fermloop.core.transients import Array
+from fermloop.results.transients import Array
 
 _LONGEST, _SHORTEST = 0.02, 1e-6
 """Steps along a branch, relative to the size of the states and to the input's range."""

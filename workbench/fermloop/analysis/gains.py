@@ -13,9 +13,9 @@ from fermloop.controller.laws.gs_pid import GainScheduledPid
 from fermloop.controller.laws.pid import Pid
 from fermloop.core.algorithm import blame
 from fermloop.core.errors import InputError, RunError, under
-from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import HOUR
-from fermloop.core.transients import Array
+from fermloop.results.transients import Array
+from fermloop.scenario.schema import Scenario
 
 
 class NotLinearError(Exception):
@@ -66,7 +66,7 @@ def resting_law(scenario: Scenario, rest: Rest) -> Iterator[tuple[Law, Sample]]:
     """The scenario's law, in control at rest and free of limits."""
     name, section = scenario.controller_named()
     with under("controllers", name):
-        law = LAWS.build(section.kind, section.parameters, scenario.seed, str(scenario._folder))
+        law = LAWS.build(section.kind, section.parameters, scenario.seed, str(scenario.folder))
     try:
         if not law.feedback:
             raise NotLinearError("it has no feedback")

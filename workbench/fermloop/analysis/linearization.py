@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fermloop.analysis.process import Point, Process
 from fermloop.core.errors import RunError
-from fermloop.core.transients import Array
+from fermloop.results.transients import Array
 
 Complex = NDArray[np.complex128]
 

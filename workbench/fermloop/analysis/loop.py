@@ -8,7 +8,7 @@ import numpy as np
 
 from fermloop.analysis.gains import Gains
 from fermloop.analysis.linearization import Channel, Complex, resolvent
-from fermloop.core.transients import Array
+from fermloop.results.transients import Array
 
 _MOST_POINTS = 200_000
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fermloop.analysis.linearization import Complex
 from fermloop.analysis.loop import Loop
-from fermloop.core.transients import Array
+from fermloop.results.transients import Array
 
 
 @dataclass(frozen=True)

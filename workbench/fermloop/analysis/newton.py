@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fermloop.core.transients import Array
+from fermloop.results.transients import Array
 
 System = Callable[[Array], tuple[Array, Array]]
 """Residuals and their Jacobian. NaN where the model cannot be evaluated."""

@@ -14,10 +14,10 @@ from fermloop.analysis.margins import Margins, margins_of
 from fermloop.analysis.process import Point, Process
 from fermloop.analysis.steady import holding, steady_states
 from fermloop.core.errors import InputError, RunError
-from fermloop.core.loading import load_scenario
-from fermloop.core.scenario import Scenario, SensorSection, parse_setpoint
 from fermloop.core.ticks import HOUR, format_duration
 from fermloop.running.launch import run
+from fermloop.scenario.loading import load_scenario
+from fermloop.scenario.schema import Scenario, SensorSection, parse_setpoint
 
 _MOST_POINTS = 8
 

@@ -10,8 +10,8 @@ from fermloop.analysis.branches import Diagram
 from fermloop.analysis.gains import Gains
 from fermloop.analysis.linearization import Complex
 from fermloop.analysis.loop import Loop
-from fermloop.core.transients import Array
-from fermloop.pages.figures import Axis, Figure, Line, Mark, Panel, Plot, Points, Stack, Trace
+from fermloop.results.transients import Array
+from fermloop.ui.figures import Axis, Figure, Line, Mark, Panel, Plot, Points, Stack, Trace
 
 PADE_ORDER = 6
 _GAIN = Axis("Gain", "dB")

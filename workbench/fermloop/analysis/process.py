@@ -9,12 +9,12 @@ import numpy as np
 
 from fermloop.analysis.newton import Box
 from fermloop.core.errors import InputError, RunError, suggest, under
-from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import UNITS
-from fermloop.core.transients import Array
 from fermloop.fmi.archive import open_fmu
 from fermloop.fmi.equations import Equations, StateSpace
 from fermloop.fmi.variables import Variable
+from fermloop.results.transients import Array
+from fermloop.scenario.schema import Scenario
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from fermloop.analysis.gains import gains_of
 from fermloop.analysis.margins import Margins
 from fermloop.analysis.operating import OperatingPoint, operating_points
 from fermloop.analysis.process import Process
-from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import HOUR
+from fermloop.scenario.schema import Scenario
 
 
 def loop_points(scenario: Scenario) -> list[OperatingPoint]:

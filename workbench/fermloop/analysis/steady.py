@@ -6,7 +6,7 @@ import numpy as np
 
 from fermloop.analysis.newton import find_roots
 from fermloop.analysis.process import Point, Process, limits_of
-from fermloop.core.transients import Array
+from fermloop.results.transients import Array
 
 
 def steady_states(

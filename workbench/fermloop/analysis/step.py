@@ -8,8 +8,8 @@ import numpy as np
 from fermloop.analysis.gains import Gains, is_exact, resting_law
 from fermloop.analysis.margins import Margins
 from fermloop.analysis.operating import OperatingPoint
-from fermloop.core.scenario import Scenario
-from fermloop.core.transients import Array, Transient
+from fermloop.results.transients import Array, Transient
+from fermloop.scenario.schema import Scenario
 
 _MOST_STEPS = 1 << 17
 

@@ -7,7 +7,7 @@ from fermloop.analysis.analyze import Analysis, LoopAnalysis
 from fermloop.analysis.linearization import Complex, Linearization
 from fermloop.analysis.margins import Margins
 from fermloop.core.values import finite
-from fermloop.pages.page import Table
+from fermloop.ui.page import Table
 
 FORMAT = 1
 _MOST_COLUMNS = 8

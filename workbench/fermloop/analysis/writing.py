@@ -5,9 +5,9 @@ from pathlib import Path
 
 from fermloop.analysis import plots, summary
 from fermloop.analysis.analyze import RECORD, Analysis
-from fermloop.core.loading import save_scenario
-from fermloop.data.folder import write_record
-from fermloop.pages.page import Part, Section, Table, Tone, Toned, write_page
+from fermloop.identification.folder import write_record
+from fermloop.scenario.loading import save_scenario
+from fermloop.ui.page import Part, Section, Table, Tone, Toned, write_page
 
 PAGE = "report.html"
 _TONES: dict[object, Tone] = {"stable": "good", "marginal": "warn", "unstable": "bad"}
@@ -28,7 +28,7 @@ def write_analysis(analysis: Analysis, folder: Path) -> None:
         sections.append(Section(f"At {loop.label}", figures, folded=index >= 2))
     write_record(folder, RECORD, summary.as_data(analysis))
     save_scenario(scenario, folder)
-    title = f"Analysis of {Path(scenario._places.name or scenario.plant.fmu).stem}"
+    title = f"Analysis of {Path(scenario.places.name or scenario.plant.fmu).stem}"
     write_page(folder / PAGE, title, sections, subtitle=scenario.description)
 
 

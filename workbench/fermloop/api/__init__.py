@@ -17,40 +17,40 @@ if TYPE_CHECKING:
     from fermloop.core.component import Port as Port
     from fermloop.core.errors import InputError as InputError
     from fermloop.core.errors import RunError as RunError
-    from fermloop.core.loading import load_scenario as load_scenario
-    from fermloop.core.result import Result as Result
-    from fermloop.core.result import load_run as load_run
-    from fermloop.core.tables.options import TableOptions as TableOptions
-    from fermloop.data.experiment import Experiment as Experiment
-    from fermloop.data.fit import Fit as Fit
-    from fermloop.data.fit import fit as fit
-    from fermloop.data.identify import Identification as Identification
-    from fermloop.data.identify import identify as identify
-    from fermloop.data.replay import Replay as Replay
-    from fermloop.data.replay import replay as replay
-    from fermloop.data.uncertainty import Estimate as Estimate
     from fermloop.estimator.estimator import Estimator as Estimator
     from fermloop.export.build import export_fmu as export_fmu
     from fermloop.export.model import Model as Model
+    from fermloop.identification.experiment import Experiment as Experiment
+    from fermloop.identification.fit import Fit as Fit
+    from fermloop.identification.fit import fit as fit
+    from fermloop.identification.identify import Identification as Identification
+    from fermloop.identification.identify import identify as identify
+    from fermloop.identification.replay import Replay as Replay
+    from fermloop.identification.replay import replay as replay
+    from fermloop.identification.uncertainty import Estimate as Estimate
     from fermloop.papers.finding import Finding as Finding
     from fermloop.papers.reproduce import reproduce as reproduce
+    from fermloop.results.result import Result as Result
+    from fermloop.results.result import load_run as load_run
     from fermloop.running.launch import resume as resume
     from fermloop.running.launch import run as run
-    from fermloop.scheduler.report.report import write_report as write_report
+    from fermloop.scenario.loading import load_scenario as load_scenario
     from fermloop.studies.compare import compare as compare
     from fermloop.studies.study import Study as Study
     from fermloop.studies.sweep import sweep as sweep
     from fermloop.studies.tune import tune as tune
     from fermloop.studies.tuning import Tuning as Tuning
+    from fermloop.tables.options import TableOptions as TableOptions
+    from fermloop.ui.report.report import write_report as write_report
 
 _HOMES = {
     "Analysis": "analysis.analyze",
-    "Estimate": "data.uncertainty",
+    "Estimate": "identification.uncertainty",
     "Estimator": "estimator.estimator",
-    "Experiment": "data.experiment",
+    "Experiment": "identification.experiment",
     "Finding": "papers.finding",
-    "Fit": "data.fit",
-    "Identification": "data.identify",
+    "Fit": "identification.fit",
+    "Identification": "identification.identify",
     "InputError": "core.errors",
     "Law": "controller.law",
     "Linearization": "analysis.linearization",
@@ -58,27 +58,27 @@ _HOMES = {
     "Margins": "analysis.margins",
     "Model": "export.model",
     "Port": "core.component",
-    "Replay": "data.replay",
-    "Result": "core.result",
+    "Replay": "identification.replay",
+    "Result": "results.result",
     "RunError": "core.errors",
     "Sample": "controller.law",
     "Study": "studies.study",
-    "TableOptions": "core.tables.options",
+    "TableOptions": "tables.options",
     "Tuning": "studies.tuning",
     "analyze": "analysis.analyze",
     "compare": "studies.compare",
     "export_fmu": "export.build",
-    "fit": "data.fit",
-    "identify": "data.identify",
-    "load_run": "core.result",
-    "load_scenario": "core.loading",
-    "replay": "data.replay",
+    "fit": "identification.fit",
+    "identify": "identification.identify",
+    "load_run": "results.result",
+    "load_scenario": "scenario.loading",
+    "replay": "identification.replay",
     "reproduce": "papers.reproduce",
     "resume": "running.launch",
     "run": "running.launch",
     "sweep": "studies.sweep",
     "tune": "studies.tune",
-    "write_report": "scheduler.report.report",
+    "write_report": "ui.report.report",
 }
 __all__ = list(_HOMES)
 

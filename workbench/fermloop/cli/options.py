@@ -8,7 +8,7 @@ from typer import Argument, Option
 from fermloop.core.errors import InputError
 
 if TYPE_CHECKING:
-    from fermloop.core.scenario import Scenario
+    from fermloop.scenario.schema import Scenario
 
 RUNS = Path("runs")
 
@@ -51,14 +51,14 @@ DEADLINE = 30.0
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:
-    from fermloop.core.document import parse_value
+    from fermloop.scenario.document import parse_value
 
     parsed = {}
     for setting in settings or ():
         key, equals, value = (part.strip() for part in setting.partition("="))
         if not (key and equals and value):
-            mend = "Write KEY=VALUE, as in --set duration=2h, or KEY=null to remove a key."
-            raise InputError("lacks a key or a value", mend, where=f"--set {setting}")
+            hint = "Write KEY=VALUE, as in --set duration=2h, or KEY=null to remove a key."
+            raise InputError("lacks a key or a value", hint, where=f"--set {setting}")
         parsed[key] = parse_value(value, f"--set {key}")
     return parsed
 
@@ -66,6 +66,6 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
 def scenario_from(
     name: str, controller: str | None, settings: list[str] | None, seed: int | None = None
 ) -> "Scenario":
-    from fermloop.core.loading import load_scenario
+    from fermloop.scenario.loading import load_scenario
 
     return load_scenario(name, controller=controller, seed=seed, set=parse_settings(settings))

@@ -11,7 +11,7 @@ from fermloop.core.errors import InputError
 
 if TYPE_CHECKING:
     from fermloop.commissioning.launch import Commissioning
-    from fermloop.core.scenario import Scenario
+    from fermloop.scenario.schema import Scenario
 
 Write = Annotated[
     bool, Option("--write", help="Act on the plant. Without this, nothing at all is written.")
@@ -50,7 +50,7 @@ def run_on_plant(
     from fermloop.cli.interrupts import stop_on_signals
     from fermloop.cli.output import stdout_guarded
     from fermloop.cli.summary import conclude
-    from fermloop.opcua.tag_map import load_tag_map
+    from fermloop.gateway.tag_map import load_tag_map
     from fermloop.running.serving import await_credentials
 
     tag_map = load_tag_map(tags, endpoint)

@@ -4,10 +4,10 @@ import sys
 import time
 from collections.abc import Sequence
 
-from fermloop.core.result import Result
-from fermloop.core.stepping import Row
+from fermloop.core.component import Row
 from fermloop.core.ticks import HOUR
-from fermloop.scheduler.desk import Desk, Observer
+from fermloop.engine.handle import Observer, RunHandle
+from fermloop.results.result import Result
 
 _LOG_SECONDS = 10.0
 
@@ -26,8 +26,8 @@ class ProgressBar(Observer):
             redirect_stdout=False,
         )
 
-    def begin(self, desk: Desk) -> None:
-        self._task = self._bar.add_task("", total=desk.scenario.duration / HOUR)
+    def begin(self, handle: RunHandle) -> None:
+        self._task = self._bar.add_task("", total=handle.scenario.duration / HOUR)
         self._bar.start()
 
     def rows(self, rows: Sequence[Row]) -> None:
@@ -38,8 +38,8 @@ class ProgressBar(Observer):
 
 
 class ProgressLog(Observer):
-    def begin(self, desk: Desk) -> None:
-        self._hours, self._due = desk.scenario.duration / HOUR, time.monotonic() + _LOG_SECONDS
+    def begin(self, handle: RunHandle) -> None:
+        self._hours, self._due = handle.scenario.duration / HOUR, time.monotonic() + _LOG_SECONDS
 
     def rows(self, rows: Sequence[Row]) -> None:
         if time.monotonic() > self._due:

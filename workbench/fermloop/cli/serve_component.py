@@ -131,21 +131,21 @@ def _serve(role: Literal["estimator", "controller"], given: _Given) -> None:
     if given.tags is None or given.tethered:
         if stray := next((name for name in _FOR_A_PLANT if getattr(given, name)), None):
             option = "--set" if stray == "settings" else f"--{stray}"
-            mend = "Add --tags FILE, or give it to the scheduler."
-            raise InputError(f"{option} is for a run against a plant", mend)
+            hint = "Add --tags FILE, or give it to the scheduler."
+            raise InputError(f"{option} is for a run against a plant", hint)
         url, tethered = given.scheduler, given.tethered
         serve_role(role, url, deadline, given.law, credentials=credentials, tethered=tethered)
         return
     from fermloop.commissioning.launch import Commissioning
-    from fermloop.core.loading import load_scenario
-    from fermloop.scheduler.amending import following_offer
+    from fermloop.scenario.loading import load_scenario
+    from fermloop.scenario.runtime_events import with_offered_law
 
     if not given.scenario:
-        mend = "Add --scenario NAME_OR_FILE, or set SCENARIO."
-        raise InputError("without a scheduler, the service needs the scenario itself", mend)
+        hint = "Add --scenario NAME_OR_FILE, or set SCENARIO."
+        raise InputError("without a scheduler, the service needs the scenario itself", hint)
     scenario = options.scenario_from(given.scenario, given.controller, given.settings)
     if given.law and scenario.loop:
-        scenario, name = following_offer(scenario, None, given.law, 0)
+        scenario, name = with_offered_law(scenario, None, given.law, 0)
         if given.controller not in (None, name):
             raise InputError(f"the controller '{given.controller}' is not of the law '{given.law}'")
         scenario = load_scenario(scenario, controller=name)

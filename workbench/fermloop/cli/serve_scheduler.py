@@ -9,7 +9,7 @@ from fermloop.cli import network, options
 from fermloop.core.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from fermloop.core.result import Result
+    from fermloop.results.result import Result
     from fermloop.running.launch import Launch
 
 _LATECOMERS = 10.0
@@ -45,7 +45,7 @@ def scheduler(
     """
     from fermloop.cli.summary import conduct
     from fermloop.opcua.server import Listen
-    from fermloop.scheduler.lockstep import Lockstep
+    from fermloop.scheduler.server import Lockstep
 
     if resume and out is None:
         raise InputError("--resume needs the run's folder", "Add --out DIR.")

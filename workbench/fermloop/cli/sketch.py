@@ -4,10 +4,10 @@ import math
 import sys
 from collections.abc import Sequence
 
-from fermloop.core.result import Result
-from fermloop.core.stepping import Row
+from fermloop.core.component import Row
 from fermloop.core.ticks import HOUR
-from fermloop.scheduler.desk import Desk, Observer
+from fermloop.engine.handle import Observer, RunHandle
+from fermloop.results.result import Result
 
 WIDTH, HEIGHT = 68, 12
 
@@ -18,16 +18,16 @@ class Sketch(Observer):
     def __init__(self) -> None:
         self.lines: list[str] = []
 
-    def begin(self, desk: Desk) -> None:
-        loop, names = desk.scenario.loop, [port.name for port in desk.ports]
+    def begin(self, handle: RunHandle) -> None:
+        loop, names = handle.scenario.loop, [port.name for port in handle.ports]
         drawn = [loop.score or loop.measure] if loop else []
         drawn = drawn or [name for name in names if name.startswith("plant.")][:1]
         drawn += ["setpoint"] if "setpoint" in names else []
-        self._ports = [desk.ports[names.index(name)] for name in drawn]
+        self._ports = [handle.ports[names.index(name)] for name in drawn]
         self._columns = [names.index(name) for name in drawn]
-        self._hours = desk.scenario.duration / HOUR
+        self._hours = handle.scenario.duration / HOUR
         self._sums = [[[0.0, 0] for _ in range(WIDTH)] for _ in drawn]
-        self._stride = max(1, desk.scenario.steps // (20 * WIDTH))
+        self._stride = max(1, handle.scenario.steps // (20 * WIDTH))
 
     def rows(self, rows: Sequence[Row]) -> None:
         for row in rows[:: self._stride]:

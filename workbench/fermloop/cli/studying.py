@@ -43,8 +43,8 @@ def pairs(
     for item in given or ():
         key, equals, text = (part.strip() for part in item.partition("="))
         if not key or (not text and (equals or not bare)):
-            mend = f"Write it as in {option} {example}."
-            raise InputError("lacks a key or a value", mend, where=f"{option} {item}")
+            hint = f"Write it as in {option} {example}."
+            raise InputError("lacks a key or a value", hint, where=f"{option} {item}")
         if key in found:
             raise InputError("is given twice", "Keep one.", where=f"{option} {key}")
         found[key] = text
@@ -56,7 +56,7 @@ def studying(
     out: Path | None, words: tuple[str, str], counted: str, kept: str = ""
 ) -> Iterator[tuple[Path, Callable[[int, int], None]]]:
     """The study's folder and its progress line. ``kept`` says what an early end leaves."""
-    from fermloop.core.run_folder import fresh_folder
+    from fermloop.results.run_folder import fresh_folder
 
     folder = out or fresh_folder(options.RUNS, words[0], Path(words[1]).stem)
     on_terminal, due = sys.stderr.isatty(), time.monotonic() + _LOG_SECONDS

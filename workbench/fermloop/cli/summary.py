@@ -11,8 +11,8 @@ from fermloop.cli.interrupts import stop_on_signals
 from fermloop.cli.output import print_json, print_table, stdout_guarded
 from fermloop.cli.progress import progress
 from fermloop.cli.sketch import Sketch
-from fermloop.core.result import Result
-from fermloop.core.transients import FIGURES
+from fermloop.results.result import Result
+from fermloop.results.transients import FIGURES
 from fermloop.running.launch import MODES, Launch
 
 _MEANINGS = {

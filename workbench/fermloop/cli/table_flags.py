@@ -15,7 +15,7 @@ from fermloop.cli.options import RUNS
 from fermloop.core.errors import InputError
 
 if TYPE_CHECKING:
-    from fermloop.core.tables.options import TableOptions
+    from fermloop.tables.options import TableOptions
 
 File = Annotated[Path, Argument(metavar="FILE", help="A CSV, TSV or xlsx table.")]
 Density = Annotated[
@@ -57,7 +57,7 @@ class TableFlags:
 
     def split(self, role: str, names: Collection[str]) -> tuple["TableOptions", "TableOptions"]:
         """For the main file, and for a second one that takes ``role.`` flags and ``names``."""
-        from fermloop.core.tables.options import TableOptions
+        from fermloop.tables.options import TableOptions
 
         def part(flag: str, second: bool, own: Collection[str] = ()) -> list[str]:
             return [
@@ -114,7 +114,7 @@ def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
 @contextmanager
 def folder_for(out: Path | None, *words: str) -> Iterator[Path]:
     """``out``, or a new folder that does not stay behind empty."""
-    from fermloop.core.run_folder import fresh_folder
+    from fermloop.results.run_folder import fresh_folder
 
     folder = out or fresh_folder(RUNS, *words)
     try:

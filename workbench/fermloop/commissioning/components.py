@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from fermloop.core.algorithm import blame, saved
 from fermloop.core.component import Changes, Interface, Port, State
 from fermloop.core.errors import RunError, under
-from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import HOUR
 from fermloop.estimator.estimator import ESTIMATORS
+from fermloop.scenario.schema import Scenario
 
 
-class Given:
+class ExternalInputs:
     """Puts values that come from outside into the row."""
 
     def __init__(self, ports: Sequence[Port], values: Mapping[str, float]) -> None:
@@ -38,7 +38,7 @@ class Estimation:
     """An estimate that is not finite is a gap here: a real scale can show zero for a while."""
 
     def __init__(self, scenario: Scenario) -> None:
-        section, folder = scenario.estimator, str(scenario._folder)
+        section, folder = scenario.estimator, str(scenario.folder)
         assert section is not None
         with under("estimator"):
             built = ESTIMATORS.build(section.kind, section.parameters, scenario.seed, folder)

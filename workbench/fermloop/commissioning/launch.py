@@ -8,21 +8,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fermloop.commissioning.loop import Loop
-from fermloop.commissioning.pace import Pace, Stop, monotonic
-from fermloop.commissioning.quality import Quality
 from fermloop.commissioning.record import MODE, Record, last_row
 from fermloop.commissioning.state import SavedState
 from fermloop.commissioning.wiring import Duty, Wiring
 from fermloop.core.errors import InputError, RunError
-from fermloop.core.result import Result
-from fermloop.core.run_folder import RunFolder, fresh_folder, refuse_existing
-from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import HOUR, SECOND
+from fermloop.engine.handle import Observer
+from fermloop.engine.services import Services
+from fermloop.engine.wall_clock import Stop, WallClock, monotonic
+from fermloop.gateway.plant_link import LinkDown, PlantLink, Scan
+from fermloop.gateway.quality import Quality
+from fermloop.gateway.tag_map import BATCH, BATCH_TIME, BEATS, SPEED, TagMap
 from fermloop.opcua.connection import Security
-from fermloop.opcua.plant_link import LinkDown, PlantLink, Scan
-from fermloop.opcua.tag_map import BATCH, BATCH_TIME, BEATS, SPEED, TagMap
-from fermloop.scheduler.desk import Observer
-from fermloop.scheduler.services import Services
+from fermloop.results.result import Result
+from fermloop.results.run_folder import RunFolder, fresh_folder, refuse_existing
+from fermloop.scenario.schema import Scenario
 
 _LEAST_WATCHDOG = 3.0
 
@@ -74,7 +74,7 @@ class Commissioning:
                 saved.check(folder.path, wiring, batch, start)
                 start = saved.tick + round(saved.age * speed * SECOND) if start is None else start
                 start = max(start, saved.tick + 1, last_row(folder.signals)[1] + 1)
-            pace = Pace(scenario.step, speed, start or 0)
+            pace = WallClock(scenario.step, speed, start or 0)
             if pace.due > scenario.duration and not self.endless:
                 cause = f"the batch is {pace.due / HOUR:.4g} h old, past the scenario's duration"
                 raise InputError(cause, "Add --endless, or lengthen the duration.")
@@ -101,7 +101,7 @@ class Commissioning:
         return folder
 
     def _new_folder(self, scenario: Scenario) -> RunFolder:
-        name, kind = Path(scenario._places.name).stem, "plant" if self.write else "shadow"
+        name, kind = Path(scenario.places.name).stem, "plant" if self.write else "shadow"
         path = self.out or fresh_folder(self.runs, name, kind)
         return RunFolder.create(path, overwrite=self.overwrite)
 

@@ -4,21 +4,21 @@ import math
 import time
 from collections.abc import Sequence
 
-from fermloop.commissioning.conduct import LONGEST_GAP
-from fermloop.commissioning.pace import Pace, Stop, monotonic
-from fermloop.commissioning.quality import Quality, View
 from fermloop.commissioning.record import Record
 from fermloop.commissioning.wiring import LATE, UTC, Wiring
-from fermloop.commissioning.writer import Writer
 from fermloop.core.errors import RunError
-from fermloop.core.result import Result
-from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import HOUR, SECOND
-from fermloop.opcua.plant_link import LinkDown, PlantLink
-from fermloop.opcua.tag_map import OUTPUT
-from fermloop.scheduler.assembly import check_planned
-from fermloop.scheduler.desk import Desk, Observer
-from fermloop.scheduler.timeline import Timeline
+from fermloop.engine.assembly import check_planned
+from fermloop.engine.handle import Observer, RunHandle
+from fermloop.engine.timeline import Timeline
+from fermloop.engine.wall_clock import Stop, WallClock, monotonic
+from fermloop.gateway.plant_link import LinkDown, PlantLink
+from fermloop.gateway.quality import Quality, View
+from fermloop.gateway.supervisor import LONGEST_GAP
+from fermloop.gateway.tag_map import OUTPUT
+from fermloop.gateway.writer import Writer
+from fermloop.results.result import Result
+from fermloop.scenario.schema import Scenario
 
 _GLANCE = 0.05
 """Seconds of sleep between two looks at a request to stop."""
@@ -38,19 +38,19 @@ class Loop:
         self._tick = -1
         self._overrun: dict[str, str] = {}
 
-    def run(self, pace: Pace, observers: Sequence[Observer], *, endless: bool) -> Result:
+    def run(self, pace: WallClock, observers: Sequence[Observer], *, endless: bool) -> Result:
         wiring, record = self._wiring, self._record
         self._pace, start = pace, pace.due
-        desk = Desk(self._scenario, wiring.stepper.ports, None, self._health, record.path)
-        desk.controller = wiring.conduct.interface.about if wiring.conduct else {}
+        handle = RunHandle(self._scenario, wiring.stepper.ports, None, self._health, record.path)
+        handle.controller = wiring.conduct.interface.about if wiring.conduct else {}
         status, cause = "failed", "the run ended on an internal error"
         try:
             self._catch_up(start)
             for observer in observers:
-                observer.begin(desk)
+                observer.begin(handle)
             pace.start()
             while (endless or pace.due <= self._scenario.duration) and self._sleep():
-                desk.attend(self._scenario.on_grid(pace.due), self._adopt)
+                handle.attend(self._scenario.on_grid(pace.due), self._adopt)
                 row = self._step()
                 for observer in observers:
                     observer.rows([row])
@@ -62,11 +62,11 @@ class Loop:
             cause = f"at {self._tick / HOUR:.6g} h: {error}"
             self._journal.tell("fault", str(error), source="run")
         finally:
-            desk.close()
+            handle.close()
             try:
                 if status != "failed" and self._tick >= 0:
                     record.save(self._tick, force=True)
-                if trouble := self._retreat() or self._never_written():
+                if trouble := self._ramp_to_fallback() or self._never_written():
                     status, cause = "failed", "; ".join(filter(None, (cause, trouble)))
             finally:
                 result = record.finish(status, cause, pace.figures())
@@ -142,7 +142,7 @@ class Loop:
             time.sleep(min(left, _GLANCE))
         return False
 
-    def _retreat(self) -> str:
+    def _ramp_to_fallback(self) -> str:
         """Leave the actuator at the fallback, by the rate limit. Gives what went wrong."""
         wiring, conduct = self._wiring, self._wiring.conduct
         if conduct is None or not wiring.write:
@@ -153,11 +153,11 @@ class Loop:
             since = self._stop.since
             hurry = monotonic() >= min(progressed, since or math.inf) + grace
             self._journal.tick = tick = max(self._pace.now(), self._journal.tick + 1)
-            last = conduct.retreat(tick, at_once=hurry)
+            last = conduct.ramp_to_fallback(tick, at_once=hurry)
             if last and conduct.command is None:
                 return ""
             self._send({})
-            if conduct.command is not None and conduct.in_touch:
+            if conduct.command is not None and conduct.tracking:
                 if last:
                     return ""
                 progressed = monotonic() + self._pace.seconds(self._scenario.step)

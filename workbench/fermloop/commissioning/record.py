@@ -5,19 +5,20 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from fermloop.commissioning import journal, state
-from fermloop.commissioning.pace import monotonic
+from fermloop.commissioning import state
 from fermloop.commissioning.state import SavedState
 from fermloop.commissioning.wiring import Wiring
-from fermloop.core.document import dump_document
-from fermloop.core.loading import load_scenario
-from fermloop.core.result import Result
-from fermloop.core.run_folder import RunFolder, utc_now
-from fermloop.core.scenario import Scenario
-from fermloop.core.stepping import Row
+from fermloop.core.component import Row
 from fermloop.core.text import write_atomically
 from fermloop.core.ticks import HOUR
-from fermloop.scheduler.recorder import Recorder
+from fermloop.engine.wall_clock import monotonic
+from fermloop.gateway import event_log as journal
+from fermloop.results.recorder import Recorder
+from fermloop.results.result import Result
+from fermloop.results.run_folder import RunFolder, utc_now
+from fermloop.scenario.document import dump_document
+from fermloop.scenario.loading import load_scenario
+from fermloop.scenario.schema import Scenario
 
 MODE = "plant"
 

@@ -12,9 +12,9 @@ from pydantic import TypeAdapter, ValidationError
 from fermloop.commissioning.wiring import Wiring
 from fermloop.core.component import State
 from fermloop.core.errors import InputError
-from fermloop.core.run_folder import read_versioned
 from fermloop.core.text import write_atomically
 from fermloop.core.ticks import SECOND, format_duration
+from fermloop.results.run_folder import read_versioned
 
 FORMAT = 1
 FILE = "state.json"

@@ -3,18 +3,16 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from fermloop.commissioning.components import Estimation, Given
-from fermloop.commissioning.conduct import Conduct
+from fermloop.commissioning.components import Estimation, ExternalInputs
 from fermloop.core.component import Component, Port
 from fermloop.core.errors import InputError, suggest
-from fermloop.core.events import Event
-from fermloop.core.kpis import check_requirements
-from fermloop.core.loading import load_scenario
-from fermloop.core.scenario import Scenario
-from fermloop.core.setups import controller_setup
-from fermloop.core.stepping import Stepper
-from fermloop.opcua.survey import Needs
-from fermloop.opcua.tag_map import (
+from fermloop.engine.assembly import check_planned
+from fermloop.engine.setpoint import Setpoint
+from fermloop.engine.stepper import Stepper
+from fermloop.engine.timeline import Timeline
+from fermloop.gateway.supervisor import OutputSupervisor
+from fermloop.gateway.survey import Needs
+from fermloop.gateway.tag_map import (
     BEATS,
     CONTROLLER_BEAT,
     ENABLE,
@@ -24,10 +22,12 @@ from fermloop.opcua.tag_map import (
     READBACK,
     TagMap,
 )
-from fermloop.opcua.variable import UNLIMITED
-from fermloop.scheduler.assembly import check_planned
-from fermloop.scheduler.setpoint import Setpoint
-from fermloop.scheduler.timeline import Timeline
+from fermloop.gateway.variable import UNLIMITED
+from fermloop.results.kpis import check_requirements
+from fermloop.scenario.events import Event
+from fermloop.scenario.loading import load_scenario
+from fermloop.scenario.schema import Scenario
+from fermloop.scenario.setups import controller_setup
 
 Duty = Literal["controller", "estimator", "both"]
 
@@ -49,7 +49,7 @@ def for_plant(scenario: Scenario, tags: TagMap, duty: Duty) -> Scenario:
     changes["sensors"] = {name: {"source": s.source} for name, s in scenario.sensors.items()}
     for index, event in enumerate(scenario.events):
         if "controller" in event.set and duty != "estimator":
-            where = scenario._places.of(("events", index))
+            where = scenario.places.of(("events", index))
             raise InputError("a law cannot be swapped on a plant", "Remove the event.", where=where)
         if kept := {key: value for key, value in event.set.items() if applies(key, duty, tags)}:
             timing = {k: v for k, v in data["events"][index].items() if k in ("at", "for")}
@@ -60,7 +60,7 @@ def for_plant(scenario: Scenario, tags: TagMap, duty: Duty) -> Scenario:
     elif loop and (loop.score or "").startswith("plant.") and loop.score not in tags.tags:
         changes["loop.score"] = None
     adapted = load_scenario(scenario, set=changes)
-    adapted._places = scenario._places
+    adapted.set_origin(scenario.places, scenario.folder)
     return adapted
 
 
@@ -70,12 +70,12 @@ class Wiring:
         self.values: dict[str, float] = {}
         """What the next step gets from outside, by column."""
         self.components: dict[str, Component] = {}
-        self.conduct: Conduct | None = None
+        self.conduct: OutputSupervisor | None = None
         self.scenario = for_plant(scenario, tags, duty)
         try:
-            with self.scenario._places.locate():
+            with self.scenario.places.locate():
                 self._build()
-            with tags._places.locate():
+            with tags.places.locate():
                 self._connect()
         except BaseException:
             self.close()
@@ -119,12 +119,14 @@ class Wiring:
         if loop is None and (self.duty == "controller" or scenario.estimator is None):
             raise InputError("is missing", "Add the loop to be closed.", key=("loop",))
         if loop and self.write and loop.limits is None:
-            mend = "Nothing is written to a plant without limits: add [low, high]."
-            raise InputError("is missing", mend, key=("loop", "limits"))
+            hint = "Nothing is written to a plant without limits: add [low, high]."
+            raise InputError("is missing", hint, key=("loop", "limits"))
         wanted: tuple[str, ...] = ()
         if loop:
             setup = controller_setup(scenario, loop.initial or 0.0)
-            self.components["controller"] = self.conduct = Conduct(setup, shadow=not self.write)
+            self.components["controller"] = self.conduct = OutputSupervisor(
+                setup, shadow=not self.write
+            )
             wanted = self.conduct.interface.inputs
         if scenario.setpoint is not None and "setpoint" not in mapped:
             self.components["setpoint"] = Setpoint(scenario.setpoint, loop.measure if loop else "")
@@ -175,16 +177,16 @@ class Wiring:
     def _check_names(self, made: list[str]) -> None:
         loop, mapped = self.scenario.loop, self.tags.tags
         if loop and OUTPUT not in mapped:
-            mend = "Add it: even a shadow starts from its value."
-            raise InputError(f"lacks {OUTPUT}", mend, key=("tags",))
+            hint = "Add it: even a shadow starts from its value."
+            raise InputError(f"lacks {OUTPUT}", hint, key=("tags",))
         if loop and loop.actuate in mapped:
-            mend = f"Name the command {OUTPUT}, and the actuator's own value {READBACK}."
-            raise InputError("is the actuator", mend, key=("tags", loop.actuate))
+            hint = f"Name the command {OUTPUT}, and the actuator's own value {READBACK}."
+            raise InputError("is the actuator", hint, key=("tags", loop.actuate))
         for name, tag in mapped.items():
             if tag.read_only and name in made and name.startswith("estimator."):
                 cause = "is read-only, and yet the scenario's estimator has to run"
-                mend = "Let either the PLC or fermloop make all estimates."
-                raise InputError(cause, mend, key=("tags", name))
+                hint = "Let either the PLC or fermloop make all estimates."
+                raise InputError(cause, hint, key=("tags", name))
 
     def _in_order(self, parts: Mapping[str, Component]) -> dict[str, Component]:
         loop, mapped = self.scenario.loop, self.tags.tags
@@ -196,8 +198,8 @@ class Wiring:
             ports.insert(0, Port(loop.actuate, unit, text, low, high, gaps=True))
             if "setpoint" in self.reads:
                 port = Port("setpoint", "", "Setpoint", unit_of=loop.measure, gaps=True)
-                order["setpoint"] = Given([port], self.values)
+                order["setpoint"] = ExternalInputs([port], self.values)
         if ENABLE in self.reads:
             ports.append(Port(ENABLE, "", "Whether the PLC lets fermloop act", 0, 1, gaps=True))
-        order["tags"] = Given([*ports, UTC, LATE], self.values)
+        order["tags"] = ExternalInputs([*ports, UTC, LATE], self.values)
         return order | {r: parts[r] for r in ("setpoint", "estimator", "controller") if r in parts}

@@ -88,7 +88,7 @@ def load_model(path: Path) -> Model:
         line = lines[-1] if lines else getattr(error, "lineno", None)
         where = f"{path}:{line}" if line else str(path)
         if isinstance(error, InputError):
-            raise InputError(error.cause, error.mend, where=where) from None
+            raise InputError(error.cause, error.hint, where=where) from None
         raise InputError(f"{type(error).__name__}: {error}", _mend(error), where=where) from None
     finally:
         sys.path.remove(str(path.parent))

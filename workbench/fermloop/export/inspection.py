@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from fermloop.core import builtin
-from fermloop.core.scenario import FORMAT
 from fermloop.core.ticks import HOUR, LONGEST, UNITS, format_duration
 from fermloop.fmi.archive import Fmu
 from fermloop.fmi.compiler import this_platform
 from fermloop.fmi.variables import Variable
+from fermloop.scenario.schema import FORMAT
 
 TIME_UNITS = ("s", "min", "h", "d")
 _MOST_LINES = 40

@@ -11,11 +11,11 @@ from fermloop.analysis.reduction import FirstOrder, first_order
 from fermloop.analysis.steady import steady_states
 from fermloop.core import builtin
 from fermloop.core.errors import RunError
-from fermloop.core.loading import load_scenario
-from fermloop.core.result import Result
-from fermloop.core.scenario import FORMAT, Scenario
 from fermloop.core.values import validate
+from fermloop.results.result import Result
 from fermloop.running.launch import run
+from fermloop.scenario.loading import load_scenario
+from fermloop.scenario.schema import FORMAT, Scenario
 
 
 def shipped(

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fermloop.core.result import Result
 from fermloop.papers.experiments import finished, kpi, shipped
 from fermloop.papers.finding import Finding, claim, unchecked
+from fermloop.results.result import Result
 
 TITLE = "Galvanauskas, Simutis and Vaitkus 2019: adaptive control of the growth rate"
 _ASSUMED = "The start and the setpoints are not printed. This holds on the assumed ones."

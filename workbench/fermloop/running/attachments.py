@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from fermloop.core.errors import InputError
-from fermloop.scheduler.desk import Observer
-from fermloop.scheduler.report.reporter import Reporter
-from fermloop.scheduler.services import Services
+from fermloop.engine.handle import Observer
+from fermloop.engine.services import Services
+from fermloop.ui.report.reporter import Reporter
 
 
 @contextmanager
@@ -16,11 +16,11 @@ def attachments(services: Services, live: str | None) -> Iterator[list[Observer]
         yield [Reporter()]
         return
     try:
-        from fermloop.scheduler.live.server import serving
+        from fermloop.ui.live.server import serving
     except ModuleNotFoundError as error:
         cause = f"the live page needs {error.name}, which is not installed here"
         raise InputError(cause, "Install it, or drop --live.") from None
-    from fermloop.scheduler.live.view import RECENT_ROWS, View
+    from fermloop.ui.live.view import RECENT_ROWS, View
 
     reporter = Reporter(RECENT_ROWS)
     view = View(services, reporter)

@@ -3,10 +3,10 @@
 from fermloop.controller.law import LAWS
 from fermloop.core.component import Port
 from fermloop.core.errors import InputError
-from fermloop.core.loading import load_scenario
-from fermloop.core.scenario import Scenario
+from fermloop.engine.execution import Execution
 from fermloop.running.embedded import Embedded
-from fermloop.scheduler.progression import Progression
+from fermloop.scenario.loading import load_scenario
+from fermloop.scenario.schema import Scenario
 
 
 def check_scenario(scenario: Scenario, *, every_controller: bool) -> tuple[list[Port], list[str]]:
@@ -17,7 +17,7 @@ def check_scenario(scenario: Scenario, *, every_controller: bool) -> tuple[list[
         bare = load_scenario(scenario, set={"events": [], "require": {}})
         for name, section in scenario.controllers.items():
             try:
-                LAWS.find(section.kind, str(scenario._folder))
+                LAWS.find(section.kind, str(scenario.folder))
             except InputError as error:
                 notes.append(f"note: controllers.{name} is not checked: {error}")
             else:
@@ -26,6 +26,6 @@ def check_scenario(scenario: Scenario, *, every_controller: bool) -> tuple[list[
 
 
 def _assemble(scenario: Scenario) -> list[Port]:
-    with Progression(scenario, Embedded()) as progression:
-        progression.assemble()
-        return progression.ports
+    with Execution(scenario, Embedded()) as execution:
+        execution.assemble()
+        return execution.ports

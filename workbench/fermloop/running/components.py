@@ -1,7 +1,7 @@
 """The component for each service's setup."""
 
 from fermloop.core.component import Component
-from fermloop.core.setups import EstimatorSetup, PlantSetup, Setup
+from fermloop.scenario.setups import EstimatorSetup, PlantSetup, Setup
 
 
 def build_component(setup: Setup) -> Component:

@@ -1,9 +1,9 @@
 """Components in this process."""
 
 from fermloop.core.component import Component
-from fermloop.core.setups import Setup
+from fermloop.engine.services import Services
 from fermloop.running.components import build_component
-from fermloop.scheduler.services import Services
+from fermloop.scenario.setups import Setup
 
 
 class Embedded(Services):

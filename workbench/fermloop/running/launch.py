@@ -11,15 +11,15 @@ from pathlib import Path
 from typing import Any, Literal
 
 from fermloop.core.errors import InputError, suggest
-from fermloop.core.loading import ScenarioLike, load_scenario
-from fermloop.core.result import Result
-from fermloop.core.run_folder import RunFolder, fresh_folder, refuse_existing
-from fermloop.core.scenario import Scenario
+from fermloop.engine.handle import Observer
+from fermloop.engine.runner import Run
+from fermloop.engine.services import Services
+from fermloop.results.result import Result
+from fermloop.results.run_folder import RunFolder, fresh_folder, refuse_existing
 from fermloop.running.attachments import attachments
 from fermloop.running.embedded import Embedded
-from fermloop.scheduler.desk import Observer
-from fermloop.scheduler.run import Run
-from fermloop.scheduler.services import Services
+from fermloop.scenario.loading import ScenarioLike, load_scenario
+from fermloop.scenario.schema import Scenario
 
 Mode = Literal["embedded", "lockstep"]
 MODES = ("embedded", "lockstep")
@@ -55,7 +55,7 @@ class Launch:
         def folder(checked: Scenario) -> RunFolder | None:
             if out or not runs:
                 return RunFolder.create(out, overwrite=overwrite) if out else None
-            name = Path(checked._places.name).stem
+            name = Path(checked.places.name).stem
             controller = checked.controller_named()[0] if checked.loop else ""
             return RunFolder.create(fresh_folder(runs, name, controller))
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from fermloop.core.errors import RunError
 from fermloop.opcua.server import Listen
-from fermloop.scheduler.lockstep import Lockstep
+from fermloop.scheduler.server import Lockstep
 
 _DEADLINE = 600.0
 """Generous, since a child that dies is noticed at once and a slow one is only slow."""

@@ -11,12 +11,12 @@ from pathlib import Path
 
 from fermloop.core.component import Component
 from fermloop.core.errors import InputError
-from fermloop.core.setups import ControllerSetup, Setup
+from fermloop.lockstep.client import LockstepClient
+from fermloop.lockstep.component_proxy import ComponentProxy
 from fermloop.opcua.connection import Security, check_url
 from fermloop.opcua.credentials import Identity
-from fermloop.opcua.follower import Follower
-from fermloop.opcua.lockstep_client import LockstepClient
 from fermloop.running.components import build_component
+from fermloop.scenario.setups import ControllerSetup, Setup
 
 
 def serve_role(
@@ -53,7 +53,9 @@ def serve_role(
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(task.cancel))
         with suppress(asyncio.CancelledError):
-            await LockstepClient(url, role, law, Follower(role, build), deadline, security).serve()
+            await LockstepClient(
+                url, role, law, ComponentProxy(role, build), deadline, security
+            ).serve()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
 

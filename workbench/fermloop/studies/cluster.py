@@ -14,11 +14,11 @@ from typing import Any, cast
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 
 from fermloop.core.errors import InputError, RunError
-from fermloop.core.loading import load_scenario, portable
-from fermloop.core.run_folder import versions
-from fermloop.core.scenario import Scenario
-from fermloop.studies.crew import Crew
+from fermloop.results.run_folder import versions
+from fermloop.scenario.loading import load_scenario, portable
+from fermloop.scenario.schema import Scenario
 from fermloop.studies.pool import Pool
+from fermloop.studies.process_pool import ProcessPool
 from fermloop.studies.trial import Outcome, Trial
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ _COUNT_SECONDS = 2.0
 _NEEDS = "The scheduler and each worker need this version of fermloop[cluster]."
 
 
-class Depot(WorkerPlugin):  # type: ignore[misc]
+class WorkerFiles(WorkerPlugin):  # type: ignore[misc]
     """A study's files and crew on one worker. Dask gives one to workers that join later, too.
 
     The crew keeps a crash away from the worker, and lets each of its threads use a core.
@@ -41,7 +41,7 @@ class Depot(WorkerPlugin):  # type: ignore[misc]
 
     def setup(self, worker: Any) -> None:
         # Dask clears this folder even after a worker that was killed.
-        self._crew, self._folder = Crew(), Path(worker.local_directory) / self.name
+        self._crew, self._folder = ProcessPool(), Path(worker.local_directory) / self.name
         self._folder.mkdir(exist_ok=True)
         for name, content in self._files.items():
             (self._folder / name).write_bytes(content)
@@ -55,14 +55,14 @@ class Depot(WorkerPlugin):  # type: ignore[misc]
         if self._installed != self._version:
             raise RuntimeError(f"it has fermloop {self._installed}, not {self._version}")
         scenario = trial.scenario
-        scenario._folder = self._folder
+        scenario.set_origin(scenario.places, self._folder)
         # Loading again finds the FMUs in the new folder.
         moved = load_scenario(scenario, seed=scenario.seed)
         return self._crew.perform(replace(trial, scenario=moved))
 
 
 def perform_in(depot: str, trial: Trial) -> Outcome:
-    return cast(Depot, get_worker().plugins[depot]).perform(trial)
+    return cast(WorkerFiles, get_worker().plugins[depot]).perform(trial)
 
 
 class Cluster(Pool):
@@ -71,9 +71,9 @@ class Cluster(Pool):
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
-            mend = "Start one with 'dask scheduler', and give its address as tcp://HOST:8786."
+            hint = "Start one with 'dask scheduler', and give its address as tcp://HOST:8786."
             cause = f"no dask scheduler answers at '{address}' ({error})"
-            raise InputError(cause, mend, where="--cluster") from None
+            raise InputError(cause, hint, where="--cluster") from None
         self._executor = self._client.get_executor(pure=False)
         self._depots: dict[tuple[tuple[str, Path], ...], str] = {}
         self._workers, self._counted = 1, -_COUNT_SECONDS
@@ -92,7 +92,7 @@ class Cluster(Pool):
     def _submit(self, trial: Trial) -> Future[Outcome]:
         data, files = portable(trial.scenario)
         if (key := tuple(files.items())) not in self._depots:
-            depot = Depot({name: path.read_bytes() for name, path in key})
+            depot = WorkerFiles({name: path.read_bytes() for name, path in key})
             try:
                 self._client.register_plugin(depot, name=depot.name)
             except Exception as error:
@@ -117,8 +117,8 @@ class Cluster(Pool):
             raise RunError(f"a worker of the cluster failed: {error}. {_NEEDS}") from None
 
     def _perform_here(self, trial: Trial) -> Outcome:
-        mend = "Move the class into a module beside the scenario."
-        raise InputError("cannot import a class from the calling script", mend, where="--cluster")
+        hint = "Move the class into a module beside the scenario."
+        raise InputError("cannot import a class from the calling script", hint, where="--cluster")
 
     def _attend(self) -> None:
         """Keep up with workers that come and go."""

@@ -9,12 +9,10 @@ import numpy as np
 
 from fermloop.core.component import Port
 from fermloop.core.errors import InputError
-from fermloop.core.loading import ScenarioLike, load_scenario
-from fermloop.core.run_folder import versions
-from fermloop.data.folder import check_folder, write_record
-from fermloop.pages.figures import Axis, Plot, Points
-from fermloop.pages.page import Part, Section, write_page
+from fermloop.identification.folder import check_folder, write_record
+from fermloop.results.run_folder import versions
 from fermloop.running.checking import check_scenario
+from fermloop.scenario.loading import ScenarioLike, load_scenario
 from fermloop.studies.plan import Plan, load_plan
 from fermloop.studies.pool import Progress, open_pool
 from fermloop.studies.report_parts import name_of, responses, summary_parts, troubles
@@ -28,6 +26,8 @@ from fermloop.studies.study import (
     write_table,
 )
 from fermloop.studies.trial import Outcome
+from fermloop.ui.figures import Axis, Plot, Points
+from fermloop.ui.page import Part, Section, write_page
 
 RECORD = "comparison.json"
 SEEDS = 5
@@ -55,7 +55,7 @@ def compare(
     base = load_scenario(scenario, seed=seed, set=set)
     if base.loop is None:
         cause = "has no loop, so there are no controllers to compare"
-        raise InputError(cause, "Use sweep to vary an open loop.", where=base._places.name)
+        raise InputError(cause, "Use sweep to vary an open loop.", where=base.places.name)
     asked = [controllers] if isinstance(controllers, str) else list(controllers or ())
     for name in asked:
         check_scenario(load_scenario(base, controller=name), every_controller=False)

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fermloop.core.errors import InputError, RunError
-from fermloop.core.kpis import Kpis
-from fermloop.core.result import Result
-from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import HOUR
-from fermloop.core.transients import Array, transients
 from fermloop.core.values import finite
+from fermloop.results.kpis import Kpis
+from fermloop.results.result import Result
+from fermloop.results.transients import Array, transients
 from fermloop.running.launch import run
+from fermloop.scenario.schema import Scenario
 
 if TYPE_CHECKING:
     from fermloop.analysis.operating import OperatingPoint
@@ -56,8 +56,8 @@ def relative_effort(result: Result) -> float:
 
 def _span(scenario: Scenario) -> float:
     if scenario.loop is None or scenario.loop.limits is None:
-        mend = "Add them, or weigh ise and effort, which are in the signals' own units."
-        raise InputError("relative_effort needs loop.limits", mend, where=scenario._places.name)
+        hint = "Add them, or weigh ise and effort, which are in the signals' own units."
+        raise InputError("relative_effort needs loop.limits", hint, where=scenario.places.name)
     return scenario.loop.limits[1] - scenario.loop.limits[0]
 
 

@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 
-from fermloop.core.transients import Array
+from fermloop.results.transients import Array
 
 CHEMOTAXIS_STEPS = 5
 SWIM_LENGTH = 4

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from fermloop.core.errors import InputError
-from fermloop.core.run_folder import _lock, read_versioned, versions
-from fermloop.data.folder import FORMAT, check_folder, write_record
+from fermloop.identification.folder import FORMAT, check_folder, write_record
+from fermloop.results.run_folder import _lock, read_versioned, versions
 from fermloop.studies.plan import Plan
 from fermloop.studies.trial import Outcome
 
@@ -39,8 +39,8 @@ class Journal:
             earlier = read_versioned(folder / RECORD, FORMAT).get("fingerprint")
             if earlier != self._record["fingerprint"]:
                 cause = "holds a sweep with other values, another scenario or other files"
-                mend = "Choose another --out, or add --overwrite."
-                raise InputError(cause, mend, where=str(folder))
+                hint = "Choose another --out, or add --overwrite."
+                raise InputError(cause, hint, where=str(folder))
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._lock = _lock(folder)

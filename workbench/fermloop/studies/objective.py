@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from fermloop.core.errors import InputError, suggest
-from fermloop.core.kpis import Kpis
-from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import HOUR
 from fermloop.core.values import parse_number
+from fermloop.results.kpis import Kpis
+from fermloop.scenario.schema import Scenario
 from fermloop.studies.figures_of_merit import EXTRAS
 from fermloop.studies.study import spread
 from fermloop.studies.trial import Outcome
@@ -50,13 +50,13 @@ class Objective:
         try:
             self.sums = _parse(given)
         except InputError as error:
-            raise InputError(error.cause, error.mend, where="--objective") from None
+            raise InputError(error.cause, error.hint, where="--objective") from None
         self.require = {"instability": 0.0}
         for name, bound in require.items():
             try:
                 self.require[name] = parse_number(bound)
             except InputError as error:
-                raise InputError(error.cause, error.mend, where=f"--require {name}") from None
+                raise InputError(error.cause, error.hint, where=f"--require {name}") from None
         self.terms = list(dict.fromkeys(name for weights in self.sums for name in weights))
         self.extras = tuple(name for name in EXTRAS if name in {*self.terms, *self.require})
         self.labels = [_spelled(weights) for weights in self.sums]
@@ -65,8 +65,8 @@ class Objective:
         for where, names in (("--objective", self.terms), ("--require", list(self.require))):
             for name in names:
                 if name not in known and name not in EXTRAS:
-                    mend = suggest(name, [*PRESETS, *EXTRAS, *known])
-                    raise InputError(f"this run has no KPI '{name}'", mend, where=where)
+                    hint = suggest(name, [*PRESETS, *EXTRAS, *known])
+                    raise InputError(f"this run has no KPI '{name}'", hint, where=where)
 
     def judge(self, runs: Sequence[tuple[Scenario, Outcome]]) -> Verdict:
         """Costs are means over the runs, and every run must keep to the requirements."""
@@ -134,8 +134,8 @@ def _weights(text: str) -> Weights:
     while place < len(text):
         term = _TERM.match(text, place)
         if term is None or (place and not term[1]):
-            mend = "Write a sum such as 'iae + 0.01*output_travel', with decimal points."
-            raise InputError(f"'{text[place:].strip()}' is not understood", mend)
+            hint = "Write a sum such as 'iae + 0.01*output_travel', with decimal points."
+            raise InputError(f"'{text[place:].strip()}' is not understood", hint)
         weight = parse_number(term[1] + (term[2] or "1"))
         weights[term[3]], place = weights.get(term[3], 0.0) + weight, term.end()
     return weights

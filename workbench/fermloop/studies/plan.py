@@ -13,14 +13,14 @@ from pydantic import Field
 
 from fermloop.core import builtin
 from fermloop.core.component import Port
-from fermloop.core.document import Places, read_document
 from fermloop.core.errors import InputError, under
-from fermloop.core.loading import ScenarioLike, load_scenario, portable
-from fermloop.core.run_folder import versions
-from fermloop.core.scenario import Scenario
 from fermloop.core.streams import random_stream
 from fermloop.core.values import Plain, Section, Whole, check_format, validate
+from fermloop.results.run_folder import versions
 from fermloop.running.checking import check_scenario
+from fermloop.scenario.document import Places, read_document
+from fermloop.scenario.loading import ScenarioLike, load_scenario, portable
+from fermloop.scenario.schema import Scenario
 from fermloop.studies.trial import refusal
 from fermloop.studies.variation import MOST_CASES, distribution, grid_values
 
@@ -59,8 +59,8 @@ class Plan:
                     raise InputError("is varied already", "Use it in one place.")
                 self.random[key] = distribution(text)
         if design.samples and not self.random:
-            mend = "Add --random KEY=DISTRIBUTION, or repeat the runs with --seeds."
-            raise InputError("has nothing to draw", mend, key=("samples",))
+            hint = "Add --random KEY=DISTRIBUTION, or repeat the runs with --seeds."
+            raise InputError("has nothing to draw", hint, key=("samples",))
         if design.seeds and "seed" in self.grid:
             raise InputError("clashes with the grid over 'seed'", "Use one.", key=("seeds",))
         self.samples = (design.samples or SAMPLES) if self.random else 1

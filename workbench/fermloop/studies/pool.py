@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from fermloop.core.errors import InputError
-from fermloop.core.scenario import Scenario
-from fermloop.studies.crew import Crew
+from fermloop.scenario.schema import Scenario
+from fermloop.studies.process_pool import ProcessPool
 from fermloop.studies.trial import Outcome, Trial, perform
 
 K = TypeVar("K")
@@ -25,7 +25,7 @@ class Pool:
 
     def __init__(self, workers: int) -> None:
         self._workers = workers
-        self._crew = Crew()
+        self._crew = ProcessPool()
         self._threads = ThreadPoolExecutor(workers, "fermloop-study")
 
     def outcomes(self, trials: Iterable[tuple[K, Trial | Outcome]]) -> Iterator[tuple[K, Outcome]]:
@@ -90,8 +90,8 @@ def open_pool(workers: int | None, cluster: str | None) -> Iterator[Pool]:
     if workers is not None and cluster:
         raise InputError("does not apply to a cluster", "Leave it out.", where="--workers")
     if workers is not None and not 1 <= workers <= MOST_WORKERS:
-        mend = f"Give 1 to {MOST_WORKERS}, or leave it out to use all cores."
-        raise InputError(f"{workers} is no number of workers", mend, where="--workers")
+        hint = f"Give 1 to {MOST_WORKERS}, or leave it out to use all cores."
+        raise InputError(f"{workers} is no number of workers", hint, where="--workers")
     pool = _cluster(cluster) if cluster else Pool(workers or cores())
     try:
         yield pool
@@ -103,6 +103,6 @@ def _cluster(address: str) -> Pool:
     try:
         from fermloop.studies.cluster import Cluster
     except ModuleNotFoundError as error:
-        mend = "Install it with: pip install 'fermloop[cluster]'"
-        raise InputError(f"needs {error.name}", mend, where="--cluster") from None
+        hint = "Install it with: pip install 'fermloop[cluster]'"
+        raise InputError(f"needs {error.name}", hint, where="--cluster") from None
     return Cluster(address)

@@ -7,20 +7,20 @@ from pathlib import Path
 import numpy as np
 
 from fermloop.core.component import Port
-from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import HOUR
-from fermloop.core.transients import Array
-from fermloop.pages.figures import Axis, Line, Mark, Panel, Stack
-from fermloop.pages.page import Part, Section, Table, Toned
+from fermloop.results.transients import Array
+from fermloop.scenario.schema import Scenario
 from fermloop.studies.study import Study, flat, summary_table
 from fermloop.studies.trial import Curve, scored_signal
+from fermloop.ui.figures import Axis, Line, Mark, Panel, Stack
+from fermloop.ui.page import Part, Section, Table, Toned
 
 _MOST_ROWS = 200
 _MOST_MARKS = 20
 
 
 def name_of(scenario: Scenario) -> str:
-    path = Path(scenario._places.name)
+    path = Path(scenario.places.name)
     return path.resolve().parent.name if path.stem == "scenario" else path.stem
 
 

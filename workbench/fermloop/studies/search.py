@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fermloop.core.errors import InputError, suggest
-from fermloop.core.transients import Array
+from fermloop.results.transients import Array
 from fermloop.studies.foraging import forage
 
 Evaluate = Callable[[Array], tuple[Array, Array]]
@@ -28,8 +28,8 @@ def check_search(method: str, budget: int, population: int) -> None:
     if method not in METHODS:
         raise InputError(f"'{method}' is no method", suggest(method, METHODS), where="--method")
     if population < _SMALLEST_POPULATION:
-        mend = f"Give at least {_SMALLEST_POPULATION}."
-        raise InputError(f"{population} is too small", mend, where="--population")
+        hint = f"Give at least {_SMALLEST_POPULATION}."
+        raise InputError(f"{population} is too small", hint, where="--population")
     if budget < population:
         cause = f"{budget} is less than one population of {population}"
         raise InputError(cause, "Raise it, or lower --population.", where="--budget")

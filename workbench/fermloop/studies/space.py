@@ -10,9 +10,9 @@ from typing import Any
 from fermloop.controller.law import LAWS
 from fermloop.core.algorithm import _parameters
 from fermloop.core.errors import InputError, Key, dotted, suggest
-from fermloop.core.scenario import Scenario
 from fermloop.core.ticks import HOUR, parse_duration
 from fermloop.core.values import parse_number
+from fermloop.scenario.schema import Scenario
 from fermloop.studies.variation import is_duration
 
 Bounds = tuple[float | str, float | str] | None
@@ -69,7 +69,7 @@ class Space:
         self.name, section = scenario.controller_named()
         self.entry = {"kind": section.kind} | section.parameters
         self._kind = section.kind
-        law = LAWS.find(section.kind, str(scenario._folder))
+        law = LAWS.find(section.kind, str(scenario.folder))
         self._fields = _parameters(law).model_fields
         defaults = {name: p.default for name, p in inspect.signature(law).parameters.items()}
         self._numbers = dict(_numbers_in(defaults | section.parameters))
@@ -79,7 +79,7 @@ class Space:
             try:
                 found |= {path: self._dimension(path, asked[name]) for path in self._paths(name)}
             except InputError as error:
-                raise InputError(error.cause, error.mend, where=f"--param {name}") from None
+                raise InputError(error.cause, error.hint, where=f"--param {name}") from None
         self.dimensions = list(found.values()) or [self._dimension(p, None) for p in self._gains()]
         if not self.dimensions:
             cause = f"'{self.name}' has no gain to start from"

@@ -10,9 +10,9 @@ from typing import Any
 
 from fermloop.core.component import Port
 from fermloop.core.errors import InputError, suggest
-from fermloop.core.kpis import kpi_names
-from fermloop.core.scenario import Scenario
-from fermloop.data.folder import write_rows
+from fermloop.identification.folder import write_rows
+from fermloop.results.kpis import kpi_names
+from fermloop.scenario.schema import Scenario
 from fermloop.studies.figures_of_merit import FINAL
 from fermloop.studies.plan import Plan
 from fermloop.studies.trial import Curves, Outcome, Trial, refusal

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fermloop.core.errors import InputError
-from fermloop.core.loading import ScenarioLike
+from fermloop.scenario.loading import ScenarioLike
 from fermloop.studies.journal import Journal
 from fermloop.studies.plan import Plan, load_plan
 from fermloop.studies.pool import Progress, open_pool

@@ -8,8 +8,13 @@ import numpy as np
 
 from fermloop.core.component import Port
 from fermloop.core.ticks import SECOND, parse_duration
-from fermloop.core.transients import Array
-from fermloop.pages.figures import (
+from fermloop.results.transients import Array
+from fermloop.studies.plan import Plan
+from fermloop.studies.report_parts import axis_of, name_of, summary_parts, troubles, wide_axis
+from fermloop.studies.study import Study, flat
+from fermloop.studies.trial import Curve
+from fermloop.studies.variation import is_duration
+from fermloop.ui.figures import (
     Axis,
     Band,
     Bars,
@@ -21,12 +26,7 @@ from fermloop.pages.figures import (
     Stack,
     Trace,
 )
-from fermloop.pages.page import Facts, Part, Section, write_page
-from fermloop.studies.plan import Plan
-from fermloop.studies.report_parts import axis_of, name_of, summary_parts, troubles, wide_axis
-from fermloop.studies.study import Study, flat
-from fermloop.studies.trial import Curve
-from fermloop.studies.variation import is_duration
+from fermloop.ui.page import Facts, Part, Section, write_page
 
 _MOST_MAPS = 12
 _MOST_GROUPS = 6

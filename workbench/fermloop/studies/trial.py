@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 
 from fermloop.core.errors import InputError
-from fermloop.core.kpis import Kpis
-from fermloop.core.result import Result
-from fermloop.core.scenario import Scenario
-from fermloop.pages.thinning import thin
+from fermloop.results.kpis import Kpis
+from fermloop.results.result import Result
 from fermloop.running.launch import run
+from fermloop.scenario.schema import Scenario
 from fermloop.studies.figures_of_merit import Extras, final_values
+from fermloop.ui.thinning import thin
 
 Curve = tuple[list[float], list[float]]
 """Hours and values."""

@@ -9,13 +9,13 @@ import numpy as np
 
 from fermloop.core.component import Port
 from fermloop.core.errors import InputError
-from fermloop.core.loading import ScenarioLike, load_scenario
-from fermloop.core.scenario import Scenario
-from fermloop.core.transients import Array
-from fermloop.data.folder import check_folder
+from fermloop.identification.folder import check_folder
+from fermloop.results.transients import Array
 from fermloop.running.checking import check_scenario
+from fermloop.scenario.loading import ScenarioLike, load_scenario
+from fermloop.scenario.schema import Scenario
+from fermloop.studies.evaluator import Evaluator, TuningCase, with_controller
 from fermloop.studies.figures_of_merit import prepare_extras
-from fermloop.studies.jury import Ground, Jury, with_controller
 from fermloop.studies.objective import Objective, Verdict
 from fermloop.studies.pool import Progress, open_pool
 from fermloop.studies.search import POPULATION, check_search, search
@@ -91,7 +91,7 @@ def tune(
         return np.array(costs), np.array([known[values].violation for values in batch])
 
     with open_pool(workers, cluster) as pool:
-        jury = Jury(pool, grounds, space.name, goal)
+        jury = Evaluator(pool, grounds, space.name, goal)
         try:
             search(
                 evaluate,
@@ -140,12 +140,12 @@ def _check_counts(scenarios: int, budget: int, seeds: int, check_seeds: int) -> 
 
 def _prepare(
     scenarios: Sequence[Scenario], parameters: Mapping[str, Bounds], goal: Objective
-) -> tuple[Space, list[Ground], list[Port]]:
+) -> tuple[Space, list[TuningCase], list[Port]]:
     """Every check that needs no run."""
     for scenario in scenarios:
         if scenario.loop is None or scenario.setpoint is None:
             cause = "has no loop with a setpoint, so there is nothing to tune"
-            raise InputError(cause, where=scenario._places.name)
+            raise InputError(cause, where=scenario.places.name)
     ports = check_scenario(scenarios[0], every_controller=False)[0]
     space = Space(scenarios[0], parameters)
     first = space.entry_with(space.values(space.start()))
@@ -156,7 +156,7 @@ def _prepare(
             signals = check_scenario(variant, every_controller=False)[0]
         except InputError as error:
             if error.where.startswith("--set controller"):
-                error.where = scenario._places.name
+                error.where = scenario.places.name
             raise
         goal.check(known_figures(variant, signals))
         grounds.append((scenario, prepare_extras(variant, goal.extras)))

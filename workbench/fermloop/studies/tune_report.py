@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from fermloop.core.component import Port
-from fermloop.core.document import dump_document
-from fermloop.core.loading import portable, save_scenario
-from fermloop.core.run_folder import versions
-from fermloop.data.folder import write_record
-from fermloop.pages.figures import Axis, Line, Plot, Points, Trace
-from fermloop.pages.page import Code, Facts, Part, Section, Table, Toned, write_page
+from fermloop.identification.folder import write_record
+from fermloop.results.run_folder import versions
+from fermloop.scenario.document import dump_document
+from fermloop.scenario.loading import portable, save_scenario
 from fermloop.studies.report_parts import name_of, responses, wide_axis
 from fermloop.studies.search import METHODS
 from fermloop.studies.study import write_table
 from fermloop.studies.trial import Outcome
 from fermloop.studies.tuning import Tuning, bounds_table, scores_table
+from fermloop.ui.figures import Axis, Line, Plot, Points, Trace
+from fermloop.ui.page import Code, Facts, Part, Section, Table, Toned, write_page
 
 RECORD = "tuning.json"
 _MOST_PARAMETERS = 12
@@ -42,7 +42,7 @@ def write_tuning(
         write_table(folder / "front.csv", tuning.front)
     if not tuning.cause:
         _save(tuning, folder)
-    elif tuning.scenario._folder != folder.resolve():
+    elif tuning.scenario.folder != folder.resolve():
         (folder / "scenario.yaml").unlink(missing_ok=True)
     name, section = tuning.scenario.controller_named()
     result: list[Part] = [Toned(tuning.cause, "bad")] if tuning.cause else []

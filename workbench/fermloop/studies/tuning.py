@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fermloop.core.scenario import Scenario
 from fermloop.core.values import finite
+from fermloop.scenario.schema import Scenario
 from fermloop.studies.objective import Verdict
 from fermloop.studies.study import Row
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
 
-from fermloop.core.document import parse_value
 from fermloop.core.errors import InputError, suggest
 from fermloop.core.ticks import format_duration, parse_duration
 from fermloop.core.values import parse_number
+from fermloop.scenario.document import parse_value
 
 MOST_CASES = 50_000
 
@@ -69,8 +69,8 @@ def distribution(given: Any) -> Distribution:
         return Distribution(_normal(first, second, *ends), timed)
     if name == "lognormal":
         if first <= 0 or not 1 < second < 1e6:
-            mend = "A factor of 1.1 is a standard deviation of about 10 %."
-            raise InputError("needs a median above 0 and a factor above 1", mend)
+            hint = "A factor of 1.1 is a standard deviation of about 10 %."
+            raise InputError("needs a median above 0 and a factor above 1", hint)
         standard = _normal(0.0, 1.0)
         return Distribution(lambda p: first * math.pow(second, standard(p)), timed)
     if first >= second:

@@ -157,8 +157,8 @@ class FmuLaw(Law):
             if writes.count(name) > 1:
                 raise InputError(f"'{name}' is wired twice", "Give an input one source.", key=key)
         if inputs and not {"measurement", "error"} & roles.keys() and not self.signals:
-            mend = f"Name the FMU's input for it, or for 'error': one of {', '.join(inputs)}."
-            raise InputError("is missing", mend, key=("measurement",))
+            hint = f"Name the FMU's input for it, or for 'error': one of {', '.join(inputs)}."
+            raise InputError("is missing", hint, key=("measurement",))
         return list(roles), writes
 
     def _output(self) -> str:

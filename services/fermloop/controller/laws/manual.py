@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from fermloop.controller.law import Law, Sample
 from fermloop.core.component import State
 from fermloop.core.errors import under
-from fermloop.core.profile import parse_profile
 from fermloop.core.ticks import HOUR
 from fermloop.core.values import Plain
+from fermloop.scenario.profile import parse_profile
 
 
 @dataclass

@@ -115,8 +115,8 @@ class ModelReferenceAdaptive(Law):
     def _check(self, names: list[str]) -> None:
         if not self.model.numerator[-1] or not _is_stable(self.model.denominator):
             cause = "must be stable, with a static gain that is not zero"
-            mend = "A lag of 2 h is {numerator: [1], denominator: [2, 1]}."
-            raise InputError(cause, mend, key=("model",))
+            hint = "A lag of 2 h is {numerator: [1], denominator: [2, 1]}."
+            raise InputError(cause, hint, key=("model",))
         if self.gamma_p and self.adaptation == "mit":
             raise InputError("is no part of the MIT rule", "Remove it.", key=("gamma_p",))
         for name in ("gamma_p", "kp"):
@@ -124,8 +124,8 @@ class ModelReferenceAdaptive(Law):
                 cause = "has not the sign of gamma"
                 raise InputError(cause, "Give both the plant's sign.", key=(name,))
         if self.weights is not None and len(self.weights) != len(names):
-            mend = f"Give one for each of {', '.join(names)}."
-            raise InputError(f"has {len(self.weights)} entries", mend, key=("weights",))
+            hint = f"Give one for each of {', '.join(names)}."
+            raise InputError(f"has {len(self.weights)} entries", hint, key=("weights",))
 
 
 def _is_stable(polynomial: Sequence[float]) -> bool:

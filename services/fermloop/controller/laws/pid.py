@@ -35,8 +35,8 @@ class Pid(Law):
         standard = [name for name in ("ti", "td") if getattr(self, name) is not None]
         self.form = self.form or ("standard" if standard else "parallel")
         if foreign := (parallel if self.form == "standard" else standard):
-            mend = "Give kp, ki and kd, or else kp, ti and td."
-            raise InputError(f"is no part of the {self.form} form", mend, key=(foreign[0],))
+            hint = "Give kp, ki and kd, or else kp, ti and td."
+            raise InputError(f"is no part of the {self.form} form", hint, key=(foreign[0],))
         self.ki = self.kp / self.ti if self.ti else self.ki or 0.0
         self.kd = self.kp * self.td if self.td else self.kd or 0.0
         if self.kd and self.filter is None:

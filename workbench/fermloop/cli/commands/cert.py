@@ -38,8 +38,8 @@ def new(
 
     identity = Identity(folder)
     if (identity.exists or identity.key_file.exists()) and not overwrite:
-        mend = "Add --overwrite to replace it, after which every server must trust the new one."
-        raise InputError("already holds a certificate", mend, where=str(folder))
+        hint = "Add --overwrite to replace it, after which every server must trust the new one."
+        raise InputError("already holds a certificate", hint, where=str(folder))
     if folder.exists() and not folder.is_dir():
         raise InputError("is no folder", where=str(folder))
     identity.create("client", hosts or (), uri, days)

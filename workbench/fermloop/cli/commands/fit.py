@@ -19,8 +19,8 @@ from fermloop.cli.table_flags import (
 from fermloop.core.errors import InputError
 
 if TYPE_CHECKING:
-    from fermloop.data.experiment import Experiment
-    from fermloop.data.unknowns import Bounds
+    from fermloop.identification.experiment import Experiment
+    from fermloop.identification.unknowns import Bounds
 
 _Many = list[str] | None
 _RANGE = "NAME[=LOW:HIGH]"
@@ -73,9 +73,9 @@ def fit(
     Example: fermloop fit fedbatch a.csv b.csv -p y_xs=0.2:0.8 -p y_ox --each x0 --out fitted
     """
     from fermloop.cli.output import print_table, stdout_guarded
-    from fermloop.data.fit import fit as run
-    from fermloop.data.fit_setup import open_plant
-    from fermloop.data.wording import ESTIMATE_COLUMNS, estimate_rows
+    from fermloop.identification.fit import fit as run
+    from fermloop.identification.fit_setup import open_plant
+    from fermloop.identification.wording import ESTIMATE_COLUMNS, estimate_rows
 
     given = options.parse_settings(settings)
     chosen: Any = method
@@ -113,8 +113,8 @@ def _bounds(flag: str, texts: _Many) -> dict[str, "Bounds"]:
         try:
             low, high = (float(end) if end.strip() else None for end in (span or ":").split(":"))
         except ValueError:
-            mend = f"Write {name}=LOW:HIGH, where either end may be left out."
-            raise InputError(f"'{span}' is not a range", mend, where=f"{flag} {name}") from None
+            hint = f"Write {name}=LOW:HIGH, where either end may be left out."
+            raise InputError(f"'{span}' is not a range", hint, where=f"{flag} {name}") from None
         found[name] = (low, high) if equals else None
     return found
 
@@ -122,8 +122,8 @@ def _bounds(flag: str, texts: _Many) -> dict[str, "Bounds"]:
 def _experiments(
     flags: TableFlags, files: list[Path], by: str | None, logs: list[Path], driven: list[str]
 ) -> list["Experiment"]:
-    from fermloop.core.tables.table import labels_in
-    from fermloop.data.experiment import Experiment
+    from fermloop.identification.experiment import Experiment
+    from fermloop.tables.table import labels_in
 
     own, second = flags.split("inputs" if logs else "", driven)
     found = []
@@ -156,7 +156,7 @@ def _with_known(experiments: list["Experiment"], known: _Many) -> list["Experime
         try:
             numbers = [parse_number(value) for value in values] * (len(experiments) // len(values))
         except InputError as error:
-            raise InputError(error.cause, error.mend, where=f"--known {name}") from None
+            raise InputError(error.cause, error.hint, where=f"--known {name}") from None
         experiments = [
             replace(experiment, parameters={**experiment.parameters, name: number})
             for experiment, number in zip(experiments, numbers, strict=True)
@@ -167,8 +167,8 @@ def _with_known(experiments: list["Experiment"], known: _Many) -> list["Experime
 def _check_count(flag: str, count: int, experiments: list["Experiment"]) -> None:
     if count not in (1, len(experiments)):
         names = ", ".join(each.name or Path(each.file).name for each in experiments)
-        mend = f"Give one for all, or one for each of {names}."
-        raise InputError(f"has {count} for {len(experiments)} experiments", mend, where=flag)
+        hint = f"Give one for all, or one for each of {names}."
+        raise InputError(f"has {count} for {len(experiments)} experiments", hint, where=flag)
 
 
 def register(app: typer.Typer) -> None:

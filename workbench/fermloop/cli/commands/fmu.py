@@ -79,8 +79,8 @@ def inspect(
     from fermloop.fmi.archive import open_fmu
 
     if time_unit is not None and time_unit not in TIME_UNITS:
-        mend = suggest(time_unit, TIME_UNITS)
-        raise InputError(f"'{time_unit}' is not a unit of time", mend, where="--time-unit")
+        hint = suggest(time_unit, TIME_UNITS)
+        raise InputError(f"'{time_unit}' is not a unit of time", hint, where="--time-unit")
     opened = open_fmu(fmu, validate=False)
     facts = describe(opened)
     draft = draft_scenario(opened, out.parent if out else Path.cwd(), time_unit)
@@ -103,8 +103,8 @@ def inspect(
 
 def _refuse_existing(path: Path, overwrite: bool) -> None:
     if path.exists() and not overwrite:
-        mend = "Choose another --out, or add --overwrite."
-        raise InputError("already exists", mend, where=str(path))
+        hint = "Choose another --out, or add --overwrite."
+        raise InputError("already exists", hint, where=str(path))
 
 
 def _print_facts(facts: dict[str, Any]) -> None:

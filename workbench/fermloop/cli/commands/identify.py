@@ -40,8 +40,8 @@ def identify(
     from dataclasses import replace
 
     from fermloop.cli.output import print_table
-    from fermloop.data.identify import identify as run
-    from fermloop.data.wording import ESTIMATE_COLUMNS, estimate_rows, formula, roots
+    from fermloop.identification.identify import identify as run
+    from fermloop.identification.wording import ESTIMATE_COLUMNS, estimate_rows, formula, roots
 
     own, second = flags.split("baseline" if baseline else "", ())
     # The baseline is the same kind of export, unless its own flags say otherwise.

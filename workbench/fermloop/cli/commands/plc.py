@@ -51,9 +51,9 @@ def plc(
     from fermloop.cli.interrupts import stop_on_signals
     from fermloop.cli.output import stdout_guarded
     from fermloop.cli.summary import conclude
-    from fermloop.commissioning.pace import Stop
+    from fermloop.engine.wall_clock import Stop
     from fermloop.opcua.server import Listen
-    from fermloop.plc.virtual import PlcOptions, VirtualPlc
+    from fermloop.virtual_plc.virtual import PlcOptions, VirtualPlc
 
     logging.getLogger("fermloop").setLevel(logging.INFO)
     chosen = PlcOptions(

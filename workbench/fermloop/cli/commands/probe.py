@@ -14,10 +14,10 @@ from fermloop.cli.output import print_json, print_table
 from fermloop.core.errors import InputError
 
 if TYPE_CHECKING:
-    from fermloop.commissioning.browsing import Found
+    from fermloop.gateway.browsing import Found
+    from fermloop.gateway.survey import Needs
+    from fermloop.gateway.tag_map import TagMap
     from fermloop.opcua.connection import Security
-    from fermloop.opcua.survey import Needs
-    from fermloop.opcua.tag_map import TagMap
 
 
 def probe(
@@ -48,9 +48,9 @@ def probe(
 
     Example: fermloop probe opc.tcp://127.0.0.1:4840 --insecure --search feed
     """
-    from fermloop.commissioning import browsing, probing
+    from fermloop.gateway import browsing, probing
+    from fermloop.gateway.tag_map import load_tag_map
     from fermloop.opcua.connection import check_url
-    from fermloop.opcua.tag_map import load_tag_map
 
     if not (endpoint or tags):
         raise InputError("there is no server to probe", "Give its URL, or --tags FILE.")
@@ -86,14 +86,14 @@ def _security(tag_map: "TagMap | None", credentials: Path | None, insecure: bool
     if tag_map:
         return tag_map.client_security(credentials)
     if not (credentials or insecure):
-        mend = "Add --credentials DIR (see fermloop cert new), or --insecure for a plain one."
-        raise InputError("an encrypted connection needs a certificate", mend)
+        hint = "Add --credentials DIR (see fermloop cert new), or --insecure for a plain one."
+        raise InputError("an encrypted connection needs a certificate", hint)
     return Security.of(None if insecure else credentials)
 
 
 def _needs(tag_map: "TagMap", scenario: str | None) -> "Needs":
     from fermloop.commissioning.wiring import Wiring
-    from fermloop.opcua.survey import Needs
+    from fermloop.gateway.survey import Needs
 
     if scenario:
         checked = options.scenario_from(scenario, None, None)
@@ -108,9 +108,9 @@ def _write_draft(
 ) -> None:
     import os
 
-    from fermloop.commissioning.browsing import draft
     from fermloop.core.text import write_atomically
-    from fermloop.opcua import tag_map
+    from fermloop.gateway import tag_map
+    from fermloop.gateway.browsing import draft
 
     scenario = options.scenario_from(name or "fedbatch", None, None)
     loop, signals = scenario.loop, [f"sensor.{sensor}" for sensor in scenario.sensors]
@@ -141,7 +141,7 @@ def _harmless(cell: Any) -> Any:
 
 
 def _conclude(verdict: dict[str, Any], tag_map: "TagMap", as_json: bool) -> None:
-    from fermloop.opcua.survey import Survey
+    from fermloop.gateway.survey import Survey
 
     if not as_json:
         trip = verdict["round_trip_ms"]

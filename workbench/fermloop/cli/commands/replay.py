@@ -50,8 +50,8 @@ def replay(
     Example: fermloop replay log.csv --x0 0.5 --column our=OUR_1 --samples cdw.csv --out replayed
     """
     from fermloop.cli.output import print_table, stdout_guarded
-    from fermloop.data.replay import replay as run
-    from fermloop.data.wording import ESTIMATE_COLUMNS, estimate_rows
+    from fermloop.identification.replay import replay as run
+    from fermloop.identification.wording import ESTIMATE_COLUMNS, estimate_rows
 
     own, second = flags.split("samples" if samples else "", ["x"])
     given = options.parse_settings(settings)

@@ -28,8 +28,8 @@ def report(
     Example: fermloop report runs/pid runs/mfa --out both.html
     """
     from fermloop.cli.output import print_json
-    from fermloop.core.run_folder import read_record
-    from fermloop.scheduler.report.report import NAME, write_report
+    from fermloop.results.run_folder import read_record
+    from fermloop.ui.report.report import NAME, write_report
 
     # A run's own report is made from the folder alone, so drawing it again loses nothing.
     own = folders[0] / NAME if len(folders) == 1 else None
@@ -42,10 +42,10 @@ def report(
         raise InputError("exists", "Choose another --out, or add --overwrite.", where=str(page))
     replays = [folder for folder in folders if read_record(folder).get("mode") == "replay"]
     if replays and own is None:
-        mend = "Draw it by itself."
-        raise InputError("is a replay, which has no loop to compare", mend, where=str(replays[0]))
+        hint = "Draw it by itself."
+        raise InputError("is a replay, which has no loop to compare", hint, where=str(replays[0]))
     if replays:
-        from fermloop.data.reports import write_replay_report
+        from fermloop.identification.reports import write_replay_report
 
         write_replay_report(replays[0], page)
     else:

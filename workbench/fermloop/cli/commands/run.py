@@ -8,7 +8,7 @@ import typer
 from fermloop.cli import options
 
 if TYPE_CHECKING:
-    from fermloop.core.result import Result
+    from fermloop.results.result import Result
     from fermloop.running.launch import Launch
 
 

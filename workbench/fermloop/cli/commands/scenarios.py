@@ -17,8 +17,8 @@ def list_builtin(as_json: options.Json = False) -> None:
     """
     from fermloop.cli.output import print_json, print_table
     from fermloop.controller.law import LAWS
-    from fermloop.core.document import read_document
     from fermloop.estimator.estimator import ESTIMATORS
+    from fermloop.scenario.document import read_document
 
     scenarios = {}
     for name in builtin.scenario_names():
@@ -76,15 +76,15 @@ def new(
     Example: fermloop new fedbatch --out my-batch.yaml
     """
     if scenario not in builtin.scenario_names():
-        mend = suggest(scenario, builtin.scenario_names())
-        raise InputError(f"no built-in scenario is named '{scenario}'", mend)
+        hint = suggest(scenario, builtin.scenario_names())
+        raise InputError(f"no built-in scenario is named '{scenario}'", hint)
     out = out or Path(f"{scenario}.yaml")
     try:
         with out.open("wb" if overwrite else "xb") as file:
             file.write((builtin.SCENARIOS / f"{scenario}.yaml").read_bytes())
     except FileExistsError:
-        mend = "Choose another --out, or add --overwrite."
-        raise InputError("already exists", mend, where=str(out)) from None
+        hint = "Choose another --out, or add --overwrite."
+        raise InputError("already exists", hint, where=str(out)) from None
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", where=str(out)) from None
     print(f"Wrote {out}. Edit it, then: fermloop run {out}")

@@ -12,7 +12,7 @@ def table(flags: TableFlags, file: File, as_json: options.Json = False) -> None:
     Example: fermloop table log.csv --where Reactor=R1
     """
     from fermloop.cli.output import print_json, print_table
-    from fermloop.data.overview import overview
+    from fermloop.identification.overview import overview
 
     found = overview(file, flags.options())
     if as_json:

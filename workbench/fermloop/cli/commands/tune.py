@@ -99,8 +99,8 @@ def tune(
         )
     _print(tuning, as_json)
     if tuning.cause:
-        mend = "Change the bounds or the requirements, or raise --budget."
-        print(f"error: {tuning.cause}. {mend}", file=sys.stderr)
+        hint = "Change the bounds or the requirements, or raise --budget."
+        print(f"error: {tuning.cause}. {hint}", file=sys.stderr)
         raise typer.Exit(1)
 
 

@@ -1,0 +1,154 @@
+"""A tag map: which variable on a plant's server stands for which signal."""
+
+import base64
+import json
+import re
+import uuid
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from asyncua import ua
+from pydantic import AfterValidator, BeforeValidator, model_validator
+
+from fermloop.core.errors import InputError, suggest
+from fermloop.core.ticks import MINUTE, SECOND
+from fermloop.core.values import Duration, Number, Section, Span, check_format, validate
+from fermloop.opcua.connection import Security, check_url
+from fermloop.scenario.document import Document, read_document
+
+FORMAT = 1
+
+OUTPUT = "controller.output"
+READBACK, ENABLE = "plc.readback", "plc.enable"
+BATCH, BATCH_TIME, SPEED = "plc.batch", "plc.time", "plc.speed"
+PLC_BEAT, CONTROLLER_BEAT = "plc.heartbeat", "controller.heartbeat"
+ESTIMATOR_BEAT = "estimator.heartbeat"
+BEATS = (PLC_BEAT, CONTROLLER_BEAT, ESTIMATOR_BEAT)
+OF_THE_PLC = (READBACK, ENABLE, PLC_BEAT, BATCH, BATCH_TIME, SPEED)
+
+_FIXED = ("setpoint", *OF_THE_PLC)
+_GROUPS = ("sensor.", "plant.", "estimator.", "controller.")
+_NODE = re.compile(r"(?:ns=(\d{1,5});|nsu=([^;]+);)?([sigb])=(.+)", re.DOTALL)
+
+
+class Tag(Section):
+    """The signal is the server's value times ``scale``, plus ``offset``."""
+
+    node: Annotated[str, AfterValidator(str.strip)]
+    scale: Number = 1.0
+    offset: Number = 0.0
+    unit: str = ""
+    range: tuple[Number, Number] | None = None
+    max_age: Span | None = None
+    read_only: bool = False
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        if self.scale == 0:
+            raise InputError("cannot be zero", "Leave it out for 1.", key=("scale",))
+        if self.range and self.range[0] >= self.range[1]:
+            raise InputError("is empty", "Write [low, high].", key=("range",))
+        return self
+
+    def node_id(self, namespace: str | None, namespaces: Sequence[str]) -> ua.NodeId:
+        """Its id on a server with these namespaces. ``namespace`` is the map's default."""
+        parts = _NODE.fullmatch(self.node)
+        if parts is None:
+            raise InputError("is no node id, such as s=MAIN.x or ns=3;i=7")
+        index, uri, kind, text = parts.groups()
+        if index is None:
+            uri = uri.replace("%3B", ";") if uri else namespace
+            if uri is None:
+                raise InputError("names no namespace, and the map has no 'namespace'")
+            if uri not in namespaces:
+                known = ", ".join(map(repr, namespaces))
+                raise InputError(f"is in the namespace {uri!r}, and the server has only {known}")
+            index = namespaces.index(uri)
+        try:
+            identifier: Any = text
+            if kind != "s":
+                identifier = {"i": int, "g": uuid.UUID, "b": base64.b64decode}[kind](text)  # type: ignore[operator]
+            if int(index) >= 2**16 or (kind == "i" and not 0 <= identifier < 2**32):
+                raise ValueError
+        except ValueError:
+            raise InputError("is no valid node id") from None
+        return ua.NodeId(identifier, ua.Int16(int(index)))
+
+
+def _spelled_out(value: Any) -> Any:
+    return {"node": value} if isinstance(value, str) else value
+
+
+class TagMap(Document):
+    """Its times are ticks of the wall clock."""
+
+    format: int
+    endpoint: Annotated[str, AfterValidator(str.strip), AfterValidator(check_url)]
+    namespace: Annotated[str, AfterValidator(str.strip)] | None = None
+    security: Literal["none", "Basic256Sha256"] = "Basic256Sha256"
+    credentials: str | None = None
+    timeout: Span = 2 * SECOND
+    watchdog: Span | None = None
+    shutdown: Duration = 5 * SECOND
+    resume_within: Span = 15 * MINUTE
+    tags: dict[str, Annotated[Tag, BeforeValidator(_spelled_out)]]
+
+    @model_validator(mode="after")
+    def _names_are_known(self) -> Self:
+        if not self.tags:
+            raise InputError("is empty", "Draft some with fermloop probe.", key=("tags",))
+        for name, tag in self.tags.items():
+            if name not in _FIXED and not name.startswith(_GROUPS):
+                known = [*_FIXED, OUTPUT, *(f"{group}NAME" for group in _GROUPS)]
+                raise InputError("is no signal", suggest(name, known), key=("tags", name))
+            if tag.read_only and name.startswith("controller."):
+                hint = "Nothing is written without --write."
+                raise InputError("does not apply here", hint, key=("tags", name, "read_only"))
+        return self
+
+    def client_security(self, folder: Path | None) -> Security:
+        """``folder`` comes from the command line, and goes before the map's own."""
+        if self.security == "none":
+            return Security.of(None)
+        if folder is None and self.credentials:
+            folder = Path(self.places.name).parent / Path(self.credentials).expanduser()
+        if folder is None:
+            raise InputError(
+                "an encrypted connection needs a certificate",
+                "Make one with 'fermloop cert new DIR' and add --credentials DIR, "
+                "or ask for a plain connection with 'security: none'.",
+                where=self.places.of(("security",)),
+            )
+        return Security.of(folder)
+
+
+def load_tag_map(path: Path, endpoint: str = "") -> TagMap:
+    data, places = read_document(path)
+    if endpoint:
+        data["endpoint"] = check_url(endpoint)
+    with places.locate():
+        check_format(data, FORMAT)
+        if "password" in data or "user" in data:
+            hint = "Set FERMLOOP_USER and FERMLOOP_PASSWORD, which stay out of run folders."
+            raise InputError("holds no login", hint, where=str(path))
+        tags = validate(TagMap, data)
+    tags.set_origin(places, path.parent)
+    return tags
+
+
+def head_lines(endpoint: str, credentials: str | None) -> str:
+    """The lines that say where and how to connect. Without credentials, that is in the clear."""
+    if credentials is None:
+        return f"endpoint: {endpoint}\nsecurity: none"
+    return f"endpoint: {endpoint}\nsecurity: Basic256Sha256\ncredentials: {quoted(credentials)}"
+
+
+def tag_line(name: str, node: str, unit: str = "") -> str:
+    """One entry under ``tags``, as a person would write it."""
+    key = name if re.fullmatch(r"[\w.]+", name) else quoted(name)
+    return f"  {key}: {{node: {quoted(node)}{f', unit: {quoted(unit)}' if unit else ''}}}"
+
+
+def quoted(text: str) -> str:
+    return f"'{text}'" if text.isprintable() and "'" not in text else json.dumps(text)

@@ -1,0 +1,79 @@
+"""The one place that writes to a plant."""
+
+import math
+from collections.abc import Mapping
+
+from asyncua import ua
+
+from fermloop.commissioning.wiring import Wiring
+from fermloop.core.errors import InputError
+from fermloop.gateway.event_log import Journal
+from fermloop.gateway.plant_link import LinkDown, PlantLink, Scan
+from fermloop.gateway.tag_map import BEATS, CONTROLLER_BEAT, ESTIMATOR_BEAT, OUTPUT
+from fermloop.gateway.variable import UNLIMITED
+
+
+class Writer:
+    def __init__(self, wiring: Wiring, link: PlantLink, journal: Journal) -> None:
+        self.faults: dict[str, str] = {}
+        """Why the latest write of a tag failed."""
+        self.accepted: dict[str, bool] = {}
+        """For each tag that was ever sent, whether the server ever took it."""
+        self._needs, self._conduct = wiring.needs, wiring.conduct
+        self._link, self._journal = link, journal
+        self._counts: dict[str, float] = {}
+
+    def send(self, scan: Scan, signals: Mapping[str, float]) -> None:
+        """One Write with the command, the good ones among ``signals``, and the heartbeats."""
+        values = self._encode(scan, signals)
+        if not values:
+            return
+        try:
+            verdicts = self._link.write(scan, values)
+        except LinkDown as down:
+            verdicts = dict.fromkeys(values, f"not confirmed: {down}")
+        for name, verdict in verdicts.items():
+            raw = values[name].Value
+            value = scan.variables[name].signal(raw)
+            self._journal.add("write", tag=name, value=value, raw=raw, status=verdict or "Good")
+            self._note(name, verdict)
+            if name == OUTPUT and self._conduct and not verdict:
+                self._conduct.wrote(value)
+
+    def _encode(self, scan: Scan, signals: Mapping[str, float]) -> dict[str, ua.Variant]:
+        conduct, writes = self._conduct, self._needs.writes
+        wanted = {n: signals.get(n, math.nan) for n in writes if n != OUTPUT and n not in BEATS}
+        if conduct and conduct.command is not None and OUTPUT in writes:
+            wanted = {OUTPUT: conduct.command} | wanted
+        values = {}
+        for name, value in wanted.items():
+            # A NaN can stop a PLC's program. The heartbeat that stands still tells of the gap.
+            if math.isfinite(value):
+                try:
+                    limits = self._needs.limits if name == OUTPUT else UNLIMITED
+                    values[name] = scan.variables[name].encode(value, limits)
+                except InputError as error:
+                    self._note(name, error.cause)
+        estimates = [name for name in wanted if name.startswith("estimator.")]
+        alive = {
+            ESTIMATOR_BEAT: all(n in values and _subject(n) not in self.faults for n in estimates),
+            CONTROLLER_BEAT: conduct is not None and conduct.heartbeat_ok,
+        }
+        for name in alive:
+            if alive[name] and name in writes:
+                count = self._counts.get(name, scan.readings[name].value)
+                values[name] = scan.variables[name].count_after(count)
+                self._counts[name] = values[name].Value
+        return values
+
+    def _note(self, name: str, verdict: str) -> None:
+        self.accepted[name] = self.accepted.get(name, False) or not verdict
+        self.faults.pop(_subject(name), None)
+        if verdict:
+            self.faults[_subject(name)] = verdict
+            if name == OUTPUT and self._conduct:
+                self._conduct.missed(refused=True)
+
+
+def _subject(name: str) -> str:
+    return f"writing {name}"

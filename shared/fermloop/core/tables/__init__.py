@@ -1,5 +1,0 @@
-"""Private: the one reader for CSV, TSV and xlsx tables."""
-
-from fermloop.core.tables.profile import read_profile
-
-__all__ = ["read_profile"]

@@ -1,0 +1,253 @@
+"""Where a run stands, and how it gets back there after a stop or a lost service."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, Self
+
+from fermloop.core.component import NO_CHANGES, Port, Row
+from fermloop.core.errors import InputError, RunError
+from fermloop.core.ticks import HOUR
+from fermloop.engine.assembly import Assembly, check_planned, roles_of
+from fermloop.engine.checkpoint import Baseline, Checkpoint, Position, fingerprint
+from fermloop.engine.services import ServiceRestarted, Services
+from fermloop.engine.stepper import Stepper
+from fermloop.engine.timeline import SWAP, Timeline
+from fermloop.results.recorder import Recorder
+from fermloop.results.run_folder import RunFolder, utc_now
+from fermloop.results.signals_file import read_rows
+from fermloop.scenario.runtime_events import with_offered_law
+from fermloop.scenario.schema import Scenario
+
+log = logging.getLogger(__name__)
+
+_MAX_REJOINS = 10
+"""Without a step in between. A service that dies on one input would die on it for ever."""
+
+
+class Execution:
+    recorder: Recorder
+    _stepper: Stepper
+
+    def __init__(self, scenario: Scenario, services: Services) -> None:
+        self.tick = 0
+        """Of the next step."""
+        self._services = services
+        self._assembly = Assembly(scenario, services)
+        self._timeline = Timeline(scenario)
+        self._baselines: dict[str, Baseline] = {}
+        self._last: Row = []
+        self._broken_at = ""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._assembly.close()
+        if hasattr(self, "recorder") and self.recorder.folder:
+            self.recorder.folder.close()
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._assembly.scenario
+
+    @property
+    def ports(self) -> list[Port]:
+        return self._stepper.ports
+
+    @property
+    def controller(self) -> dict[str, Any]:
+        component = self._assembly.components.get("controller")
+        return component.interface.about if component else {}
+
+    @property
+    def _plant(self) -> dict[str, Any]:
+        return self._assembly.components["plant"].interface.about
+
+    @property
+    def finished(self) -> bool:
+        return self.tick > self.scenario.duration
+
+    def assemble(self, ports: list[Port] | None = None) -> None:
+        """Build and check everything, without a step."""
+        for _ in range(_MAX_REJOINS):
+            try:
+                self._services.gather(roles_of(self.scenario))
+                with self.scenario.places.locate():
+                    self._take_offer()
+                    self._stepper = self._assembly.wire(self.tick, ports)
+            except ServiceRestarted as again:
+                role = again.role
+                self._assembly.close()
+            else:
+                self._last = self._stepper.row.copy()
+                return
+        raise RunError(f"the {role} keeps restarting")
+
+    def record_in(self, folder: RunFolder | None, checkpoint: Checkpoint | None = None) -> None:
+        keep = checkpoint.position.size if checkpoint else 0
+        self.recorder = Recorder(self.scenario, self.ports, folder, keep)
+        start = Baseline(Position(0, 0, self._last))
+        self._baselines = dict.fromkeys(self._assembly.components, start)
+        self.recorder.note(
+            status="running",
+            mode=self._services.mode,
+            seed=self.scenario.seed,
+            fmu=self._plant.get("fmu"),
+            fmu_sha256=self._plant.get("sha256"),
+            controller=self.controller or None,
+        )
+
+    def resume(self, folder: RunFolder, checkpoint: Checkpoint | None) -> None:
+        ports = None
+        if checkpoint:
+            self.tick = checkpoint.position.tick
+            if checkpoint.scenario != fingerprint(self.scenario, self.tick):
+                hint = "Undo the change, or run it as a new scenario."
+                where = self.scenario.places.name
+                raise InputError("has changed since the run stopped", hint, where=where)
+            self._assembly.controller = checkpoint.controller
+            self._assembly.initial = checkpoint.initial
+            ports = [Port(**port) for port in folder.record["signals"]]
+        self.assemble(ports)
+        self.record_in(folder, checkpoint)
+        self.recorder.log("resumed", {"time_h": self.tick / HOUR, "utc": utc_now()})
+        if checkpoint:
+            self._stepper.row[:] = self._last = checkpoint.position.row
+            start = Baseline(Position(0, 0, self._last))
+            self._baselines = dict(checkpoint.baselines)
+            if self._plant.get("sha256") != checkpoint.fmu_sha256:
+                # Another build of the FMU may lay its state out otherwise.
+                log.warning("the FMU is not the one that the run began with")
+                self._baselines["plant"] = start
+            if self._assembly.controller != checkpoint.controller:
+                self._swap(self._assembly.controller)
+            for role in self._baselines:
+                self._surviving(self._catch_up, role, redo=False)
+
+    def steps(self, count: int, rows: list[Row]) -> None:
+        """Take up to ``count`` steps, and add each row to ``rows`` and to the record."""
+        step = self.scenario.step
+        self._surviving(
+            self._steps, min(self.tick + count * step, self.scenario.duration + 1), rows
+        )
+
+    def adopt(self, scenario: Scenario) -> None:
+        """Go on with a scenario that has gained an event at the next step."""
+        timeline = Timeline(scenario)
+        self._surviving(check_planned, timeline, self._assembly.components, self.tick)
+        self._assembly.scenario, self._timeline = scenario, timeline
+        self.recorder.follow(scenario)
+
+    def checkpoint(self) -> None:
+        if self.recorder.folder:
+            self._surviving(self._save_states)
+            assembly, position = self._assembly, self._position()
+            self.recorder.flush(to_disk=True)
+            Checkpoint(
+                fingerprint(self.scenario, self.tick),
+                self._plant.get("sha256"),
+                position,
+                self._baselines,
+                assembly.controller,
+                assembly.initial,
+            ).write(self.recorder.folder.path)
+
+    def _steps(self, end: int, rows: list[Row]) -> None:
+        size, timeline, done = self.scenario.step, self._timeline, len(rows)
+        step, row, first = self._stepper.step, self._stepper.row, self.tick
+        due = first if self._broken_at else timeline.next_change(first - size)
+        swapping = False
+        try:
+            for tick in range(first, end, size):
+                if tick < due:
+                    step(tick, NO_CHANGES)
+                else:
+                    changes = timeline.changes(tick - size, tick)
+                    if SWAP in changes:
+                        if len(rows) > done:
+                            return  # A swap starts from the record, so bring that up to date.
+                        swapping = True
+                        self._swap(changes[SWAP]["controller"])
+                        swapping = False
+                    step(tick, changes, self._broken_at)
+                    self._broken_at, due = "", timeline.next_change(tick)
+                rows.append(row[:])
+        except ServiceRestarted as again:
+            if not swapping:
+                self._broken_at = again.role
+            raise
+        finally:
+            if new := rows[done:]:
+                self.tick, self._last = first + len(new) * size, new[-1]
+                self.recorder.add(new)
+
+    def _surviving(self, action: Callable[..., None], *arguments: Any, redo: bool = True) -> None:
+        """Do ``action``, bringing back any service that restarts meanwhile."""
+        role, attempts, tick = "", 0, self.tick
+        while attempts <= _MAX_REJOINS:
+            try:
+                if role:
+                    self._revive(role)
+                if redo or not role:
+                    action(*arguments)
+                return
+            except ServiceRestarted as again:
+                role, attempts, tick = again.role, attempts * (tick == self.tick) + 1, self.tick
+        raise RunError(f"the {role} keeps restarting")
+
+    def _revive(self, role: str) -> None:
+        log.info("the %s joined again at %.6g h", role, self.tick / HOUR)
+        self.recorder.log("rejoined", {"role": role, "time_h": self.tick / HOUR, "utc": utc_now()})
+        try:
+            before = self._assembly.components[role].interface
+            if role == "controller":
+                self._take_offer()
+            if role == "controller" and before.about["name"] != self._assembly.controller:
+                self._swap(self._assembly.controller)
+                return
+            self._stepper.replace(role, self._assembly.build(role))
+        except InputError as error:
+            raise RunError(f"the {role} that joined cannot go on: {error}") from None
+        now = self._assembly.components[role].interface
+        if (now.outputs, now.about.get("sha256")) != (before.outputs, before.about.get("sha256")):
+            raise RunError(f"the {role} that joined differs from the one that left")
+        self._catch_up(role)
+
+    def _take_offer(self) -> None:
+        """Follow the controller service if it has another law than the one in charge."""
+        assembly, kind = self._assembly, self._services.offered_kind()
+        if self.scenario.loop:
+            scenario, name = with_offered_law(self.scenario, assembly.controller, kind, self.tick)
+            assembly.scenario, assembly.controller = scenario, name
+            self._timeline = Timeline(scenario)
+
+    def _swap(self, name: str | None) -> None:
+        assembly = self._assembly
+        assembly.controller = name
+        assembly.initial = self._last[self._stepper.index["controller.output"]]
+        self._baselines["controller"] = Baseline(self._position())
+        self._stepper.replace("controller", assembly.build("controller"))
+        # Only now, so that a law that cannot start leaves no event in the way of a resume.
+        self.recorder.follow(self.scenario)
+        self.recorder.log("swaps", {"time_h": self.tick / HOUR, **self.controller})
+
+    def _catch_up(self, role: str) -> None:
+        """Bring a new component from its baseline to the present."""
+        baseline, folder, size = self._baselines[role], self.recorder.folder, self.scenario.step
+        assert folder is not None
+        if baseline.state is not None:
+            self._assembly.components[role].restore(baseline.state)
+        tick, before = baseline.position.tick, baseline.position.row
+        for row in read_rows(folder.signals, baseline.position.size, self.recorder.flush()):
+            changes = self._timeline.changes(tick - size, tick).get(role, NO_CHANGES)
+            self._stepper.replay(role, tick, before, row, changes)
+            tick, before = tick + size, row
+
+    def _save_states(self) -> None:
+        position = self._position()
+        for role, component in self._assembly.components.items():
+            if (state := component.save()) is not None:
+                self._baselines[role] = Baseline(position, state)
+
+    def _position(self) -> Position:
+        return Position(self.tick, self.recorder.flush(), self._last)

@@ -1,0 +1,86 @@
+"""What an operator can do to a run, from the live page or over OPC UA."""
+
+import asyncio
+from collections.abc import Mapping
+from typing import Any
+
+from fermloop.core.errors import InputError, suggest
+from fermloop.core.ticks import HOUR
+from fermloop.engine.clock import Clock
+from fermloop.engine.handle import Action, RunHandle
+from fermloop.scenario.events import FAULTS, SHAPES
+
+WITHOUT_SIZE = ("stuck", "dropout", "bad_quality")
+
+
+class Operator:
+    """A refusal is an ``InputError``. A change gives the hour of the step that it acts at.
+
+    The clock's commands change no signal, so they leave no event in the scenario.
+    """
+
+    def __init__(self, handle: RunHandle, patience: float) -> None:
+        """A change that the run has not taken after ``patience`` seconds is withdrawn."""
+        self._handle, self._patience = handle, patience
+
+    async def pause(self) -> None:
+        self._clock.pause()
+
+    async def resume(self) -> None:
+        self._clock.resume()
+
+    async def step(self) -> None:
+        self._clock.single_step()
+
+    async def set_speed(self, speed: float) -> None:
+        """Times real time, or 0 for as fast as possible."""
+        self._clock.set_speed(speed or None)
+
+    async def set_setpoint(self, value: float) -> float:
+        return await self._act({"set": {"setpoint": value}})
+
+    async def manual(self) -> float:
+        return await self._act({"set": {"controller.mode": "manual"}})
+
+    async def set_output(self, value: float) -> float:
+        return await self._act({"set": {"controller.output": value}})
+
+    async def auto(self) -> float:
+        return await self._act({"set": {"controller.mode": "auto"}})
+
+    async def retune(self, parameters: Mapping[str, float]) -> float:
+        if not parameters or {"mode", "output"} & set(parameters):
+            raise InputError("a retuning takes one or more of the law's parameters")
+        return await self._act({"set": {f"controller.{k}": v for k, v in parameters.items()}})
+
+    async def inject_fault(
+        self, kind: str, target: str, size: float | None = None, duration: str = ""
+    ) -> float:
+        if self._handle.clock is None:
+            raise InputError("faults are injected in simulations only")
+        if kind not in SHAPES + FAULTS:
+            raise InputError(f"'{kind}' is no fault", suggest(kind, SHAPES + FAULTS))
+        if not target.startswith(("plant.", "sensor.")):
+            raise InputError(f"'{target}' cannot have a fault", "Name plant.NAME or sensor.NAME.")
+        if size is None and kind not in WITHOUT_SIZE:
+            raise InputError(f"'{kind}' needs a size")
+        action: dict[str, Any] = {kind: [target] if kind in WITHOUT_SIZE else {target: size}}
+        return await self._act(action | ({"for": duration} if duration else {}))
+
+    @property
+    def _clock(self) -> Clock:
+        if self._handle.clock is None:
+            raise InputError("a real plant runs on the wall clock")
+        return self._handle.clock
+
+    async def _act(self, action: Action) -> float:
+        request = self._handle.act(action)
+        answer = asyncio.wrap_future(request)
+        await asyncio.wait([answer], timeout=self._patience)
+        if request.cancel():
+            raise InputError("the run is waiting for a service, and nothing changed", "Try again.")
+        try:
+            return await answer / HOUR
+        except InputError as error:
+            # The key begins with the event's verb, which says nothing to an operator.
+            raise InputError(error.cause, error.hint, key=error.key[-1:]) from None

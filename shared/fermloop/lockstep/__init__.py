@@ -1,0 +1,1 @@
+"""Private: the lockstep protocol, its client and its fast path."""

@@ -1,0 +1,134 @@
+"""Exchange calls as bytes from ``wire`` on a ``Line``, at both ends.
+
+The traffic stays standard OPC UA, and any other message takes asyncua's own way. This reaches
+into asyncua's private parts, which is why its minor version is pinned.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import Any
+
+from asyncua import Client, Server, ua
+from asyncua.common.utils import Buffer
+from asyncua.ua.ua_binary import struct_from_binary
+
+from fermloop.lockstep import wire
+from fermloop.lockstep.protocol import EXCHANGE_IN, EXCHANGE_OUT, Call, Order
+from fermloop.lockstep.raw_channel import Line
+
+Take = Callable[..., bool]
+"""Takes a ``Call`` and its arguments. False refuses them, and changes nothing."""
+
+
+class Caller:
+    """Calls Exchange on a connected client."""
+
+    def __init__(self, client: Client, owner: ua.NodeId, method: ua.NodeId, seconds: float) -> None:
+        link: Any = client.uaclient.protocol
+        self._link, self._line = link, Line(link._connection, _transport(link))
+        self._head = wire.request_head(link.authentication_token, owner, method)
+        self._seconds = seconds
+
+    async def __call__(self, *values: Any) -> Order:
+        data, head = (
+            await self._ask(self._head + wire.encode(EXCHANGE_IN, values)),
+            wire.RESPONSE_HEAD,
+        )
+        if data.startswith(head) and (order := wire.decode(EXCHANGE_OUT, data, len(head))):
+            return Order(*order)
+        self._link.check_answer(Buffer(data), " to Exchange")
+        (result,) = struct_from_binary(ua.CallResponse, Buffer(data)).Results
+        result.StatusCode.check()
+        return Order(*(variant.Value for variant in result.OutputArguments))
+
+    async def _ask(self, body: bytes) -> bytes:
+        link, line = self._link, self._line
+        _transport(link)
+        link._request_id = request = link._request_id + 1
+        link.revolve_security_token()
+        line.send(request, body)
+        data = line.listen()
+        if not link.receive_buffer and (message := line.peek(data)) and message[0] == request:
+            line.accept()
+            return message[1]
+        reply = link._callbackmap[request] = asyncio.get_running_loop().create_future()
+        if data:
+            link.data_received(data)
+        async with asyncio.timeout(self._seconds):
+            return bytes(await reply)
+
+
+def _transport(link: Any) -> Any:
+    if link.transport is None:
+        raise ConnectionError("the connection is closed")
+    return link.transport
+
+
+def with_fast_path(
+    server: Server, owner: ua.NodeId, method: ua.NodeId, take: Take
+) -> Callable[..., Awaitable[Order | None]]:
+    """The method's body. It also opens the shortcut for each session that may call it."""
+
+    async def body(*values: Any) -> Order | None:
+        assert server.bserver is not None
+        for connection in server.bserver.clients:
+            if connection._task is asyncio.current_task():
+                vars(connection)["data_received"] = _Callee(connection, owner, method, take).receive
+        return await awaited(take, *values)
+
+    return body
+
+
+async def awaited(take: Take, *values: Any) -> Order | None:
+    """One call, from the task that serves its connection."""
+    connection = asyncio.current_task()
+    assert connection is not None
+    order: asyncio.Future[Order] = connection.get_loop().create_future()
+
+    def reply(result: Order) -> None:
+        if not order.done():
+            order.set_result(result)
+
+    return await order if take(Call(connection, reply, lambda: None), *values) else None
+
+
+class _Callee:
+    def __init__(self, connection: Any, owner: ua.NodeId, method: ua.NodeId, take: Take) -> None:
+        self._connection, self._take = connection, take
+        self._session = connection.processor.session
+        self._user = self._session.user
+        self._line = Line(connection.processor._connection, connection.transport)
+        self._head = wire.request_head(self._session.auth_token, owner, method)
+
+    def receive(self, data: bytes) -> None:
+        # A refused call changes nothing, so asyncua may put it again and word the refusal.
+        if not self._taken(data):
+            type(self._connection).data_received(self._connection, data)
+
+    def _taken(self, data: bytes) -> bool:
+        connection, session = self._connection, self._session
+        processor = connection.processor
+        if connection._buffer or not connection.messages.empty():
+            return False
+        if not (processor.session is session and session.user is self._user):
+            return False
+        message = self._line.peek(data)
+        if not (message and session.is_activated() and message[1].startswith(self._head)):
+            return False
+        values = wire.decode(EXCHANGE_IN, message[1], len(self._head))
+        call = Call(connection._task, partial(self._reply, message[0]), self._listen)
+        if values is None or not self._take(call, *values):
+            return False
+        self._line.accept()
+        session.touch()
+        processor.session_last_activity = session._last_activity
+        return True
+
+    def _reply(self, request: int, order: Order) -> None:
+        body = wire.RESPONSE_HEAD + wire.encode(EXCHANGE_OUT, order) + wire.RESPONSE_TAIL
+        self._line.send(request, body)
+
+    def _listen(self) -> None:
+        if data := self._line.listen():
+            self._connection.data_received(data)

@@ -1,0 +1,72 @@
+"""The lockstep protocol's names and messages. docs/protocol.md is its specification."""
+
+import asyncio
+import json
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from asyncua import ua
+
+from fermloop.core.errors import InputError, RunError
+from fermloop.opcua.arguments import Argument
+
+VERSION = 1
+NAMESPACE = "urn:fermloop"
+ROLES = ("plant", "estimator", "controller")
+PORT = 4840
+
+OBJECT, JOIN, EXCHANGE = "Lockstep", "Lockstep.Join", "Lockstep.Exchange"
+
+PATIENCE = 0.5
+"""Seconds within which Exchange answers "wait": an open call blocks its connection's keep-alive."""
+
+
+_TEXT, _INT64, _DOUBLE = ua.VariantType.String, ua.VariantType.Int64, ua.VariantType.Double
+
+JOIN_IN = (
+    Argument("Version", ua.VariantType.UInt32, "The protocol version that the service speaks"),
+    Argument("Role", _TEXT, "plant, estimator or controller"),
+    Argument("Ticket", _TEXT, "A random text of the service's choice, which it keeps secret"),
+    Argument("Kind", _TEXT, "The one law that a controller has, or empty for any"),
+)
+JOIN_OUT = (
+    Argument("Verdict", _TEXT, "joined, taken or refused"),
+    Argument("Message", _TEXT, "The reason, for people"),
+)
+EXCHANGE_IN = (
+    Argument("Ticket", _TEXT, "As given to Join"),
+    Argument("Order", _INT64, "The number of the order that this answers, or 0"),
+    Argument("Outputs", _DOUBLE, "The answer to a step", array=True),
+    Argument("Answer", _TEXT, "Any other answer, as JSON"),
+)
+EXCHANGE_OUT = (
+    Argument("Order", _INT64, "The number of this order"),
+    Argument("Verb", _TEXT, "setup, check, step, save, restore, wait, join or stop"),
+    Argument("Time", _INT64, "Of a step, in microseconds since the start"),
+    Argument("Inputs", _DOUBLE, "Of a step", array=True),
+    Argument("Details", _TEXT, "JSON, or empty"),
+)
+
+
+class Order(NamedTuple):
+    number: int
+    verb: str
+    tick: int = 0
+    inputs: list[float] = []
+    details: str = ""
+
+
+class Call(NamedTuple):
+    """An open Exchange call, as the scheduler holds it."""
+
+    connection: asyncio.Task[Any]
+    """asyncua serves each connection in one task, and ends it when the socket closes."""
+    reply: Callable[[Order], None]
+    listen: Callable[[], None]
+    """Takes the connection's next call if it comes at once, without the event loop."""
+
+
+def error_answer(error: InputError | RunError) -> str:
+    if isinstance(error, RunError):
+        return json.dumps({"failure": str(error)})
+    return json.dumps({"refusal": error.cause, "mend": error.hint, "key": error.key})

@@ -1,0 +1,1 @@
+"""Private: a run's folder, its record and its KPIs."""

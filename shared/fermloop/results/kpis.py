@@ -1,0 +1,136 @@
+"""A run's figures of merit, summed as its rows go by. Time counts in hours."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from fermloop.core.errors import InputError, suggest
+from fermloop.core.values import finite
+from fermloop.results.transients import Array, Transient, transients
+from fermloop.scenario.schema import Scenario
+
+Kpis = dict[str, float | None]
+
+ERROR_KPIS = ("mae", "iae", "ise", "itae", "max_error", "offset")
+STEP_KPIS = ("overshoot", "rise_time", "settling_time")
+OUTPUT_KPIS = ("output_travel", "time_at_low", "time_at_high", "time_at_limits")
+
+_BLOCK = 2048
+"""Rows are summed in blocks of one size, so the last digit does not depend on the mode."""
+
+
+def kpi_names(scenario: Scenario) -> list[str]:
+    """The KPIs that a run of this scenario has."""
+    if scenario.loop is None:
+        return []
+    if scenario.setpoint is None:
+        return list(OUTPUT_KPIS)
+    each = [name for transient in transients(scenario) for name in transient.figures()]
+    return [*ERROR_KPIS, *STEP_KPIS, *OUTPUT_KPIS, *each]
+
+
+def check_requirements(scenario: Scenario) -> None:
+    known = kpi_names(scenario)
+    for name in scenario.require:
+        if name not in known:
+            raise InputError(
+                "this run has no such KPI", suggest(name, known), key=("require", name)
+            )
+
+
+def unmet(scenario: Scenario, kpis: Mapping[str, float | None]) -> list[str]:
+    """Each missed requirement, in words."""
+    missed = []
+    for name, bound in scenario.require.items():
+        if (value := kpis.get(name)) is None:
+            missed.append(f"{name} was never reached, and at most {bound:g} is required")
+        elif value > bound:
+            missed.append(f"{name} is {value:.4g}, and at most {bound:g} is required")
+    return missed
+
+
+class Scorer:
+    """Holds one block of rows at most, however long the run."""
+
+    def __init__(self, scenario: Scenario, columns: Sequence[str]) -> None:
+        loop = scenario.loop
+        score = (loop.score or loop.measure) if loop else ""
+        wanted = ("time_h", "setpoint", score, "controller.output")
+        self._columns = [columns.index(name) if name in columns else None for name in wanted]
+        self._limits = (loop.limits if loop else None) or (-math.inf, math.inf)
+        self._pending: list[Sequence[float]] = []
+        self._last: Array | None = None
+        self._sums = dict.fromkeys(("count", "total", *ERROR_KPIS, *OUTPUT_KPIS), 0.0)
+        self._transients: dict[str, Transient] = {}
+        self.follow(scenario)
+
+    def follow(self, scenario: Scenario) -> None:
+        """Take in the events that were added to the scenario during the run."""
+        self._scenario = scenario
+        self._transients = {t.name: self._transients.get(t.name, t) for t in transients(scenario)}
+
+    def add(self, rows: Sequence[Sequence[float]]) -> None:
+        if self._scenario.loop:
+            self._pending += rows
+            while len(self._pending) >= _BLOCK:
+                self._sum_up(self._pending[:_BLOCK])
+                del self._pending[:_BLOCK]
+
+    def finish(self) -> Kpis:
+        if self._pending:
+            self._sum_up(self._pending)
+            self._pending = []
+        sums = self._sums
+        kpis: Kpis = {name: sums[name] for name in OUTPUT_KPIS}
+        kpis["time_at_limits"] = sums["time_at_low"] + sums["time_at_high"]
+        if sums["count"]:
+            kpis |= {name: sums[name] for name in ERROR_KPIS}
+            kpis["mae"] = sums["total"] / sums["count"]
+        for transient in self._transients.values():
+            kpis |= transient.figures()
+        changes = [t.name for t in self._transients.values() if t.target is not None]
+        # The start-up counts only where it is the one step that the run has.
+        changes = [name for name in changes if name != "setpoint_0"] or changes
+        for figure in STEP_KPIS:
+            values = [kpis[f"{name}_{figure}"] for name in changes]
+            reached = [value for value in values if value is not None]
+            kpis[figure] = max(reached) if values and len(reached) == len(values) else None
+        return {name: finite(kpis.get(name)) for name in kpi_names(self._scenario)}
+
+    def _sum_up(self, rows: Sequence[Sequence[float]]) -> None:
+        nothing = [math.nan] * len(rows)
+        block = np.array([nothing if i is None else [r[i] for r in rows] for i in self._columns])
+        joined = block if self._last is None else np.hstack([self._last, block])
+        self._last = block[:, -1:]
+        with np.errstate(all="ignore"):
+            self._integrate(*joined)
+            self._judge(*block[:3, np.isfinite(block[1] - block[2])])
+
+    def _integrate(self, time: Array, setpoint: Array, value: Array, output: Array) -> None:
+        sums, dt, error = self._sums, np.diff(time), np.abs(setpoint - value)
+        for name, curve in (("iae", error), ("ise", error**2), ("itae", time * error)):
+            sums[name] += float(np.nansum((curve[1:] + curve[:-1]) / 2 * dt))
+        sums["output_travel"] += float(np.nansum(np.abs(np.diff(output))))
+        low, high = self._limits
+        # An integrator that stops at a limit lands on it to within rounding.
+        near = 1e-12 * (high - low) if math.isfinite(high - low) else 0.0
+        sums["time_at_low"] += float(dt[output[:-1] <= low + near].sum())
+        sums["time_at_high"] += float(dt[output[:-1] >= high - near].sum())
+
+    def _judge(self, time: Array, setpoint: Array, value: Array) -> None:
+        if not len(time):
+            return
+        sums, error = self._sums, np.abs(setpoint - value)
+        sums["count"] += len(error)
+        sums["total"] += float(error.sum())
+        sums["max_error"] = max(sums["max_error"], float(error.max()))
+        sums["offset"] = float(error[-1])
+        starts = [*sorted(t.start for t in self._transients.values()), math.inf]
+        for transient in self._transients.values():
+            end = starts[bisect_right(starts, transient.start)]
+            if transient.start <= time[-1] and end > time[0]:
+                span = slice(*np.searchsorted(time, [transient.start, end]))
+                if span.stop > span.start:
+                    transient.add(time[span], setpoint[span], value[span])

@@ -1,0 +1,98 @@
+"""Keeps a run's rows, in its folder or in memory, and scores them."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import asdict
+from itertools import islice
+from typing import Any
+
+from fermloop.core.component import Port, Row
+from fermloop.results.kpis import Scorer
+from fermloop.results.result import Result
+from fermloop.results.run_folder import RunFolder, utc_now, versions
+from fermloop.results.signals_file import SignalsWriter, read_rows
+from fermloop.scenario.loading import save_scenario
+from fermloop.scenario.schema import Scenario
+
+_FLUSH_ROWS = 1024
+_FLUSH_SECONDS = 0.5
+
+
+class Recorder:
+    def __init__(
+        self, scenario: Scenario, ports: Sequence[Port], folder: RunFolder | None, keep: int = 0
+    ) -> None:
+        """``keep`` is how many bytes of an earlier ``signals.csv`` to go on from."""
+        columns = [port.name for port in ports]
+        self.folder = folder
+        self._scorer = Scorer(scenario, columns)
+        self._rows: list[Row] = []
+        self._flushed = time.monotonic()
+        self._record: dict[str, Any] = folder.record if folder else {}
+        self._record.pop("cause", None)
+        self._record["signals"] = [asdict(port) for port in ports]
+        self._writer: SignalsWriter | None = None
+        if folder:
+            kept = read_rows(folder.signals, 0, keep) if keep else iter(())
+            while block := list(islice(kept, _FLUSH_ROWS)):
+                self._scorer.add(block)
+            self._writer = SignalsWriter(folder.signals, columns, keep)
+            self._record.setdefault("started", utc_now())
+            self._record["versions"] = versions()
+        self.follow(scenario)
+
+    def follow(self, scenario: Scenario) -> None:
+        """Keep the stored scenario in line with what operators did."""
+        self._scenario = scenario
+        self._scorer.follow(scenario)
+        if self.folder:
+            save_scenario(scenario, self.folder.path)
+
+    def note(self, **facts: Any) -> None:
+        self._record.update(facts)
+        if self.folder:
+            self.folder.note()
+
+    def log(self, name: str, entry: dict[str, Any]) -> None:
+        """Add to a list in ``run.json``."""
+        if entry not in (entries := self._record.get(name, [])):
+            self.note(**{name: [*entries, entry]})
+
+    def add(self, rows: Sequence[Row]) -> None:
+        self._scorer.add(rows)
+        self._rows += rows
+        if self._writer and (
+            len(self._rows) >= _FLUSH_ROWS or time.monotonic() > self._flushed + _FLUSH_SECONDS
+        ):
+            self.flush()
+
+    def flush(self, *, to_disk: bool = False) -> int:
+        """Write the rows held back, and give the size of ``signals.csv``."""
+        if self._writer is None:
+            return 0
+        self._writer.write(self._rows)
+        self._rows, self._flushed = [], time.monotonic()
+        if to_disk:
+            self._writer.sync()
+        return self._writer.size
+
+    def finish(self, status: str, cause: str = "") -> Result:
+        kpis = self._scorer.finish()
+        if self.folder is None or self._writer is None:
+            self._record |= {"status": status, "cause": cause}
+            return Result(self._scenario, kpis, None, self._record, self._rows)
+        try:
+            self.flush(to_disk=True)
+            self.folder.write_json("kpis.json", kpis)
+        except OSError as error:
+            status, cause = "failed", cause if status == "failed" else unwritable(error)
+        self._writer.close()
+        try:
+            self.note(status=status, ended=utc_now(), **({"cause": cause} if cause else {}))
+        except OSError as error:
+            self._record |= {"status": "failed", "cause": cause or unwritable(error)}
+        return Result(self._scenario, kpis, self.folder.path, self._record)
+
+
+def unwritable(error: OSError) -> str:
+    return f"the run folder cannot be written: {error.strerror or error}"

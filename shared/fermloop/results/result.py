@@ -1,0 +1,81 @@
+"""A run as Python sees it."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fermloop.core.component import Port
+from fermloop.core.errors import InputError, suggest
+from fermloop.results.kpis import Kpis, unmet
+from fermloop.results.run_folder import read_record
+from fermloop.results.signals_file import read_signals
+from fermloop.scenario.loading import load_scenario
+from fermloop.scenario.schema import Scenario
+
+
+@dataclass
+class Result:
+    """The outcome of a run. ``result["plant.mu"]`` is one signal as an array."""
+
+    scenario: Scenario = field(repr=False)
+    kpis: Kpis = field(repr=False)
+    folder: Path | None
+    _record: dict[str, Any] = field(repr=False)
+    _rows: Sequence[Sequence[float]] | None = field(default=None, repr=False)
+
+    @property
+    def status(self) -> str:
+        """``running``, ``finished``, ``stopped`` or ``failed``."""
+        return str(self._record["status"])
+
+    @property
+    def cause(self) -> str:
+        """Why and when a run did not finish."""
+        return str(self._record.get("cause") or "")
+
+    @property
+    def unmet(self) -> list[str]:
+        """The scenario's requirements that a finished run missed, in words."""
+        return unmet(self.scenario, self.kpis) if self.status == "finished" else []
+
+    @property
+    def units(self) -> dict[str, str]:
+        return {port.name: port.unit for port in self._ports}
+
+    @cached_property
+    def signals(self) -> dict[str, NDArray[np.float64]]:
+        """The columns of ``signals.csv``."""
+        if self._rows is None and self.folder and self._ports:
+            return read_signals(self.folder / "signals.csv")
+        rows = self._rows or []
+        table = np.array(rows, dtype=float).reshape(len(rows), len(self._ports))
+        self._rows = None
+        return dict(zip(self.units, table.T, strict=True))
+
+    def __getitem__(self, name: str) -> NDArray[np.float64]:
+        if name not in self.signals:
+            raise KeyError(f"No signal is named '{name}'. {suggest(name, self.signals)}")
+        return self.signals[name]
+
+    @property
+    def _ports(self) -> list[Port]:
+        return [Port(**port) for port in self._record.get("signals", [])]
+
+
+def load_run(folder: str | PathLike[str]) -> Result:
+    """Open a run folder."""
+    path = Path(folder)
+    record = read_record(path)
+    if record.get("mode") == "replay":
+        hint = "Its signals.csv and report.html hold the result."
+        raise InputError("is a replay of a log, which has no scenario", hint, where=str(path))
+    scores = path / "kpis.json"
+    kpis = json.loads(scores.read_text(encoding="utf-8")) if scores.is_file() else {}
+    return Result(load_scenario(path / "scenario.yaml"), kpis, path, record)

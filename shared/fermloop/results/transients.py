@@ -1,0 +1,106 @@
+"""Overshoot, rise and settling after each setpoint change and event, block by block."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fermloop.core.ticks import HOUR
+from fermloop.scenario.schema import Scenario, parse_setpoint
+
+Array = NDArray[np.float64]
+
+MAX_TRANSIENTS = 100
+"""Of each sort. A longer profile is a trajectory, and is judged by its error alone."""
+
+_STAY = 0.05
+"""The share of its time that a signal must end within the band. Noise alone often ends there."""
+
+FIGURES = ("time", "peak_error", "overshoot", "rise_time", "settling_time")
+
+
+@dataclass
+class Transient:
+    """The way from an error back to zero, until the next transient begins.
+
+    For a setpoint change that error is the one at its start; for an event it is the peak.
+    """
+
+    name: str
+    start: float
+    band: float
+    target: float | None = None
+    height: float = math.nan
+    peak: float = math.nan
+    beyond: float = 0.0
+    at_10: float = math.nan
+    at_90: float = math.nan
+    settled: float | None = None
+    end: float = math.nan
+
+    def add(self, time: Array, setpoint: Array, value: Array) -> None:
+        self.end = float(time[-1])
+        error = (setpoint if self.target is None else self.target) - value
+        worst = int(np.argmax(np.abs(error)))
+        new_peak = not abs(error[worst]) <= self.peak
+        if new_peak:
+            self.peak = abs(float(error[worst]))
+        if self.target is None and new_peak:
+            self.height, self.beyond = float(error[worst]), 0.0
+            self.at_10 = self.at_90 = math.nan
+            time, setpoint, error = time[worst:], setpoint[worst:], error[worst:]
+        elif math.isnan(self.height):
+            self.height = float(error[0])
+        if self.height:
+            left = error / self.height
+            self.beyond = max(self.beyond, -float(left.min()))
+            if math.isnan(self.at_10) and (left <= 0.9).any():
+                self.at_10 = float(time[np.argmax(left <= 0.9)])
+            if math.isnan(self.at_90) and (left <= 0.1).any():
+                self.at_90 = float(time[np.argmax(left <= 0.1)])
+        scale = abs(self.height) if self.target is not None else np.fmax(self.peak, abs(setpoint))
+        outside = np.flatnonzero(np.abs(error) > self.band * scale)
+        if len(outside):
+            last = outside[-1] + 1
+            self.settled = float(time[last]) if last < len(time) else None
+        elif self.settled is None:
+            self.settled = self.start if new_peak and self.target is None else float(time[0])
+
+    def figures(self) -> dict[str, float | None]:
+        moved = bool(self.height) and not math.isnan(self.height)
+        settling = math.nan if self.settled is None else self.settled - self.start
+        values = (
+            self.start,
+            self.peak,
+            100 * self.beyond if moved else math.nan,
+            self.at_90 - self.at_10,
+            settling if settling <= (1 - _STAY) * (self.end - self.start) else math.nan,
+        )
+        return {
+            f"{self.name}_{figure}": None if math.isnan(value) else value
+            for figure, value in zip(FIGURES, values, strict=True)
+        }
+
+
+def transients(scenario: Scenario) -> list[Transient]:
+    """``setpoint_0`` is the start-up, and ``event_0`` the first event in the list."""
+    if scenario.loop is None or scenario.setpoint is None:
+        return []
+    profile, model = parse_setpoint(scenario.setpoint)
+    band = scenario.loop.settling_band
+
+    def transient(name: str, tick: int, command: float | None) -> Transient:
+        if model and command is not None:
+            static = model.denominator[-1]
+            command = command * model.numerator[-1] / static if static else None
+        return Transient(name, scenario.on_grid(tick) / HOUR, band, command)
+
+    found = []
+    if not profile.interpolated and len(profile.moves) <= MAX_TRANSIENTS:
+        moves = enumerate(profile.moves)
+        found += [transient(f"setpoint_{index}", move.tick, move.value) for index, move in moves]
+    for index, event in enumerate(scenario.events[:MAX_TRANSIENTS]):
+        target = float(event.set["setpoint"]) if "setpoint" in event.set else None
+        found.append(transient(f"event_{index}", event.at, None if event.lasts else target))
+    return [one for one in found if one.start <= scenario.duration / HOUR]

@@ -1,0 +1,1 @@
+"""Private: what a scenario holds, and how it is read, changed and saved."""

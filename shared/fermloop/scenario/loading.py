@@ -1,0 +1,197 @@
+"""From a name or a file to a checked scenario, and from there to variants and back to disk."""
+
+import filecmp
+import json
+import shutil
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from fermloop.core import builtin
+from fermloop.core.errors import InputError, Key, suggest, under
+from fermloop.core.text import write_atomically
+from fermloop.core.ticks import format_duration
+from fermloop.core.values import Section, check_format, validate
+from fermloop.scenario.document import Places, dump_document, read_document
+from fermloop.scenario.schema import FORMAT, Scenario
+
+ScenarioLike = Scenario | str | PathLike[str]
+
+# Below these, a key may hold dots of its own: "bioreactor.c[1]", "7.5 h", "plant.feed".
+_DOTTED_KEYS = {"parameters", "inputs", "setpoint", "command", "profile", "set", "scale", "add"}
+
+
+def find_scenario(source: str | PathLike[str]) -> Path:
+    """A scenario file, a run folder's scenario, or a built-in by name."""
+    path = Path(source)
+    if path.is_file():
+        if path.suffix.lower() == ".fmu":
+            hint = "Draft one with 'fermloop fmu inspect FMU --out FILE'."
+            raise InputError("is an FMU, not a scenario", hint, where=str(source))
+        return path
+    if str(source) in builtin.scenario_names():
+        return builtin.SCENARIOS / f"{source}.yaml"
+    if (path / "scenario.yaml").is_file():
+        return path / "scenario.yaml"
+    nearby = [str(file) for file in sorted(path.parent.glob("*.y*ml"))]
+    hint = suggest(str(source), builtin.scenario_names() + nearby)
+    raise InputError("no such file or built-in scenario", hint, where=str(source))
+
+
+def load_scenario(
+    source: ScenarioLike,
+    *,
+    controller: str | None = None,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """A checked scenario, with ``set`` applied by dotted path, as ``{"loop.initial": 0.02}``."""
+    chosen = {"controller": controller, "seed": seed}
+    overrides = {key: value for key, value in chosen.items() if value is not None} | dict(set or {})
+    if isinstance(source, Scenario):
+        if not overrides:
+            return source
+        data, places, folder = source.as_data(), source.places, source.folder
+    else:
+        path = find_scenario(source)
+        data, places = read_document(path)
+        # Aliases share their objects, and an override must change one place only.
+        data, folder = json.loads(json.dumps(data)), path.resolve().parent
+    origins = dict(places.overrides)
+    for dotted, value in overrides.items():
+        origin = f"--{dotted}" if chosen.get(dotted) is not None else f"--set {dotted}"
+        key = _assign(data, dotted, _plain(value), origin)
+        origins[key] = origin
+    places = replace(places, overrides=origins)
+    with places.locate():
+        check_format(data, FORMAT)
+        _resolve_files(data, folder, places)
+        scenario = validate(Scenario, data)
+    scenario.set_origin(places, folder)
+    return scenario
+
+
+def portable(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Path]]:
+    """The scenario's data with no path in it, and the user's FMUs and laws by file name."""
+    data = scenario.as_data()
+    copies: dict[str, Path] = {}
+    for _, section in _sections(data):
+        if Path(str(section.get("fmu", ""))).is_absolute():
+            source = Path(section["fmu"])
+            taken = copies.get(source.name, source) != source
+            section["fmu"] = f"{len(copies)}-{source.name}" if taken else source.name
+            copies[section["fmu"]] = source
+        module, colon, _ = str(section.get("kind", "")).partition(":")
+        if colon and module.isidentifier():
+            for home in (Path.cwd(), scenario.folder):
+                if (home / f"{module}.py").is_file():
+                    copies[f"{module}.py"] = home / f"{module}.py"
+    return data, copies
+
+
+def save_scenario(scenario: Scenario, folder: Path) -> Path:
+    """Write ``scenario.yaml`` with the user's files beside it, so that it can be moved."""
+    data, copies = portable(scenario)
+    for name, source in copies.items():
+        if not ((folder / name).exists() and filecmp.cmp(source, folder / name, shallow=False)):
+            shutil.copyfile(source, folder / name)
+    write_atomically(folder / "scenario.yaml", dump_document(data))
+    return folder / "scenario.yaml"
+
+
+def _plain(value: Any) -> Any:
+    """A copy in plain types, since callers pass numpy numbers, tuples and paths."""
+    return json.loads(json.dumps(value, default=lambda v: getattr(v, "tolist", v.__str__)()))
+
+
+def _assign(data: dict[str, Any], dotted: str, value: Any, origin: str) -> Key:
+    parts = dotted.split(".")
+    if parts[0] == "controller" and len(parts) > 1:
+        name = data.get("controller") or next(iter(data.get("controllers") or ["manual"]))
+        if isinstance(data.setdefault("controllers", {}), dict):
+            data["controllers"].setdefault(str(name), {"kind": name})
+        parts[:1] = ["controllers", str(name)]
+    node: Any = data
+    key: Key = ()
+    while True:
+        step, parts = _next_key(node, parts, key, origin)
+        key = (*key, step)
+        if not parts:
+            break
+        if isinstance(node, dict) and node.get(step) is None:
+            node[step] = {}
+        node = node[step]
+    if value is not None:
+        node[step] = value
+    elif isinstance(node, list) or step in node:
+        del node[step]
+    else:
+        raise InputError(f"there is no '{step}' to remove", suggest(str(step), node), where=origin)
+    return key
+
+
+def _next_key(node: Any, parts: list[str], key: Key, origin: str) -> tuple[Any, list[str]]:
+    if isinstance(node, list):
+        if not parts[0].isdecimal() or int(parts[0]) >= len(node):
+            cause = f"'{key[-1]}' is a list of {len(node)}"
+            raise InputError(cause, "Give a position from 0, or set the whole list.", where=origin)
+        return int(parts[0]), parts[1:]
+    if not isinstance(node, dict):
+        raise InputError(f"'{key[-1]}' holds a value, not further keys", where=origin)
+    for count in range(len(parts), 0, -1):
+        if (name := ".".join(parts[:count])) in node:
+            return name, parts[count:]
+    return (".".join(parts), []) if key and key[-1] in _DOTTED_KEYS else (parts[0], parts[1:])
+
+
+def _sections(data: dict[str, Any]) -> Iterator[tuple[Key, dict[str, Any]]]:
+    """The parts of a scenario that may name files."""
+    controllers = data.get("controllers")
+    found: list[tuple[Key, Any]] = [((), data)]
+    found += [((name,), data.get(name)) for name in ("plant", "estimator", "setpoint")]
+    if isinstance(controllers, dict):
+        found += [(("controllers", name), section) for name, section in controllers.items()]
+    return ((key, section) for key, section in found if isinstance(section, dict))
+
+
+class _ProfileFile(Section):
+    file: str
+    time: str | None = None
+    column: str | None = None
+    time_unit: str | None = None
+    interpolate: bool = True
+
+
+def _resolve_files(data: dict[str, Any], folder: Path, places: Places) -> None:
+    """Make FMU paths absolute, and write profiles from tables out in full."""
+
+    def home(key: Key) -> Path:
+        typed = any(key[: len(start)] == start for start in places.overrides)
+        return Path.cwd() if typed else folder
+
+    for key, section in _sections(data):
+        fmu = section.get("fmu")
+        if key and isinstance(fmu, str) and fmu not in builtin.model_names():
+            path = home((*key, "fmu")) / Path(fmu.replace("\\", "/")).expanduser()
+            if not path.is_file():
+                cause = f"'{fmu}' is neither a built-in model nor a file in {path.parent}"
+                nearby = [file.name for file in path.parent.glob("*.fmu")]
+                hint = suggest(path.name, builtin.model_names() + nearby)
+                raise InputError(cause, hint, key=(*key, "fmu"))
+            section["fmu"] = str(path.resolve())
+        for name in ("setpoint", "command", "profile"):
+            if isinstance(section.get(name), dict) and "file" in section[name]:
+                with under(*key, name):
+                    section[name] = _points(section[name], home((*key, name, "file")))
+
+
+def _points(data: dict[str, Any], folder: Path) -> dict[str, Any]:
+    from fermloop.tables import read_profile
+
+    spec = validate(_ProfileFile, data)
+    points = read_profile(
+        folder / spec.file, time=spec.time, column=spec.column, time_unit=spec.time_unit
+    )
+    return {"interpolate": spec.interpolate} | {format_duration(t): value for t, value in points}

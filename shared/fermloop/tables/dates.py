@@ -1,0 +1,147 @@
+"""Timestamps in the forms that exports use. Where 01/02 could be two days, nothing is guessed."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from fermloop.core.errors import InputError
+from fermloop.tables.options import Remarks, TableOptions
+
+_MONTHS = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"
+_MONTH = {name: n for n, names in enumerate(_MONTHS.split(), 1) for name in names.split("|")}
+_PART = r"[0-9]{1,4}|[^\W\d_]{3,9}"
+_STAMP = re.compile(
+    rf"(?P<a>{_PART})(?P<mark>[-/. ]) ?(?P<b>{_PART})[-/., ] ?(?P<c>[0-9]{{1,4}})"
+    r"(?:(?:T|,? +|_)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})"
+    r"(?::(?P<second>[0-9]{2}(?:[.,][0-9]+)?))? ?(?P<half>[ap]m)?"
+    r" ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+][0-9]{2}(?::?[0-9]{2})?)?)?",
+    re.IGNORECASE,
+)
+# Elapsed days come first as "1 days ", "1 day, ", "1d " or, ahead of a whole hh:mm:ss, as "1.".
+CLOCK = re.compile(
+    r"(-?)(?:(?<!-)([0-9]{1,4})(?: ?d(?:ays?)?,? |\.(?=[0-9]{2}:[0-9]{2}:)))?"
+    r"([0-9]{1,5}):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]+)?))?( ?[AaPp][Mm])?"
+)
+_ORDERS = {"day-first": "cba", "month-first": "cab", "year-first": "abc"}
+_HOUR = timedelta(hours=1)
+
+
+class Stamps(NamedTuple):
+    moments: list[datetime | None]
+    certain: bool
+    """False where the rows' distances are sure but their calendar day is not."""
+
+
+def is_stamp(cell: str) -> bool:
+    match = _STAMP.fullmatch(cell)
+    return match is not None and any(_moment(match, order) for order in _ORDERS)
+
+
+def _moment(match: re.Match[str], order: str) -> datetime | None:
+    year, month, day = (match[part] for part in _ORDERS[order])
+    if len(year) not in (2, 4) or len(day) > 2:
+        return None
+    hour = int(match["hour"] or 0)
+    seconds = float((match["second"] or "0").replace(",", "."))
+    if hour > (12 if match["half"] else 24) or int(match["minute"] or 0) > 59 or seconds >= 61:
+        return None
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"].lower() == "pm")
+    try:
+        number = _MONTH.get(month[:3].lower()) or int(month)
+        full_year = int(year) + 2000 * (len(year) == 2)
+        midnight = datetime(full_year, number, int(day), tzinfo=_offset(match["zone"]))
+    except ValueError:
+        return None
+    since = timedelta(hours=hour, minutes=int(match["minute"] or 0), seconds=seconds)
+    return midnight + since if 1900 <= full_year < 2200 else None
+
+
+def _offset(text: str | None) -> tzinfo | None:
+    if text is None:
+        return None
+    digits = re.sub(r"\D", "", text).ljust(4, "0")
+    size = timedelta(hours=int(digits[:2]), minutes=int(digits[2:]))
+    return timezone(-size if "-" in text else size)
+
+
+def read_stamps(
+    cells: Sequence[str], lines: Sequence[int], options: TableOptions, remarks: Remarks
+) -> Stamps:
+    matches = [_STAMP.fullmatch(cell) for cell in cells]
+    first = next((match for match in matches if match), None)
+    if first is None:
+        return Stamps([None] * len(cells), True)
+    if len(first["a"]) == 4:
+        orders = ["year-first"]
+    elif options.dates and first["a"].isdigit() and first["b"].isdigit():
+        orders = [options.dates]
+    else:
+        # Nobody writes the month first with dots.
+        orders = [o for o in _ORDERS if o != "month-first" or first["mark"] != "."]
+    readings = {order: [m and _moment(m, order) for m in matches] for order in orders}
+    fewest = min(reading.count(None) for reading in readings.values())
+    readings = {o: reading for o, reading in readings.items() if reading.count(None) == fewest}
+    for reading in readings.values():
+        for match, moment, line in zip(matches, reading, lines, strict=True):
+            if match and not moment:
+                cause = f"'{match[0]}' is not a date in the form of the others"
+                raise remarks.error(cause, "Write all dates alike, or check --dates.", line)
+            if match and bool(match["zone"]) != bool(first["zone"]):
+                cause = f"only one of '{first[0]}' and '{match[0]}' has a UTC offset"
+                raise remarks.error(cause, "Write all times alike.", line)
+    # No culture runs for a year: such a reading took the days for years.
+    brief = {o: r for o, r in readings.items() if max(map(abs, _distances(r))).days < 360}
+    readings = brief or readings
+    moments, *others = readings.values()
+    if any(_distances(other) != _distances(moments) for other in others):
+        hint = "Say which: " + " or ".join(f"--dates {order}" for order in readings) + "."
+        cause = f"the date '{first[0]}' can be read {' or '.join(readings)}"
+        raise remarks.error(cause, hint, lines[matches.index(first)])
+    certain = all(other == moments for other in others)
+    if options.time_zone and not first["zone"]:
+        return Stamps(_in_zone(moments, options.time_zone), certain)
+    if not first["zone"]:
+        _refuse_clock_change(moments, lines, remarks)
+    return Stamps(moments, certain)
+
+
+def _distances(moments: Sequence[datetime | None]) -> list[timedelta]:
+    known = [moment for moment in moments if moment]
+    return [moment - known[0] for moment in known]
+
+
+def _in_zone(moments: Sequence[datetime | None], name: str) -> list[datetime | None]:
+    try:
+        zone = UTC if name.upper() == "UTC" else ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        hint = "Give a name such as Europe/Berlin, or UTC."
+        raise InputError(f"'{name}' is not a time zone", hint, where="--time-zone") from None
+    placed: list[datetime | None] = []
+    latest = None
+    for moment in moments:
+        if moment:
+            early, late = (moment.replace(tzinfo=zone, fold=f).astimezone(UTC) for f in (0, 1))
+            # In the hour that autumn repeats, a step back means that the second pass began.
+            moment = latest = late if latest and early < latest else early
+        placed.append(moment)
+    return placed
+
+
+def _refuse_clock_change(
+    moments: Sequence[datetime | None], lines: Sequence[int], remarks: Remarks
+) -> None:
+    known = [(moment, line) for moment, line in zip(moments, lines, strict=True) if moment]
+    steps = [(a, b - a, line) for (a, _), (b, line) in pairwise(known)]
+    usual = median(step.total_seconds() for _, step, _ in steps) if steps else 0
+    for before, step, line in steps:
+        night = before.weekday() == 6 and before.hour <= 3 and before.month in (3, 4, 9, 10, 11)
+        jump = abs(step.total_seconds() - usual)
+        if night and 0 < usual < 3600 and abs(jump - _HOUR.total_seconds()) < usual / 2:
+            cause = "the clock jumps by an hour on a Sunday night, as for summer time"
+            hint = "Give --time-zone, such as Europe/Berlin, or UTC if the clock never changes."
+            raise remarks.error(cause, hint, line)

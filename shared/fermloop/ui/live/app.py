@@ -1,0 +1,130 @@
+"""The live page's addresses, and who may use them."""
+
+import hmac
+import ipaddress
+import json
+import math
+import time
+from functools import partial
+from pathlib import Path
+
+from pydantic import ConfigDict, ValidationError, validate_call
+from starlette.applications import Starlette
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import FileResponse, JSONResponse, Response
+from starlette.routing import Route
+
+from fermloop.core.errors import InputError, dotted, suggest
+from fermloop.engine.operator import Operator
+from fermloop.ui.live.view import View, Window
+from fermloop.ui.page import ASSETS, plotly_script
+
+_OWN = Path(__file__).parent / "assets"
+_PATIENCE = 10.0
+_LARGEST_ACTION = 10_000
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "img-src data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+_ACTIONS = {
+    name: validate_call(config=ConfigDict(strict=True, arbitrary_types_allowed=True))(method)
+    for name, method in vars(Operator).items()
+    if not name.startswith("_")
+}
+
+
+class LiveApp:
+    """The token travels in a header, which no other site can make a browser send."""
+
+    def __init__(self, view: View, token: str, *, local: bool) -> None:
+        """On a ``local`` server, watching needs no token."""
+        self.watched_at = -math.inf
+        self.end_seen = False
+        self._view, self._token, self._local = view, token, local
+        files = {"/": _OWN / "live.html", "/plotly.js": plotly_script()}
+        for file in (
+            *_OWN.glob("*.js"),
+            _OWN / "live.css",
+            ASSETS / "page.css",
+            ASSETS / "plots.js",
+        ):
+            files[f"/{file.name}"] = file
+        routes = [Route(path, partial(_file, file)) for path, file in files.items()]
+        routes += [Route("/state", self._state), Route("/act/{name}", self._act, methods=["POST"])]
+        self.asgi = Starlette(routes=routes)
+
+    async def _state(self, request: Request) -> Response:
+        may_act = self._has_token(request)
+        if not (may_act or (self._local and _names_this_machine(request))):
+            return _refusal(401, "watching needs the token that the run printed at its start")
+        try:
+            window = _window(request)
+        except ValueError:
+            return _refusal(400, "hours is above zero, end is an hour, and each trend an index")
+        ended = self._view.result is not None
+        state = self._view.state(window)
+        self.watched_at, self.end_seen = time.monotonic(), ended
+        return JSONResponse(state | {"may_act": may_act}, headers=_HEADERS)
+
+    async def _act(self, request: Request) -> Response:
+        if not self._has_token(request):
+            return _refusal(401, "acting needs the token that the run printed at its start")
+        name, handle = request.path_params["name"], self._view.handle
+        if name not in _ACTIONS:
+            return _refusal(404, f"'{name}' is no action. {suggest(name, _ACTIONS)}")
+        try:
+            arguments = await _arguments(request)
+            if handle is None or self._view.result:
+                raise InputError("no run is going")
+            hour = await _ACTIONS[name](Operator(handle, _PATIENCE), **arguments)
+        except ValidationError as error:
+            first = error.errors()[0]
+            return _refusal(400, f"{dotted(first['loc'])}: {first['msg']}")
+        except InputError as error:
+            # A well-formed request got its answer, so a browser logs no error.
+            return _refusal(200, str(error))
+        except (ValueError, TypeError, RecursionError, ClientDisconnect):
+            return _refusal(400, "an action's arguments are one short JSON object")
+        return JSONResponse({"accepted": True, "time": hour}, headers=_HEADERS)
+
+    def _has_token(self, request: Request) -> bool:
+        given = request.headers.get("authorization", "")
+        return hmac.compare_digest(given.encode(), f"Bearer {self._token}".encode())
+
+
+async def _file(path: Path, request: Request) -> Response:
+    # Windows may know .js as text/plain, which a browser would not run.
+    kind = {".js": "text/javascript", ".css": "text/css", ".html": "text/html"}[path.suffix]
+    return FileResponse(path, media_type=kind, headers=_HEADERS)
+
+
+def _names_this_machine(request: Request) -> bool:
+    """Another site can point its own name at loopback, but it cannot take one of these."""
+    try:
+        host = request.url.hostname or ""
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def _window(request: Request) -> Window:
+    query = request.query_params
+    hours, end = float(query.get("hours", "inf")), float(query["end"]) if "end" in query else None
+    if not hours > 0 or not math.isfinite(end or 0):
+        raise ValueError
+    return Window(hours, end, [int(index) for index in query.getlist("trend")])
+
+
+async def _arguments(request: Request) -> dict[str, object]:
+    body = b""
+    async for chunk in request.stream():
+        if len(body := body + chunk) > _LARGEST_ACTION:
+            raise ValueError
+    return {**json.loads(body or b"{}")}
+
+
+def _refusal(status: int, message: str) -> Response:
+    return JSONResponse({"accepted": False, "message": message}, status, _HEADERS)

@@ -1,0 +1,130 @@
+"""Trends as panels, for one run or for several on top of each other."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fermloop.core.ticks import HOUR
+from fermloop.scenario.events import Event
+from fermloop.scenario.schema import Scenario
+from fermloop.ui.figures import Axis, Band, Line, Mark, Panel, Points, Trace
+from fermloop.ui.report.history import History
+from fermloop.ui.report.trends import LOOP, MODE, MODES, Role, Trend
+from fermloop.ui.thinning import Array
+
+Lines = Callable[[str], tuple[Array, Array]]
+
+MOST_MARKS = 60
+_STYLES: dict[Role, dict[str, Any]] = {
+    "target": {"colour": "ink", "dash": "dash", "steps": True},
+    "command": {"colour": "grey", "dash": "dot", "steps": True},
+    "model": {"colour": 3, "dash": "dot"},
+    "measured": {"colour": 2, "faint": True},
+    "estimated": {"colour": 1},
+    "true": {"colour": 0},
+    "commanded": {"colour": 1, "steps": True},
+    "delivered": {"colour": 0, "steps": True},
+}
+
+
+def panel_of(trend: Trend, lines: Lines) -> Panel:
+    traces: list[Trace] = []
+    for name, role in trend.roles.items():
+        time, values = lines(name)
+        label = name if role in ("", "target", "command", "model") else f"{role}: {name}"
+        if name in trend.spreads and len(time):
+            spread = 2 * np.interp(time, *lines(trend.spreads[name]))
+            traces.append(Band("±2 sd", time, values - spread, values + spread, colour=1))
+        if name in trend.samples:
+            traces.append(Points(label, time, values, colour=2))
+        elif len(trend.roles) == 1 and role == "measured":
+            traces.append(Line(label, time, values))
+        else:
+            traces.append(Line(label, time, values, **_STYLES.get(role, {"steps": name == MODE})))
+    # The setpoint goes on top, where noise cannot hide it.
+    traces.sort(key=lambda trace: trace.name == "setpoint")
+    return _framed(trend, traces)
+
+
+def overlaid(runs: Mapping[str, History], section: str) -> list[Panel]:
+    """One colour for each run, and one panel for each quantity that any of them has."""
+    found: dict[tuple[str, str], tuple[Trend, list[Trace]]] = {}
+    targets: dict[tuple[str, str], list[Line]] = {}
+    for colour, (label, history) in enumerate(runs.items()):
+        for trend in (trend for trend in history.trends if trend.section == section):
+            alike = not any(trend.roles.values())
+            for name in trend.roles if alike else [trend.port.name]:
+                key = (name, trend.port.unit)
+                alone = replace(trend, port=replace(trend.port, name=name), roles={name: ""})
+                line = Line(label, *history.line(name), colour=colour, steps=name == MODE)
+                found.setdefault(key, (alone, []))[1].append(line)
+                if "setpoint" in trend.roles and section == LOOP:
+                    target = Line("", *history.line("setpoint"), colour=colour, dash="dash")
+                    targets.setdefault(key, []).append(replace(target, steps=True))
+    for key, lines in targets.items():
+        same = all(np.array_equal(_points(t), _points(lines[0])) for t in lines)
+        found[key][1].extend([replace(lines[0], name="setpoint", colour="ink")] if same else lines)
+    panels = [_framed(trend, traces) for trend, traces in found.values()]
+    return [
+        replace(p, height=300) if k in targets else p for k, p in zip(found, panels, strict=True)
+    ]
+
+
+def always_auto(panel: Panel) -> bool:
+    lines = [trace for trace in panel.traces if isinstance(trace, Line)]
+    return bool(panel.ticks) and all(np.all(np.equal(t.y, MODES.index("auto"))) for t in lines)
+
+
+def event_span(scenario: Scenario, event: Event) -> tuple[float, float | None]:
+    """The hours at which an event really begins and ends, on the grid of steps."""
+    start = scenario.on_grid(event.at)
+    if not event.lasts:
+        return start / HOUR, None
+    return start / HOUR, max(scenario.on_grid(event.at + event.lasts), start + scenario.step) / HOUR
+
+
+def event_marks(scenario: Scenario, start: float, end: float) -> list[Mark]:
+    """The last events between two hours. Those at one instant share a label."""
+    marks: dict[tuple[float, float | None], Mark] = {}
+    for index, event in enumerate(scenario.events):
+        at, until = span = event_span(scenario, event)
+        if at <= end and (until or at) >= start:
+            label, note = f"E{index}", event.describe()
+            if other := marks.get(span):
+                label, note = f"{other.label} {label}", f"{other.note}; {note}"
+            marks[span] = Mark(at, label, until, note)
+    return sorted(marks.values(), key=lambda mark: mark.at)[-MOST_MARKS:]
+
+
+def _framed(trend: Trend, traces: list[Trace]) -> Panel:
+    port = trend.port
+    if port.name == MODE:
+        return Panel(Axis(""), traces, title=trend.title, height=120, ticks=MODES)
+    several = len(trend.roles) > 1 and not any(trend.roles.values())
+    short = port.name.partition(".")[2] or port.name
+    # The legend has every name, and an axis has room for a short one only.
+    axis = Axis(port.unit) if several or len(short) > 11 else Axis(short, port.unit)
+    height = (300 if "setpoint" in trend.roles else 220) if trend.section == LOOP else 170
+    return Panel(axis, [*traces, *_limits(trend, traces)], title=trend.title, height=height)
+
+
+def _points(line: Line) -> Array:
+    return np.array([line.x, line.y], dtype=float)
+
+
+def _limits(trend: Trend, traces: list[Trace]) -> list[Line]:
+    """A limit far from the signal would flatten it, so there the legend alone gives it."""
+    points = np.hstack([np.empty((2, 0)), *(_points(t) for t in traces if isinstance(t, Line))])
+    time, values = points[:, np.isfinite(points[1])]
+    if not len(values) or not trend.limits:
+        return []
+    reach = np.ptp(values) or abs(values[0])
+    near = [end for end in trend.limits if values.min() - reach <= end <= values.max() + reach]
+    words = [f"{end:g}" + ("" if end in near else " (off scale)") for end in trend.limits]
+    ends = [time.min(), time.max()]
+    return [
+        Line(f"limits: {', '.join(words)}", ends, [level, level], colour="red", dash="dot")
+        for level in near or [np.nan]
+    ]

@@ -1,0 +1,46 @@
+"""Follows a run, and leaves a report in its folder."""
+
+import logging
+import shlex
+from collections.abc import Sequence
+
+from fermloop.core.component import Row
+from fermloop.core.errors import InputError
+from fermloop.engine.handle import Observer, RunHandle
+from fermloop.results.result import Result
+from fermloop.ui.report.history import History
+from fermloop.ui.report.report import NAME, write_runs
+
+log = logging.getLogger(__name__)
+
+
+class Reporter(Observer):
+    """Nothing that goes wrong with the report harms the run."""
+
+    def __init__(self, recent: int = 0) -> None:
+        """With ``recent`` rows to keep whole, the history is kept even without a folder."""
+        self.history: History | None = None
+        self._recent = recent
+
+    def begin(self, handle: RunHandle) -> None:
+        if handle.folder or self._recent:
+            self.history = History(handle.scenario, handle.ports, self._recent)
+        if self.history and handle.folder and (handle.folder / "signals.csv").is_file():
+            try:
+                self.history.read(handle.folder / "signals.csv")
+            except InputError as error:
+                log.warning("the plots lack earlier rows: %s", error)
+
+    def rows(self, rows: Sequence[Row]) -> None:
+        if self.history:
+            self.history.add(rows)
+
+    def end(self, result: Result) -> None:
+        if self.history is None or result.folder is None:
+            return
+        label = result.folder.resolve().name
+        try:
+            write_runs(result.folder / NAME, {label: result}, {label: self.history})
+        except Exception as error:
+            command = shlex.join(["fermloop", "report", str(result.folder)])
+            log.warning("no report: %s. To draw it later: %s", str(error).rstrip("."), command)

@@ -1,0 +1,118 @@
+"""One experiment's files, as the FMU's inputs and the values it should put out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from fermloop.core.errors import InputError, suggest
+from fermloop.fmi.archive import Fmu
+from fermloop.identification.folder import PathName, notes_of
+from fermloop.identification.response import Array
+from fermloop.tables.columns import fold
+from fermloop.tables.options import TableOptions, several
+from fermloop.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A table whose columns are named, or mapped, after the FMU's variables."""
+
+    file: PathName
+    options: TableOptions | None = field(default=None, kw_only=True)
+    inputs: PathName | None = field(default=None, kw_only=True)
+    """A second table with the FMU's inputs, such as the log beside the offline samples."""
+    inputs_options: TableOptions | None = field(default=None, kw_only=True)
+    parameters: Mapping[str, float] = field(default_factory=dict, kw_only=True)
+    """What is known of this experiment alone, such as its start values."""
+    name: str = field(default="", kw_only=True)
+
+
+class Trace(NamedTuple):
+    hours: Array
+    values: Array
+
+
+class Recording(NamedTuple):
+    """Time counts from the start of the simulation."""
+
+    name: str
+    measured: dict[str, Trace]
+    inputs: dict[str, Trace]
+    parameters: Mapping[str, float]
+    notes: list[str]
+
+
+def read_experiment(
+    experiment: Experiment, fmu: Fmu, measure: Sequence[str] | None, density: float | None
+) -> Recording:
+    table = Table(experiment.file, experiment.options)
+    table.expect(name for name, variable in fmu.variables.items() if variable.numeric)
+    names = _variables_in(table, fmu)
+    start = table.start or 0.0
+    if table.hours[0] < start - 1e-6:
+        table.remarks.note("left out the rows before 0 h, where the model starts (see --from)")
+    hours = np.array(table.hours) - start
+
+    def trace(source: Table, times: Array, name: str) -> Trace:
+        unit = fmu.variables[name].unit
+        series = source.series(name, f"plant.{name}", unit=unit, density=density)
+        if series.header in source.dead:
+            source.remarks.note(f"'{series.header}' is used for {name}, though it is all zero")
+        values = np.array(series.values)
+        return Trace(times[np.isfinite(values)], values[np.isfinite(values)])
+
+    inputs = {n: trace(table, hours, n) for n in names if fmu.variables[n].causality == "input"}
+    log = None
+    if experiment.inputs is not None:
+        log = Table(experiment.inputs, experiment.inputs_options, role="inputs")
+        known = [variable.name for variable in fmu.having("input")]
+        log.expect(known)
+        if not (logged := [name for name in _variables_in(log, fmu) if name in known]):
+            hint = f"Map one of {', '.join(known) or 'its inputs'} with --column NAME=HEADER."
+            raise log.remarks.error("has no column for an input of the FMU", hint)
+        times = np.array(log.hours_on(table)) - start
+        inputs |= {name: trace(log, times, name) for name in logged}
+
+    measured = {}
+    for name in names:
+        if name not in inputs and (measure is None or name in measure):
+            times, values = trace(table, hours, name)
+            if (kept := times > -1e-6).any():
+                measured[name] = Trace(np.maximum(times[kept], 0), values[kept])
+    if not measured:
+        wanted = list(measure or (variable.name for variable in fmu.having("output"))) or ["NAME"]
+        hint = f"Map {' or '.join(wanted[:8])}, as in --column {wanted[0]}=HEADER."
+        raise table.remarks.error("has no measurement of the FMU's variables from 0 h on", hint)
+    end = max(times[-1] for times, _ in measured.values())
+    for name, (times, _) in inputs.items():
+        usual = np.diff(times).max(initial=0)
+        if times[0] > usual or times[-1] < end - usual - 1e-6:
+            span = f"{times[0] + start:.4g} h to {times[-1] + start:.4g} h"
+            table.remarks.note(f"{name} is logged from {span} only, and is held outside that")
+    name = experiment.name or table.path.stem
+    return Recording(name, measured, inputs, experiment.parameters, notes_of(table, log))
+
+
+def check_measured(measure: Sequence[str], recordings: Sequence[Recording], flag: str) -> None:
+    known = list(dict.fromkeys(name for each in recordings for name in each.measured))
+    for name in measure:
+        if name not in known:
+            raise InputError(f"no experiment measures '{name}'", suggest(name, known), where=flag)
+
+
+def _variables_in(table: Table, fmu: Fmu) -> list[str]:
+    """Mapped names, inputs and outputs in any case, and other variables to the letter."""
+    names = [name for name in table.options.columns if name != "time"]
+    taken = {header for headers in table.options.columns.values() for header in several(headers)}
+    ports = {fold(v.name): v.name for v in fmu.having("input") + fmu.having("output")}
+    for column in table.numeric_columns():
+        if {column.header, column.name} & taken:
+            continue
+        spellings = [text.removeprefix("plant.") for text in (column.header, column.name)]
+        found = [fmu.variables[text] for text in spellings if text in fmu.variables]
+        found += [fmu.variables[ports[fold(text)]] for text in spellings if fold(text) in ports]
+        if found and found[0].numeric and found[0].causality in ("input", "output", "local"):
+            names.append(found[0].name)
+    return list(dict.fromkeys(names))

@@ -1,0 +1,45 @@
+"""What the reader makes of a table, column by column."""
+
+from typing import Any
+
+import numpy as np
+
+from fermloop.identification.folder import PathName
+from fermloop.tables.options import TableOptions
+from fermloop.tables.table import Table
+
+
+def overview(file: PathName, options: TableOptions) -> dict[str, Any]:
+    """The mapped columns, or else all that hold numbers."""
+    table = Table(file, options)
+    names = [name for name in options.columns if name != "time"]
+    if not names:
+        columns = table.numeric_columns()
+        names = [c.name if c.name in options.units else f"#{c.position + 1}" for c in columns]
+        listed = [table.time_column, *columns]
+        if others := [c.header for c in table.columns if c not in listed]:
+            table.remarks.note(f"columns without numbers: {', '.join(others)}")
+    table.expect(names)
+    described = []
+    for name in names:
+        header, unit, values = table.series(name, sparse=True)
+        known = np.array(values)[np.isfinite(values)]
+        steady = "constant" if len(known) > 1 and np.ptp(known) == 0 else ""
+        described.append(
+            {"header": header, "unit": unit, "values": len(known)}
+            | {
+                key: float(getattr(known, key)()) if len(known) else None
+                for key in ("min", "mean", "max")
+            }
+            | {"flag": "dead" if header in table.dead else steady}
+        )
+    return {
+        "rows": len(table.hours),
+        "time": table.time_column.header,
+        "from_h": table.hours[0],
+        "to_h": table.hours[-1],
+        "origin": table.origin and table.origin.isoformat(" ", "seconds"),
+        "columns": described,
+        "dead": table.dead,
+        "notes": table.notes,
+    }

@@ -1,0 +1,131 @@
+"""The pages of a replay, a fit and an identification."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fermloop.identification.response import Array
+from fermloop.identification.uncertainty import Estimate
+from fermloop.identification.wording import ESTIMATE_COLUMNS, estimate_rows, formula, roots
+from fermloop.results.run_folder import read_record
+from fermloop.results.signals_file import read_signals
+from fermloop.ui.figures import Axis, Line, Mark, Panel, Points, Stack, Trace
+from fermloop.ui.page import Code, Facts, Part, Section, Table, Toned, write_page
+
+if TYPE_CHECKING:
+    from fermloop.identification.fit import Fit
+    from fermloop.identification.identify import Identification
+
+_KPI_LABELS = {
+    "duration_h": "Duration, h",
+    "rows": "Rows",
+    "final_x": "Final biomass",
+    "weight_drops": "Weight drops",
+    "samples": "Offline samples",
+    "x_mape": "Mean error at the samples, %",
+}
+
+
+def write_replay_report(folder: Path, out: Path | None = None) -> None:
+    """From the folder's files alone, so that it can be drawn again."""
+    record, signals = read_record(folder), read_signals(folder / "signals.csv")
+    kpis = json.loads((folder / "kpis.json").read_text(encoding="utf-8"))
+    panels = []
+    for port in sorted(record["signals"][1:], key=lambda p: not p["name"].startswith("estimator")):
+        group, _, name = port["name"].partition(".")
+        values = signals[port["name"]]
+        if name == "withdrawn" and not values.any():
+            continue
+        label, colour = ("estimated", 0) if group == "estimator" else ("logged", 2)
+        if name == "withdrawn" and kpis["weight_drops"]:
+            label = "from the drops in weight"
+        draw = Points if port["name"] == "sensor.biomass" else Line
+        traces: list[Trace] = [draw(label, signals["time_h"], values, colour=colour)]
+        if port["name"] == "estimator.x" and (folder / "samples.csv").is_file():
+            samples = read_signals(folder / "samples.csv")
+            traces.append(
+                Points("offline sample", samples["time_h"], samples["measured"], colour=1)
+            )
+        panels.append(Panel(Axis(name, port["unit"]), traces, height=170))
+    calibration = {name: Estimate(**found) for name, found in record["calibration"].items()}
+    facts = {label: kpis[key] for key, label in _KPI_LABELS.items() if key in kpis}
+    sections = [
+        Section("Result", [Facts(facts), *_warnings(record["warnings"])]),
+        Section("Calibration", [_estimates(calibration)] if calibration else []),
+        Section("Trends", [Stack(panels)]),
+        Section("Estimator", [Facts(record["estimator"])]),
+        Section("Notes on the data", record["notes"]),
+    ]
+    write_page(out or folder / "report.html", f"Replay of {record['source']}", sections)
+
+
+def write_fit_report(fit: "Fit", folder: Path, curves: Sequence[tuple[Array, Array]]) -> None:
+    """``curves`` are the model's, between the samples too, one for each comparison."""
+    names = list(dict.fromkeys(one.experiment for one in fit.comparisons))
+    stacks = []
+    for signal, unit in {one.signal: one.unit for one in fit.comparisons}.items():
+        values: list[Trace] = []
+        residuals: list[Trace] = []
+        for one, curve in zip(fit.comparisons, curves, strict=True):
+            if one.signal == signal:
+                name, colour = one.experiment, names.index(one.experiment)
+                size = 7 if len(one.time_h) < 100 else 3
+                errors = one.measured - one.model
+                values.append(Points(name, one.time_h, one.measured, colour=colour, size=size))
+                values.append(Line(f"{name}, model", *curve, colour=colour))
+                residuals.append(Points(name, one.time_h, errors, colour=colour, size=size))
+        panels = [Panel(Axis(signal, unit), values, height=240), _residuals(unit, residuals)]
+        stacks.append(Stack(panels, title=signal, link="time"))
+    scores = [list(one.scores().values()) for one in fit.comparisons]
+    columns = ("Experiment", "Signal", "Unit", "Samples", "RMSE", "IAE")
+    sections = [
+        Section("Parameters", [_estimates(fit.parameters), *_warnings(fit.warnings)]),
+        Section("Measurements and model", [*stacks, Table(columns, scores)]),
+        Section("Notes on the data", fit.notes),
+    ]
+    subtitle = f"{fit.method}, {fit.evaluations:,} evaluations"
+    title = f"Fit of {Path(fit.scenario.plant.fmu).stem}"
+    write_page(folder / "report.html", title, sections, subtitle=subtitle)
+
+
+def write_identify_report(
+    model: "Identification", folder: Path, input_unit: str, output_unit: str
+) -> None:
+    hours, inputs, measured, fitted, errors = model.signals.values()
+    size = 6 if len(hours) < 100 else 3
+    outputs: list[Trace] = [
+        Points("measured", hours, measured, colour=0, size=size),
+        Line("model", hours, fitted, colour=1),
+    ]
+    panels = [
+        Panel(Axis("output", output_unit), outputs, height=260),
+        _residuals(output_unit, [Points("measured − model", hours, errors, colour=0, size=size)]),
+        Panel(
+            Axis("input", input_unit),
+            [Line("applied", hours, inputs, colour="ink", steps=True)],
+            height=120,
+        ),
+    ]
+    facts = {"Gain": model.gain, "Delay, h": model.delay, "Fit, %": model.fit_percent}
+    listed = f"Poles in 1/h: {roots(model.poles)}. Zeros: {roots(model.zeros)}."
+    parts: list[Part] = [Code(formula(model)), Facts(facts | {"RMSE": model.rmse}), listed]
+    sections = [
+        Section("Model", [*parts, *_warnings(model.warnings)]),
+        Section("Step test", [Stack(panels)]),
+        Section("Parameters", [_estimates(model.parameters)]),
+        Section("Notes on the data", model.notes),
+    ]
+    write_page(folder / "report.html", model.scenario.description, sections)
+
+
+def _residuals(unit: str, traces: Sequence[Trace]) -> Panel:
+    return Panel(Axis("residual", unit), traces, levels=[Mark(0)], height=130)
+
+
+def _estimates(estimates: Mapping[str, Estimate]) -> Table:
+    return Table([column.capitalize() for column in ESTIMATE_COLUMNS], estimate_rows(estimates))
+
+
+def _warnings(warnings: Sequence[str]) -> list[Part]:
+    return [Toned(f"Warning: {warning}.", "warn") for warning in warnings]

@@ -1,0 +1,52 @@
+"""Tell broth that was drawn off from noise in a logged weight.
+
+A sample lowers the weight and leaves concentrations as they are. Taken for negative feed, it
+would make the estimated biomass jump.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fermloop.identification.response import Array
+
+_SMALLEST = 5e-4
+"""Of the weight. Below this a drop changes no estimate noticeably."""
+_LONGEST = 0.25
+"""Hours. A fall that goes on over several rows for longer is evaporation."""
+_CONTEXT = 7
+
+
+class Draws(NamedTuple):
+    total: Array
+    """What has been drawn off up to each row."""
+    times: list[float]
+
+
+def find_draws(hours: Array, weights: Array) -> Draws:
+    """``weights`` has no gaps."""
+    drawn = np.zeros(len(hours))
+    if len(hours) < 3:
+        return Draws(drawn, [])
+    spans, changes = np.diff(hours), np.diff(weights)
+    rates = np.divide(changes, spans, out=np.zeros(len(spans)), where=spans > 0)
+    # The feed goes on during a sample, at the rate of the rows around it.
+    around = sliding_window_view(np.pad(rates, _CONTEXT, mode="reflect"), 2 * _CONTEXT + 1)
+    excess = changes - np.maximum(np.median(around, axis=1), 0) * spans
+    noise = 1.4826 * float(np.median(np.abs(excess - np.median(excess))))
+    falling = np.r_[False, (changes < 0) & (excess < -4 * noise), False]
+    edges = np.flatnonzero(np.diff(falling))
+    falls = np.flatnonzero(falling) - 1
+    times = []
+    for first, end in zip(edges[::2], edges[1::2], strict=True):
+        # A knock on the scale comes back, before or after the fall.
+        near = np.setdiff1d(np.arange(first - _CONTEXT, end + _CONTEXT), falls)
+        near = near[(near >= 0) & (near < len(excess))]
+        back = excess[near][excess[near] > 4 * noise].max(initial=0)
+        size = -excess[first:end].sum()
+        brief = end - first <= 2 or hours[end] - hours[first] <= _LONGEST
+        if brief and back < 0.7 * size and size > max(5 * noise, _SMALLEST * weights[first]):
+            drawn[first + 1 : end + 1] = -excess[first:end]
+            times.append(float(hours[end]))
+    return Draws(np.cumsum(drawn), times)

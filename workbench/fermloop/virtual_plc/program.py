@@ -1,0 +1,76 @@
+"""The virtual PLC's program: what a real one has to do around fermloop's command."""
+
+import math
+from collections.abc import Sequence
+
+from fermloop.controller.component import AUTO, FALLBACK, MANUAL
+from fermloop.core.component import Changes, Component, Interface, Port, State
+from fermloop.gateway.tag_map import CONTROLLER_BEAT, ENABLE, OUTPUT
+from fermloop.running.embedded import Embedded
+from fermloop.scenario.setups import ControllerSetup, Setup
+
+MANUAL_VALUE, WATCHDOG = "plc.manual", "plc.watchdog"
+
+
+class Program:
+    """It stands where a simulation has its controller, and takes the command from ``memory``."""
+
+    def __init__(self, setup: ControllerSetup, watchdog: int, fallback: float | None) -> None:
+        self._low = -math.inf if setup.low is None else setup.low
+        self._high = math.inf if setup.high is None else setup.high
+        choices = (fallback, setup.fallback, setup.low, 0.0)
+        self.fallback = next(value for value in choices if value is not None)
+        self.memory = {OUTPUT: setup.initial, MANUAL_VALUE: setup.initial, ENABLE: 1.0}
+        self.memory |= {CONTROLLER_BEAT: 0.0, WATCHDOG: 0.0}
+        self._watchdog, self._output, self._beat = watchdog, setup.initial, 0.0
+        self._beat_at: int | None = None
+        outputs = (
+            Port(OUTPUT, "", "What the PLC applies", setup.low, setup.high, setup.actuate),
+            Port("controller.mode", "", "0 disabled, 1 remote, 3 the watchdog's fallback", 0, 3),
+        )
+        self.interface = Interface((), outputs, {"name": "remote", "kind": "", "parameters": {}})
+
+    def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
+        memory = self.memory
+        if memory[CONTROLLER_BEAT] != self._beat:
+            self._beat, self._beat_at = memory[CONTROLLER_BEAT], tick
+        # The first beat arms the watchdog.
+        silent = self._beat_at is not None and tick - self._beat_at > self._watchdog
+        if not memory[ENABLE]:
+            mode, wanted = MANUAL, memory[MANUAL_VALUE]
+        else:
+            mode, wanted = (FALLBACK, self.fallback) if silent else (AUTO, memory[OUTPUT])
+        if math.isfinite(wanted):
+            self._output = min(max(wanted, self._low), self._high)
+        # Whichever source is idle follows the actuator, so that no switch makes a bump.
+        memory[OUTPUT] = memory[MANUAL_VALUE] = self._output
+        memory[WATCHDOG] = float(silent)
+        return self._output, mode
+
+    def check(self, changes: Changes) -> None:
+        """Events for the controller are the remote controller's business."""
+
+    def save(self) -> State:
+        return [dict(self.memory), self._output, self._beat, self._beat_at]
+
+    def restore(self, state: State) -> None:
+        self.memory, self._output, self._beat, self._beat_at = state
+
+    def close(self) -> None:
+        """Holds nothing."""
+
+
+class AroundPlant(Embedded):
+    """The plant and its sensors as in any run, with the program in the controller's place."""
+
+    mode = "plant"
+
+    def __init__(self, watchdog: int, fallback: float | None) -> None:
+        self.program: Program | None = None
+        self._watchdog, self._fallback = watchdog, fallback
+
+    def build(self, setup: Setup) -> Component:
+        if not isinstance(setup, ControllerSetup):
+            return super().build(setup)
+        self.program = self.program or Program(setup, self._watchdog, self._fallback)
+        return self.program

@@ -1,0 +1,214 @@
+"""A plant that keeps to the wall clock, as a real one does, even across a restart."""
+
+import asyncio
+import logging
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fermloop.core.component import Row
+from fermloop.core.errors import InputError, RunError
+from fermloop.core.text import read_text, write_atomically
+from fermloop.core.ticks import HOUR, SECOND
+from fermloop.engine.checkpoint import Checkpoint
+from fermloop.engine.clock import Clock
+from fermloop.engine.execution import Execution
+from fermloop.engine.wall_clock import WallClock, monotonic
+from fermloop.gateway import tag_map
+from fermloop.opcua.server import Listen
+from fermloop.results.result import Result
+from fermloop.results.run_folder import RunFolder, fresh_folder, refuse_existing, utc_now
+from fermloop.scenario.loading import load_scenario
+from fermloop.scenario.schema import Scenario
+from fermloop.virtual_plc.program import WATCHDOG, AroundPlant
+from fermloop.virtual_plc.server import TagServer
+from fermloop.virtual_plc.tags import matching_map, plc_tags
+
+log = logging.getLogger(__name__)
+
+_SCANS_PER_STEP = 5
+"""A PLC's cycle is not in phase with the controller's, so it has to be the faster one."""
+_MOST_SCANS = 2000
+_TURN_SECONDS = 0.05
+_CHECKPOINT_SECONDS = 1.0
+_WATCHDOG_STEPS, _LEAST_WATCHDOG = 6, 1.0
+_LINGER_SECONDS = 3.0
+"""After the batch, so that a controller can take its leave."""
+
+
+@dataclass(frozen=True)
+class PlcOptions:
+    listen: Listen
+    speed: float = 1.0
+    watchdog: int | None = None
+    """In the batch's time."""
+    fallback: float | None = None
+    wait: bool = False
+    tags: Path | None = None
+    estimates: bool = False
+    out: Path | None = None
+    runs: Path = Path("runs")
+    overwrite: bool = False
+    resume: bool = False
+
+
+class VirtualPlc:
+    def __init__(self, scenario: Scenario, options: PlcOptions) -> None:
+        if scenario.loop is None:
+            with scenario.places.locate():
+                raise InputError("is missing", "A PLC needs its actuator.", key=("loop",))
+        if options.resume and options.out is None:
+            raise InputError("--resume needs the run's folder", "Add --out DIR.")
+        Clock(options.speed)
+        options.listen.check()
+        least = round(_LEAST_WATCHDOG * options.speed * SECOND)
+        self._watchdog = options.watchdog or max(_WATCHDOG_STEPS * scenario.step, least)
+        self._services = AroundPlant(self._watchdog, options.fallback)
+        scan = f"{max(scenario.step // _SCANS_PER_STEP, 1)} us"
+        # A tag keeps an offline result until the next, or a client would miss it.
+        held = {f"sensors.{name}.hold": True for name, s in scenario.sensors.items() if not s.hold}
+        self._run = Execution(load_scenario(scenario, set={"step": scan, **held}), self._services)
+        self._name, self._options = Path(scenario.places.name).stem, options
+        self._pace: WallClock | None = None
+        self._failure: RunError | None = None
+        self._batch, self._beat = "", 0
+        self._row: Row = []
+        self._ready = False
+
+    def run(self, stopping: Callable[[], bool]) -> Result:
+        with self._run as run:
+            out, options = self._options.out, self._options
+            if out and options.resume and (out / "run.json").is_file():
+                self._resume(out)
+            else:
+                if out:
+                    refuse_existing(out, overwrite=options.overwrite)
+                run.assemble()
+            return asyncio.run(self._serve(stopping))
+
+    def _resume(self, out: Path) -> None:
+        run, folder = self._run, RunFolder.open(out)
+        record, checkpoint = folder.record, Checkpoint.read(out)
+        if "virtual_plc" not in record or record["status"] == "finished" or checkpoint is None:
+            folder.close()
+            hint = "Choose another --out."
+            raise InputError("holds no virtual batch that is under way", hint, where=str(out))
+        run.resume(folder, checkpoint)
+        self._batch, self._row = record["batch"], checkpoint.position.row
+        if facts := record["virtual_plc"]:
+            passed = (time.time() - facts["utc_s"]) * facts["speed"] * SECOND
+            self._start_clock(max(facts["tick"] + round(passed), run.tick))
+
+    async def _serve(self, stopping: Callable[[], bool]) -> Result:
+        run, options = self._run, self._options
+        tags = plc_tags(run.scenario, run.ports, estimates=options.estimates)
+        self._server = TagServer(tags, self._refresh, self._written)
+        fresh = not self._batch
+        if fresh:
+            self._batch = f"{self._name} {utc_now()}"
+        url = await self._server.start(options.listen, {})
+        try:
+            if options.tags:
+                self._write_map(
+                    options.tags, matching_map(tags, url, self._credentials(options.tags))
+                )
+            if fresh:
+                path = options.out or fresh_folder(options.runs, self._name, "plc")
+                run.record_in(RunFolder.create(path, overwrite=options.overwrite))
+                run.recorder.note(batch=self._batch, virtual_plc={})
+                self._scan(1)
+                run.checkpoint()
+            assert run.recorder.folder is not None
+            kept = run.recorder.folder.path / "tags.yaml"
+            write_atomically(kept, matching_map(tags, url, self._credentials(kept)))
+            if not (self._pace or options.wait):
+                self._start_clock(0)
+            self._ready = True
+            log.info("listening on %s, with the tag map %s", url, options.tags or kept)
+            return await self._keep_scanning(stopping)
+        finally:
+            await self._server.stop()
+
+    async def _keep_scanning(self, stopping: Callable[[], bool]) -> Result:
+        run, saved = self._run, monotonic()
+        while not (run.finished or stopping() or self._failure):
+            await self._refresh()
+            if monotonic() > saved + _CHECKPOINT_SECONDS and not self._failure:
+                run.checkpoint()
+                saved = monotonic()
+            await asyncio.sleep(_TURN_SECONDS)
+        hours = f"{run.tick / HOUR:.6g} h"
+        if self._failure:
+            return run.recorder.finish("failed", f"at {hours}: {self._failure}")
+        if not run.finished:
+            self._ready = False
+            run.checkpoint()
+            return run.recorder.finish("stopped", f"stopped at {hours}")
+        result, until = run.recorder.finish("finished"), monotonic() + _LINGER_SECONDS
+        while monotonic() < until and not stopping():
+            await asyncio.sleep(_TURN_SECONDS)
+        return result
+
+    async def _refresh(self) -> None:
+        """Bring the plant up to the present, and its tags up to the plant."""
+        run, program = self._run, self._services.program
+        if not self._ready or self._failure or program is None:
+            return
+        tripped = program.memory[WATCHDOG]
+        try:
+            while self._pace and not run.finished and (behind := self._pace.now() - run.tick) >= 0:
+                self._scan(min(behind // run.scenario.step + 1, _MOST_SCANS))
+                if behind < _MOST_SCANS * run.scenario.step:
+                    break
+        except RunError as error:
+            self._failure = error
+            return
+        if tripped != program.memory[WATCHDOG]:
+            what = "is reset" if tripped else f"has tripped: the fallback is {program.fallback:g}"
+            log.info("at %.4g h the watchdog %s", self._row[0], what)
+        self._beat = (self._beat + 1) % 2**15
+        await self._server.show(self._values() | program.memory)
+
+    def _scan(self, count: int) -> None:
+        rows: list[Row] = []
+        self._run.steps(count, rows)
+        self._row = rows[-1] if rows else self._row
+
+    def _values(self) -> dict[str, Any]:
+        row = dict(zip((port.name for port in self._run.ports), self._row, strict=True))
+        loop = self._run.scenario.loop
+        assert loop is not None
+        return {n: value for n, value in row.items() if n.startswith(("sensor.", "plant."))} | {
+            tag_map.READBACK: row[loop.actuate],
+            tag_map.PLC_BEAT: self._beat,
+            tag_map.BATCH: self._batch,
+            tag_map.BATCH_TIME: row["time_h"],
+            tag_map.SPEED: self._options.speed,
+        }
+
+    def _written(self, name: str, value: float) -> None:
+        program = self._services.program
+        if program and name in program.memory:
+            program.memory[name] = value
+        if self._pace is None and self._ready and not name.startswith("plc."):
+            self._start_clock(0)
+
+    def _start_clock(self, tick: int) -> None:
+        speed = self._options.speed
+        self._pace = WallClock(self._run.scenario.step, speed, tick)
+        self._run.recorder.note(virtual_plc={"utc_s": time.time(), "tick": tick, "speed": speed})
+
+    def _credentials(self, tags: Path) -> str | None:
+        folder = self._options.listen.credentials
+        return os.path.relpath(folder, tags.parent) if folder else None
+
+    def _write_map(self, path: Path, text: str) -> None:
+        if path.exists() and not self._options.overwrite and read_text(path, 10**6) != text:
+            raise InputError("holds another text", "Add --overwrite.", where=str(path))
+        try:
+            write_atomically(path, text)
+        except OSError as error:
+            raise InputError(f"cannot be written: {error.strerror}", where=str(path)) from None
