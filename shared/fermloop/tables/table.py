@@ -221,3 +221,8 @@ def _read_grid(path: Path, options: TableOptions, remarks: Remarks) -> Grid:
 def _mean(values: Iterable[float]) -> float:
     known = [value for value in values if not math.isnan(value)]
     return fmean(known) if known else math.nan
+
+
+def notes_of(*tables: Table | None) -> list[str]:
+    """The notes of several tables, each with its file's name."""
+    return [f"{table.path.name}: {note}" for table in tables if table for note in table.notes]

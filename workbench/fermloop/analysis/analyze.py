@@ -20,8 +20,8 @@ from fermloop.analysis.step import StepResponse, step_response
 from fermloop.analysis.tuning import Tuning, tunings
 from fermloop.core.errors import InputError, suggest
 from fermloop.core.ticks import HOUR, parse_duration
-from fermloop.identification.bare_model import time_unit_notes, with_scenario
-from fermloop.identification.folder import check_folder
+from fermloop.results.output_folder import check_folder
+from fermloop.running.bare_model import time_unit_notes, with_scenario
 from fermloop.running.checking import check_scenario
 from fermloop.scenario.loading import ScenarioLike, load_scenario
 from fermloop.scenario.schema import Scenario

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fermloop.analysis import plots, summary
 from fermloop.analysis.analyze import RECORD, Analysis
-from fermloop.identification.folder import write_record
+from fermloop.results.output_folder import write_record
 from fermloop.scenario.loading import save_scenario
 from fermloop.ui.page import Part, Section, Table, Tone, Toned, write_page
 

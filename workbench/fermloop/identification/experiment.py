@@ -8,11 +8,11 @@ import numpy as np
 
 from fermloop.core.errors import InputError, suggest
 from fermloop.fmi.archive import Fmu
-from fermloop.identification.folder import PathName, notes_of
 from fermloop.identification.response import Array
+from fermloop.results.output_folder import PathName
 from fermloop.tables.columns import fold
 from fermloop.tables.options import TableOptions, several
-from fermloop.tables.table import Table
+from fermloop.tables.table import Table, notes_of
 
 
 @dataclass(frozen=True)

@@ -11,20 +11,20 @@ import numpy as np
 from fermloop.core.errors import InputError, suggest
 from fermloop.fmi.archive import Fmu
 from fermloop.identification import fit_setup, uncertainty
-from fermloop.identification.bare_model import is_bare_model, time_unit_notes
 from fermloop.identification.experiment import (
     Experiment,
     Recording,
     check_measured,
     read_experiment,
 )
-from fermloop.identification.folder import PathName, check_folder, write_record, write_rows
 from fermloop.identification.joint_model import JointModel
 from fermloop.identification.log import positive
 from fermloop.identification.misfit import Misfit, time_shares
 from fermloop.identification.response import Array
 from fermloop.identification.uncertainty import Estimate
 from fermloop.identification.unknowns import Wanted
+from fermloop.results.output_folder import PathName, check_folder, write_record, write_rows
+from fermloop.running.bare_model import is_bare_model, time_unit_notes
 from fermloop.scenario.loading import ScenarioLike, save_scenario
 from fermloop.scenario.schema import Scenario
 

@@ -8,11 +8,11 @@ from fermloop.core.errors import InputError
 from fermloop.core.ticks import HOUR, SECOND, format_duration
 from fermloop.core.values import parse_number
 from fermloop.fmi.archive import Fmu, open_fmu
-from fermloop.identification.bare_model import with_scenario
+from fermloop.identification.draft import round_step
 from fermloop.identification.experiment import Recording
-from fermloop.identification.folder import round_step
 from fermloop.identification.misfit import Noise
 from fermloop.plant.component import Plant
+from fermloop.running.bare_model import with_scenario
 from fermloop.scenario.loading import ScenarioLike, load_scenario
 from fermloop.scenario.schema import Scenario
 from fermloop.scenario.setups import plant_setup

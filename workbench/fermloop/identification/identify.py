@@ -10,22 +10,16 @@ from fermloop.core.errors import InputError
 from fermloop.core.ticks import HOUR, SECOND, format_duration
 from fermloop.core.values import validate
 from fermloop.identification import uncertainty
-from fermloop.identification.folder import (
-    PathName,
-    check_folder,
-    notes_of,
-    round_step,
-    write_record,
-    write_rows,
-)
+from fermloop.identification.draft import round_step
 from fermloop.identification.output_error import LinearFit, fit_transfer_function
 from fermloop.identification.response import Array
 from fermloop.identification.step_test import StepTest, read_step_test
 from fermloop.identification.uncertainty import Estimate, Unknown
+from fermloop.results.output_folder import PathName, check_folder, write_record, write_rows
 from fermloop.scenario.loading import save_scenario
 from fermloop.scenario.schema import Scenario
 from fermloop.tables.options import TableOptions
-from fermloop.tables.table import Table
+from fermloop.tables.table import Table, notes_of
 
 MAX_ORDER = 6
 RECORD = "identify.json"

@@ -8,9 +8,9 @@ import numpy as np
 from fermloop.core.component import Port
 from fermloop.core.errors import InputError
 from fermloop.identification import uncertainty
-from fermloop.identification.folder import PathName
 from fermloop.identification.response import Array
 from fermloop.identification.uncertainty import Estimate, Unknown
+from fermloop.results.output_folder import PathName
 from fermloop.tables.options import TableOptions
 from fermloop.tables.table import Table
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fermloop.identification.folder import PathName
+from fermloop.results.output_folder import PathName
 from fermloop.tables.options import TableOptions
 from fermloop.tables.table import Table
 

@@ -13,15 +13,15 @@ from fermloop.core.component import TIME, Port
 from fermloop.core.errors import InputError, RunError
 from fermloop.core.values import finite
 from fermloop.estimator.estimator import ESTIMATORS, Estimator
-from fermloop.identification.folder import PathName, notes_of, write_rows
 from fermloop.identification.log import BIOMASS_COLUMN, Log, positive, read_log
 from fermloop.identification.offline import Offline, calibrate_oxygen, read_offline
 from fermloop.identification.response import Array
 from fermloop.identification.uncertainty import Estimate
+from fermloop.results.output_folder import PathName, write_rows
 from fermloop.results.run_folder import RunFolder, refuse_existing, utc_now, versions
 from fermloop.results.signals_file import SignalsWriter
 from fermloop.tables.options import TableOptions
-from fermloop.tables.table import Table
+from fermloop.tables.table import Table, notes_of
 
 
 @dataclass

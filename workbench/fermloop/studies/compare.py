@@ -9,7 +9,7 @@ import numpy as np
 
 from fermloop.core.component import Port
 from fermloop.core.errors import InputError
-from fermloop.identification.folder import check_folder, write_record
+from fermloop.results.output_folder import check_folder, write_record
 from fermloop.results.run_folder import versions
 from fermloop.running.checking import check_scenario
 from fermloop.scenario.loading import ScenarioLike, load_scenario

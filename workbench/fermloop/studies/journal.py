@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fermloop.core.errors import InputError
-from fermloop.identification.folder import FORMAT, check_folder, write_record
+from fermloop.results.output_folder import FORMAT, check_folder, write_record
 from fermloop.results.run_folder import _lock, read_versioned, versions
 from fermloop.studies.plan import Plan
 from fermloop.studies.trial import Outcome

@@ -10,8 +10,8 @@ from typing import Any
 
 from fermloop.core.component import Port
 from fermloop.core.errors import InputError, suggest
-from fermloop.identification.folder import write_rows
 from fermloop.results.kpis import kpi_names
+from fermloop.results.output_folder import write_rows
 from fermloop.scenario.schema import Scenario
 from fermloop.studies.figures_of_merit import FINAL
 from fermloop.studies.plan import Plan

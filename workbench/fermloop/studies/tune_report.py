@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fermloop.core.component import Port
-from fermloop.identification.folder import write_record
+from fermloop.results.output_folder import write_record
 from fermloop.results.run_folder import versions
 from fermloop.scenario.document import dump_document
 from fermloop.scenario.loading import portable, save_scenario

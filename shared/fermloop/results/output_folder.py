@@ -1,9 +1,8 @@
-"""The folder that ``fit`` and ``identify`` write."""
+"""The ``--out`` folder of a study, an analysis or a fit: a JSON record and CSV files."""
 
 import csv
 import io
 import json
-import math
 import tempfile
 from collections.abc import Iterable, Sequence
 from os import PathLike
@@ -13,14 +12,13 @@ from typing import Any
 from fermloop.core.errors import InputError
 from fermloop.core.text import write_atomically
 from fermloop.core.values import finite
-from fermloop.tables.table import Table
 
 FORMAT = 1
 PathName = str | PathLike[str]
 
 
 def check_folder(out: PathName | None, record: str, overwrite: bool) -> None:
-    """Before the work starts. Only a folder that holds ``record`` is ever overwritten."""
+    """Refuse an unusable folder. Only one that holds the file ``record`` is ever overwritten."""
     if out is None:
         return
     if not (path := Path(out)).exists():
@@ -35,7 +33,7 @@ def check_folder(out: PathName | None, record: str, overwrite: bool) -> None:
 
 
 def _check_writable(path: Path) -> None:
-    """So that a long search is not lost at its end."""
+    """Try a write now, so that a long search is not lost at its end."""
     try:
         nearest = next(each for each in (path, *path.resolve().parents) if each.exists())
         tempfile.TemporaryFile(dir=nearest).close()
@@ -53,21 +51,10 @@ def write_record(folder: Path, record: str, summary: dict[str, Any]) -> None:
 
 
 def write_rows(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """A name that a spreadsheet would run as a formula gets an apostrophe."""
+    """Write a CSV file. Text that a spreadsheet would run as a formula gets an apostrophe."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
         [f"'{c}" if isinstance(c, str) and c.lstrip().startswith(tuple("=+-@")) else c for c in row]
         for row in (header, *rows)
     )
     write_atomically(path, text.getvalue())
-
-
-def notes_of(*tables: Table | None) -> list[str]:
-    return [f"{table.path.name}: {note}" for table in tables if table for note in table.notes]
-
-
-def round_step(hours: float) -> str:
-    """A step for a drafted scenario: 1, 2 or 5 times a power of ten seconds, at most ``hours``."""
-    seconds = max(hours * 3600 * (1 + 1e-6), 1e-3)
-    power = 10.0 ** math.floor(math.log10(seconds))
-    return f"{max(n for n in (1, 2, 5) if n * power <= seconds) * power:g} s"
