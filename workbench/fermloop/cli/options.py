@@ -50,17 +50,21 @@ Deadline = Annotated[
 DEADLINE = 30.0
 
 
+def split_pair(flag: str, text: str, example: str = "", *, bare: bool = False) -> tuple[str, str]:
+    """Split an option's ``KEY=VALUE``. With ``bare``, a key alone is allowed and has no value."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not key or (not value and (equals or not bare)):
+        hint = f"Write KEY=VALUE, as in {flag} {example}." if example else "Write KEY=VALUE."
+        raise InputError("lacks a key or a value", hint, where=f"{flag} {text}")
+    return key, value
+
+
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:
     from fermloop.scenario.document import parse_value
 
-    parsed = {}
-    for setting in settings or ():
-        key, equals, value = (part.strip() for part in setting.partition("="))
-        if not (key and equals and value):
-            hint = "Write KEY=VALUE, as in --set duration=2h, or KEY=null to remove a key."
-            raise InputError("lacks a key or a value", hint, where=f"--set {setting}")
-        parsed[key] = parse_value(value, f"--set {key}")
-    return parsed
+    example = "duration=2h, or KEY=null to remove a key"
+    pairs = (split_pair("--set", setting, example) for setting in settings or ())
+    return {key: parse_value(value, f"--set {key}") for key, value in pairs}
 
 
 def scenario_from(

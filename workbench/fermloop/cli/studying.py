@@ -13,6 +13,7 @@ import typer
 from typer import Option
 
 from fermloop.cli import options
+from fermloop.cli.options import split_pair
 from fermloop.cli.output import print_json, print_table, stdout_guarded
 from fermloop.core.errors import InputError
 
@@ -41,10 +42,7 @@ def pairs(
     """``KEY=TEXT`` options. With ``bare``, a key may stand alone."""
     found: dict[str, str] = {}
     for item in given or ():
-        key, equals, text = (part.strip() for part in item.partition("="))
-        if not key or (not text and (equals or not bare)):
-            hint = f"Write it as in {option} {example}."
-            raise InputError("lacks a key or a value", hint, where=f"{option} {item}")
+        key, text = split_pair(option, item, example, bare=bare)
         if key in found:
             raise InputError("is given twice", "Keep one.", where=f"{option} {key}")
         found[key] = text

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Protocol
 
 from typer import Argument, Option
 
-from fermloop.cli.options import RUNS
-from fermloop.core.errors import InputError
+from fermloop.cli.options import RUNS, split_pair
 
 if TYPE_CHECKING:
     from fermloop.tables.options import TableOptions
@@ -89,9 +88,7 @@ def _name(text: str) -> str:
 def pairs(flag: str, texts: Sequence[str] | None) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for text in texts or ():
-        name, _, value = (part.strip() for part in text.partition("="))
-        if not (name and value):
-            raise InputError("lacks a name or a value", "Write NAME=VALUE.", where=f"{flag} {text}")
+        name, value = split_pair(flag, text)
         found.setdefault(name, []).append(value)
     return found
 
