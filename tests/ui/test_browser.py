@@ -5,7 +5,7 @@ import pytest
 
 from fermloop.api import load_run, run
 from fermloop.ui.figures import Axis, Band, Bars, HeatMap, Line, Mark, Panel, Plot, Points, Stack
-from fermloop.ui.page import Code, Facts, Section, Table, Toned, write_page
+from fermloop.ui.page import Code, Facts, Highlight, PageSection, PageTable, write_page
 from support import wait_for
 from support.scenarios import brief
 
@@ -70,9 +70,9 @@ def test_every_label_of_every_part_stays_text(tab, tmp_path):
         Plot(axis, axis, [Bars(MARKUP, [MARKUP], [1])], levels=[Mark(1, MARKUP)]),
         HeatMap(axis, axis, axis, [MARKUP, "b"], x, [x, x]),
     ]
-    texts = [MARKUP, Toned(MARKUP, "bad"), Code(MARKUP), Facts({MARKUP: MARKUP})]
-    sections = [Section(MARKUP, [*texts, Table([MARKUP], [[MARKUP]])])]
-    sections.append(Section("folded", figures, folded=True))
+    texts = [MARKUP, Highlight(MARKUP, "bad"), Code(MARKUP), Facts({MARKUP: MARKUP})]
+    sections = [PageSection(MARKUP, [*texts, PageTable([MARKUP], [[MARKUP]])])]
+    sections.append(PageSection("folded", figures, folded=True))
     write_page(tmp_path / "page.html", MARKUP, sections, subtitle=MARKUP)
     open_report(tab, tmp_path / "page.html")
     tab.get_by_text("folded").click()

@@ -11,7 +11,7 @@ from fermloop.core.component import Port
 from fermloop.engine.handle import Observer
 from fermloop.running.embedded import Embedded
 from fermloop.running.launch import Launch
-from fermloop.ui.page import shown
+from fermloop.ui.page import format_value
 from fermloop.ui.report.history import History
 from fermloop.ui.report.trends import MOST_TRENDS
 from support.scenarios import OPEN_LOOP, brief
@@ -78,8 +78,8 @@ def test_runs_stand_side_by_side(cli, runs, report, tmp_path):
         results[law] = load_run(runs / law)
         np.testing.assert_array_equal(page.lines[law][1], results[law]["plant.mu"])
     errors = [result.kpis["mae"] for result in results.values()]
-    assert ["Mean absolute error", "mae", *map(shown, errors), "1/h"] in page.rows
-    assert f'good">{shown(min(errors))}<' in page.text
+    assert ["Mean absolute error", "mae", *map(format_value, errors), "1/h"] in page.rows
+    assert f'good">{format_value(min(errors))}<' in page.text
     assert ["controller", "gs-pi", "mfa"] in page.rows
 
 
@@ -211,4 +211,4 @@ def test_a_stretch_is_whole_where_it_is_recent_and_keeps_older_peaks(tmp_path):
     ],
 )
 def test_numbers_are_short(value, text):
-    assert shown(value) == text
+    assert format_value(value) == text

@@ -24,7 +24,7 @@ Tone = Literal["", "good", "warn", "bad"]
 
 
 @dataclass(frozen=True)
-class Toned:
+class Highlight:
     """A paragraph or a table cell that stands out."""
 
     value: object
@@ -32,8 +32,8 @@ class Toned:
 
 
 @dataclass(frozen=True)
-class Table:
-    """Cells are text, numbers, None or ``Toned``."""
+class PageTable:
+    """Cells are text, numbers, None or ``Highlight``."""
 
     columns: Sequence[str]
     rows: Sequence[Sequence[object]]
@@ -53,19 +53,19 @@ class Code:
     text: str
 
 
-Part = str | Toned | Table | Facts | Code | Figure
+Part = str | Highlight | PageTable | Facts | Code | Figure
 """Plain text is a paragraph."""
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     title: str
     parts: Sequence[Part]
     _: KW_ONLY
     folded: bool = False
 
 
-def render_page(title: str, sections: Sequence[Section], *, subtitle: str = "") -> str:
+def render_page(title: str, sections: Sequence[PageSection], *, subtitle: str = "") -> str:
     drawn = any(isinstance(part, Figure) for section in sections for part in section.parts)
     files = [plotly_script(), ASSETS / "plots.js"] if drawn else []
     scripts = [file.read_text(encoding="utf-8") for file in files]
@@ -80,7 +80,9 @@ def render_page(title: str, sections: Sequence[Section], *, subtitle: str = "") 
     )
 
 
-def write_page(path: Path, title: str, sections: Sequence[Section], *, subtitle: str = "") -> None:
+def write_page(
+    path: Path, title: str, sections: Sequence[PageSection], *, subtitle: str = ""
+) -> None:
     """Replaces ``path``, whole or not at all."""
     text = render_page(title, sections, subtitle=subtitle)
     try:
@@ -97,10 +99,10 @@ def plotly_script() -> Path:
     return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
-def shown(value: object) -> str:
+def format_value(value: object) -> str:
     """A value as a reader wants it: four digits, and a dash for none."""
-    if isinstance(value, Toned):
-        return shown(value.value)
+    if isinstance(value, Highlight):
+        return format_value(value.value)
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, Real) and not isinstance(value, Integral):
@@ -111,9 +113,9 @@ def shown(value: object) -> str:
     return "–" if value is None else str(value)
 
 
-def _numeric(table: Table) -> list[bool]:
+def _numeric(table: PageTable) -> list[bool]:
     """Which columns are set flush right."""
-    rows = [[c.value if isinstance(c, Toned) else c for c in row] for row in table.rows]
+    rows = [[c.value if isinstance(c, Highlight) else c for c in row] for row in table.rows]
     return [
         any(isinstance(cell, Real) and not isinstance(cell, bool) for cell in column)
         for column in zip(*rows, strict=False)
@@ -126,6 +128,9 @@ def _template() -> "Template":
 
     environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters.update(
-        shown=shown, draw=draw, numeric=_numeric, kind=lambda part: type(part).__name__
+        format_value=format_value,
+        draw=draw,
+        numeric=_numeric,
+        kind=lambda part: type(part).__name__,
     )
     return environment.from_string((ASSETS / "page.html").read_text(encoding="utf-8"))

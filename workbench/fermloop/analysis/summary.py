@@ -7,7 +7,7 @@ from fermloop.analysis.analyze import Analysis, LoopAnalysis
 from fermloop.analysis.linearization import Complex, Linearization
 from fermloop.analysis.margins import Margins
 from fermloop.core.values import finite
-from fermloop.ui.page import Table
+from fermloop.ui.page import PageTable
 
 FORMAT = 1
 _MOST_COLUMNS = 8
@@ -71,7 +71,7 @@ def _loop(loop: LoopAnalysis) -> dict[str, Any]:
     }
 
 
-def plant_tables(analysis: Analysis) -> list[Table]:
+def plant_tables(analysis: Analysis) -> list[PageTable]:
     tables = [
         _points(analysis, each) for each in (analysis.steady_states, analysis.along_run) if each
     ]
@@ -80,11 +80,11 @@ def plant_tables(analysis: Analysis) -> list[Table]:
         rows = [[b.kind, *(_digits(b.values[n]) for n in names)] for b in diagram.bifurcations]
         low, high = diagram.span
         title = f"Changes of stability for {diagram.over} from {low:g} to {high:g}"
-        tables.append(Table(["kind", *(titled(analysis, n) for n in names)], rows, title=title))
+        tables.append(PageTable(["kind", *(titled(analysis, n) for n in names)], rows, title=title))
     return tables
 
 
-def loop_tables(analysis: Analysis) -> list[Table]:
+def loop_tables(analysis: Analysis) -> list[PageTable]:
     """Margins, step figures and tuning rules; each only if it has rows."""
     loops = analysis.loops
     name = analysis.scenario.controller_named()[0]
@@ -97,7 +97,7 @@ def loop_tables(analysis: Analysis) -> list[Table]:
     figures = ("final", "overshoot", "rise_time", "settling_time", "iae", "ise", "itae")
     steps = [[loop.label, *(getattr(loop.step, f) for f in figures)] for loop in loops if loop.step]
     tables = [
-        Table(
+        PageTable(
             [
                 *("at", "loop", "verdict", "gain margin", "lower gain margin", "phase margin (°)"),
                 *("delay margin (h)", "Ms", "crossover (rad/h)"),
@@ -105,7 +105,7 @@ def loop_tables(analysis: Analysis) -> list[Table]:
             margins,
             title=f"Margins of {name}",
         ),
-        Table(
+        PageTable(
             ["at", "final", "overshoot (%)", "rise (h)", "settling (h)", "IAE", "ISE", "ITAE"],
             steps,
             title=f"Unit setpoint step on the linearised plant, with {name}",
@@ -119,7 +119,7 @@ def titled(analysis: Analysis, name: str) -> str:
     return f"{name} ({unit})" if (unit := analysis.units.get(name)) else name
 
 
-def _points(analysis: Analysis, points: list[Linearization]) -> Table:
+def _points(analysis: Analysis, points: list[Linearization]) -> PageTable:
     first, loop = points[0], analysis.scenario.loop
     names = list(first.outputs | first.states)[:_MOST_COLUMNS]
     columns = [*(titled(analysis, name) for name in names), "eigenvalues (1/h)"]
@@ -129,7 +129,7 @@ def _points(analysis: Analysis, points: list[Linearization]) -> Table:
     ]
     if first.hours is not None:
         rows = [[point.hours, *row] for point, row in zip(points, rows, strict=True)]
-        return Table(["time (h)", *columns], rows, title="Along the run")
+        return PageTable(["time (h)", *columns], rows, title="Along the run")
     if first.inputs and first.outputs:
         source = loop.actuate.removeprefix("plant.") if loop else next(iter(first.inputs))
         measured = loop.measure.removeprefix("plant.") if loop else ""
@@ -139,7 +139,7 @@ def _points(analysis: Analysis, points: list[Linearization]) -> Table:
             row.append(_gain(point, source, target))
     rows = [[point.stability, *row] for point, row in zip(points, rows, strict=True)]
     inputs = ", ".join(f"{name} = {value:g}" for name, value in first.inputs.items())
-    return Table(
+    return PageTable(
         ["stability", *columns], rows, title="Steady states" + (inputs and f" at {inputs}")
     )
 
@@ -159,7 +159,7 @@ def _margins(margins: Margins) -> list[object]:
     ]
 
 
-def _rules(loop: LoopAnalysis) -> Table:
+def _rules(loop: LoopAnalysis) -> PageTable:
     rows: list[list[object]] = []
     for tuning in loop.rules.values():
         gains, margins = tuning.controller or {}, tuning.margins
@@ -168,7 +168,7 @@ def _rules(loop: LoopAnalysis) -> Table:
         rows[-1] += [margins.verdict if margins else tuning.reason]
     model = f", for {loop._model} ({loop._model.method})" if loop._model else ""
     columns = ["rule", "lambda (h)", "kp", "ti (h)", "td (h)", "Ms", "verdict"]
-    return Table(columns, rows, title=f"Tuning rules at {loop.label}{model}")
+    return PageTable(columns, rows, title=f"Tuning rules at {loop.label}{model}")
 
 
 def _digits(value: float) -> str:

@@ -7,7 +7,7 @@ from fermloop.analysis import plots, summary
 from fermloop.analysis.analyze import RECORD, Analysis
 from fermloop.results.output_folder import write_record
 from fermloop.scenario.loading import save_scenario
-from fermloop.ui.page import Part, Section, Table, Tone, Toned, write_page
+from fermloop.ui.page import Highlight, PageSection, PageTable, Part, Tone, write_page
 
 PAGE = "report.html"
 _TONES: dict[object, Tone] = {"stable": "good", "marginal": "warn", "unstable": "bad"}
@@ -15,23 +15,23 @@ _TONES: dict[object, Tone] = {"stable": "good", "marginal": "warn", "unstable": 
 
 def write_analysis(analysis: Analysis, folder: Path) -> None:
     scenario = analysis.scenario
-    notes: list[Part] = [Toned(note, "warn") for note in analysis.notes]
+    notes: list[Part] = [Highlight(note, "warn") for note in analysis.notes]
     plant: list[Part] = [*map(_toned, summary.plant_tables(analysis))]
     if analysis.diagram:
         plant += plots.branch_plots(analysis, analysis.diagram)
     sections = [
-        Section("Plant", notes + plant),
-        Section("Loop", [*map(_toned, summary.loop_tables(analysis))]),
+        PageSection("Plant", notes + plant),
+        PageSection("Loop", [*map(_toned, summary.loop_tables(analysis))]),
     ]
     for index, loop in enumerate(analysis.loops):
         figures = plots.step_plot(loop) + plots.frequency_plots(loop)
-        sections.append(Section(f"At {loop.label}", figures, folded=index >= 2))
+        sections.append(PageSection(f"At {loop.label}", figures, folded=index >= 2))
     write_record(folder, RECORD, summary.as_data(analysis))
     save_scenario(scenario, folder)
     title = f"Analysis of {Path(scenario.places.name or scenario.plant.fmu).stem}"
     write_page(folder / PAGE, title, sections, subtitle=scenario.description)
 
 
-def _toned(table: Table) -> Table:
-    rows = [[Toned(c, _TONES[c]) if c in _TONES else c for c in row] for row in table.rows]
+def _toned(table: PageTable) -> PageTable:
+    rows = [[Highlight(c, _TONES[c]) if c in _TONES else c for c in row] for row in table.rows]
     return replace(table, rows=rows)

@@ -43,7 +43,7 @@ def scheduler(
 
     Example: fermloop serve scheduler fedbatch --speed 60
     """
-    from fermloop.cli.summary import conduct
+    from fermloop.cli.summary import run_and_summarize
     from fermloop.opcua.server import Listen
     from fermloop.scheduler.server import Lockstep
 
@@ -73,4 +73,4 @@ def scheduler(
             finally:
                 services.dismiss(status, message, 0 if launch.stopping else _LATECOMERS)
 
-    conduct(go, speed, live_at if live else None, as_json)
+    run_and_summarize(go, speed, live_at if live else None, as_json)

@@ -28,7 +28,7 @@ _HEADINGS = ("transient", "at, h", "peak error", "overshoot, %", "rise, h", "set
 _MOST_TRANSIENTS = 12
 
 
-def conduct(
+def run_and_summarize(
     go: Callable[[Launch], Result], speed: float | None, live: str | None, as_json: bool
 ) -> None:
     # Searching the libraries for garbage, in the run and at exit, would take a tenth of its time.

@@ -11,7 +11,7 @@ from fermloop.identification.wording import ESTIMATE_COLUMNS, estimate_rows, for
 from fermloop.results.run_folder import read_record
 from fermloop.results.signals_file import read_signals
 from fermloop.ui.figures import Axis, Line, Mark, Panel, Points, Stack, Trace
-from fermloop.ui.page import Code, Facts, Part, Section, Table, Toned, write_page
+from fermloop.ui.page import Code, Facts, Highlight, PageSection, PageTable, Part, write_page
 
 if TYPE_CHECKING:
     from fermloop.identification.fit import Fit
@@ -51,11 +51,11 @@ def write_replay_report(folder: Path, out: Path | None = None) -> None:
     calibration = {name: Estimate(**found) for name, found in record["calibration"].items()}
     facts = {label: kpis[key] for key, label in _KPI_LABELS.items() if key in kpis}
     sections = [
-        Section("Result", [Facts(facts), *_warnings(record["warnings"])]),
-        Section("Calibration", [_estimates(calibration)] if calibration else []),
-        Section("Trends", [Stack(panels)]),
-        Section("Estimator", [Facts(record["estimator"])]),
-        Section("Notes on the data", record["notes"]),
+        PageSection("Result", [Facts(facts), *_warnings(record["warnings"])]),
+        PageSection("Calibration", [_estimates(calibration)] if calibration else []),
+        PageSection("Trends", [Stack(panels)]),
+        PageSection("Estimator", [Facts(record["estimator"])]),
+        PageSection("Notes on the data", record["notes"]),
     ]
     write_page(out or folder / "report.html", f"Replay of {record['source']}", sections)
 
@@ -80,9 +80,9 @@ def write_fit_report(fit: "Fit", folder: Path, curves: Sequence[tuple[Array, Arr
     scores = [list(one.scores().values()) for one in fit.comparisons]
     columns = ("Experiment", "Signal", "Unit", "Samples", "RMSE", "IAE")
     sections = [
-        Section("Parameters", [_estimates(fit.parameters), *_warnings(fit.warnings)]),
-        Section("Measurements and model", [*stacks, Table(columns, scores)]),
-        Section("Notes on the data", fit.notes),
+        PageSection("Parameters", [_estimates(fit.parameters), *_warnings(fit.warnings)]),
+        PageSection("Measurements and model", [*stacks, PageTable(columns, scores)]),
+        PageSection("Notes on the data", fit.notes),
     ]
     subtitle = f"{fit.method}, {fit.evaluations:,} evaluations"
     title = f"Fit of {Path(fit.scenario.plant.fmu).stem}"
@@ -111,10 +111,10 @@ def write_identify_report(
     listed = f"Poles in 1/h: {roots(model.poles)}. Zeros: {roots(model.zeros)}."
     parts: list[Part] = [Code(formula(model)), Facts(facts | {"RMSE": model.rmse}), listed]
     sections = [
-        Section("Model", [*parts, *_warnings(model.warnings)]),
-        Section("Step test", [Stack(panels)]),
-        Section("Parameters", [_estimates(model.parameters)]),
-        Section("Notes on the data", model.notes),
+        PageSection("Model", [*parts, *_warnings(model.warnings)]),
+        PageSection("Step test", [Stack(panels)]),
+        PageSection("Parameters", [_estimates(model.parameters)]),
+        PageSection("Notes on the data", model.notes),
     ]
     write_page(folder / "report.html", model.scenario.description, sections)
 
@@ -123,9 +123,9 @@ def _residuals(unit: str, traces: Sequence[Trace]) -> Panel:
     return Panel(Axis("residual", unit), traces, levels=[Mark(0)], height=130)
 
 
-def _estimates(estimates: Mapping[str, Estimate]) -> Table:
-    return Table([column.capitalize() for column in ESTIMATE_COLUMNS], estimate_rows(estimates))
+def _estimates(estimates: Mapping[str, Estimate]) -> PageTable:
+    return PageTable([column.capitalize() for column in ESTIMATE_COLUMNS], estimate_rows(estimates))
 
 
 def _warnings(warnings: Sequence[str]) -> list[Part]:
-    return [Toned(f"Warning: {warning}.", "warn") for warning in warnings]
+    return [Highlight(f"Warning: {warning}.", "warn") for warning in warnings]

@@ -27,7 +27,7 @@ from fermloop.studies.study import (
 )
 from fermloop.studies.trial import Outcome
 from fermloop.ui.figures import Axis, Plot, Points
-from fermloop.ui.page import Part, Section, write_page
+from fermloop.ui.page import PageSection, Part, write_page
 
 RECORD = "comparison.json"
 SEEDS = 5
@@ -93,10 +93,10 @@ def _write_report(
     names, scenario = plan.grid["controller"], plan.scenario
     first = {name: outcomes[index * plan.seeds].curves for index, name in enumerate(names)}
     sections = [
-        Section("KPIs", summary_parts(study)),
+        PageSection("KPIs", summary_parts(study)),
         troubles(study),
-        Section(f"Responses on seed {scenario.seed}", responses(scenario, ports, first)),
-        Section("Error against actuator travel", _trade_off(plan, study)),
+        PageSection(f"Responses on seed {scenario.seed}", responses(scenario, ports, first)),
+        PageSection("Error against actuator travel", _trade_off(plan, study)),
     ]
     write_page(path, f"Controllers on {name_of(scenario)}", sections, subtitle=scenario.description)
 

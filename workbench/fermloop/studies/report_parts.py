@@ -13,7 +13,7 @@ from fermloop.scenario.schema import Scenario
 from fermloop.studies.study import Study, flat, summary_table
 from fermloop.studies.trial import Curve, scored_signal
 from fermloop.ui.figures import Axis, Line, Mark, Panel, Stack
-from fermloop.ui.page import Part, Section, Table, Toned
+from fermloop.ui.page import Highlight, PageSection, PageTable, Part
 
 _MOST_ROWS = 200
 _MOST_MARKS = 20
@@ -64,7 +64,7 @@ def responses(
 
 def summary_parts(study: Study) -> list[Part]:
     header, rows = summary_table(study)
-    parts: list[Part] = [Table(header, rows[:_MOST_ROWS])]
+    parts: list[Part] = [PageTable(header, rows[:_MOST_ROWS])]
     if len(rows) > _MOST_ROWS:
         parts.append(f"These are the first {_MOST_ROWS} rows of summary.csv.")
     if len(study.cases) > len(rows):
@@ -72,12 +72,12 @@ def summary_parts(study: Study) -> list[Part]:
     return parts
 
 
-def troubles(study: Study) -> Section:
+def troubles(study: Study) -> PageSection:
     keys = ["case", *study.keys, "seed"]
     rows = [
-        [*(flat(case[key]) for key in keys), Toned(case["cause"] or case["unmet"], "bad")]
+        [*(flat(case[key]) for key in keys), Highlight(case["cause"] or case["unmet"], "bad")]
         for case in study.cases
         if case["status"] != "finished" or case["unmet"]
     ]
     title = f"Runs that failed or missed a requirement: {len(rows)}"
-    return Section(title, [Table([*keys, "cause"], rows[:_MOST_ROWS])] if rows else [])
+    return PageSection(title, [PageTable([*keys, "cause"], rows[:_MOST_ROWS])] if rows else [])

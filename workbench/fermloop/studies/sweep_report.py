@@ -26,7 +26,7 @@ from fermloop.ui.figures import (
     Stack,
     Trace,
 )
-from fermloop.ui.page import Facts, Part, Section, write_page
+from fermloop.ui.page import Facts, PageSection, Part, write_page
 
 _MOST_MAPS = 12
 _MOST_GROUPS = 6
@@ -44,16 +44,19 @@ def write_sweep_report(
 ) -> None:
     facts = {"cases": plan.size, "failed": len(study.failed), "grid points": plan.points}
     facts |= ({"samples": plan.samples} if plan.random else {}) | {"seeds": plan.seeds}
-    sections = [Section("Overview", [Facts(facts)])]
+    sections = [PageSection("Overview", [Facts(facts)])]
     for kpi in study.kpis:
         table = np.array([case.get(kpi) for case in study.cases], dtype=float)
         table = table.reshape(plan.points, plan.repeats)
         means = np.array([row.get(f"{kpi}_mean") for row in study.summary], dtype=float)
         if np.isfinite(table).any():
             parts = _over_grid(plan, kpi, means, table) + _over_repeats(plan, study, kpi, table)
-            sections.append(Section(kpi, parts))
-    sections.insert(1, Section("Spread over time", _bands(plan, curves, ports)))
-    sections += [troubles(study), Section("Summary", summary_parts(study), folded=plan.points > 20)]
+            sections.append(PageSection(kpi, parts))
+    sections.insert(1, PageSection("Spread over time", _bands(plan, curves, ports)))
+    sections += [
+        troubles(study),
+        PageSection("Summary", summary_parts(study), folded=plan.points > 20),
+    ]
     subtitle = plan.design.description or plan.scenario.description
     write_page(path, f"Sweep of {name_of(plan.scenario)}", sections, subtitle=subtitle)
 

@@ -17,7 +17,7 @@ from fermloop.studies.study import write_table
 from fermloop.studies.trial import Outcome
 from fermloop.studies.tuning import Tuning, bounds_table, scores_table
 from fermloop.ui.figures import Axis, Line, Plot, Points, Trace
-from fermloop.ui.page import Code, Facts, Part, Section, Table, Toned, write_page
+from fermloop.ui.page import Code, Facts, Highlight, PageSection, PageTable, Part, write_page
 
 RECORD = "tuning.json"
 _MOST_PARAMETERS = 12
@@ -45,23 +45,25 @@ def write_tuning(
     elif tuning.scenario.folder != folder.resolve():
         (folder / "scenario.yaml").unlink(missing_ok=True)
     name, section = tuning.scenario.controller_named()
-    result: list[Part] = [Toned(tuning.cause, "bad")] if tuning.cause else []
+    result: list[Part] = [Highlight(tuning.cause, "bad")] if tuning.cause else []
     if settings["status"] != "finished":
-        result.append(Toned("The search was stopped, and its best so far is unchecked.", "warn"))
+        result.append(
+            Highlight("The search was stopped, and its best so far is unchecked.", "warn")
+        )
     method = METHODS[settings["method"]] if len(tuning.objective) == 1 else "NSGA-II"
     result += [
         Facts({"method": method, "candidates": len(tuning.candidates), "seeds": settings["seeds"]}),
         f"Cost: {' against '.join(tuning.objective)}",
-        Table(*bounds_table(tuning)),
-        Table(*scores_table(tuning)),
+        PageTable(*bounds_table(tuning)),
+        PageTable(*scores_table(tuning)),
         Code(dump_document({name: section.model_dump(mode="json")})),
     ]
     curves = {label: outcome.curves for label, outcome in runs.items()}
     sections = [
-        Section("Result", result),
-        Section("Pareto front", _front(tuning)),
-        Section("Responses", responses(tuning.scenario, ports, curves)),
-        Section("Convergence", _convergence(tuning)),
+        PageSection("Result", result),
+        PageSection("Pareto front", _front(tuning)),
+        PageSection("Responses", responses(tuning.scenario, ports, curves)),
+        PageSection("Convergence", _convergence(tuning)),
     ]
     title = f"Tuning of {name} on {name_of(tuning.scenario)}"
     write_page(folder / "report.html", title, sections, subtitle=tuning.scenario.description)

@@ -10,7 +10,7 @@ from fermloop.core.ticks import format_duration
 from fermloop.results.result import Result, load_run
 from fermloop.scenario.schema import Scenario
 from fermloop.ui.figures import Stack
-from fermloop.ui.page import Code, Part, Section, Table, Toned, write_page
+from fermloop.ui.page import Code, Highlight, PageSection, PageTable, Part, write_page
 from fermloop.ui.report import tables
 from fermloop.ui.report.history import History
 from fermloop.ui.report.panels import always_auto, event_marks, overlaid, panel_of
@@ -56,15 +56,15 @@ def write_runs(out: Path, runs: tables.Runs, histories: Mapping[str, History]) -
             "above loop.settling_band keeps a signal from settling."
         )
     sections = [
-        Section("", summary),
+        PageSection("", summary),
         plots[LOOP],
-        Section("Setpoint changes and disturbances", changes, folded=not alone),
-        Section("Events", _events(runs)),
-        Section("Journal", _filled(tables.journal_table(first)) if alone else []),
+        PageSection("Setpoint changes and disturbances", changes, folded=not alone),
+        PageSection("Events", _events(runs)),
+        PageSection("Journal", _filled(tables.journal_table(first)) if alone else []),
         *(plots[name] for name in (ADAPTED, STATES, OTHERS)),
-        Section("KPIs", kpis if alone else []),
-        Section("Scenario", _scenarios(runs), folded=alone),
-        Section("Record", [tables.record_table(runs), *_omissions(histories)], folded=True),
+        PageSection("KPIs", kpis if alone else []),
+        PageSection("Scenario", _scenarios(runs), folded=alone),
+        PageSection("Record", [tables.record_table(runs), *_omissions(histories)], folded=True),
     ]
     title = title_of(first.scenario, label) if alone else f"{len(runs)} runs side by side"
     simulated = first._record.get("mode") != "plant"
@@ -99,28 +99,28 @@ def _labels(paths: Sequence[Path], results: Sequence[Result]) -> list[str]:
     ]
 
 
-def _notices(runs: tables.Runs) -> list[Toned]:
+def _notices(runs: tables.Runs) -> list[Highlight]:
     notices = []
     for label, result in runs.items():
         whose = f"{label}: " if len(runs) > 1 else ""
         if result._record.get("write") is False:
             text = f"{whose}A shadow run: the command was computed, and never written."
-            notices.append(Toned(text, "warn"))
+            notices.append(Highlight(text, "warn"))
         if result.status == "running":
-            notices.append(Toned(f"{whose}The run is still going, or was killed.", "warn"))
+            notices.append(Highlight(f"{whose}The run is still going, or was killed.", "warn"))
         elif result.status == "failed":
-            notices.append(Toned(f"{whose}The run failed {result.cause}", "bad"))
+            notices.append(Highlight(f"{whose}The run failed {result.cause}", "bad"))
         elif result.status != "finished":
             text = f"{whose}The run was {result.cause or result.status}. KPIs cover it that far."
-            notices.append(Toned(text, "warn"))
+            notices.append(Highlight(text, "warn"))
         elif result.scenario.require and not result.unmet:
             met = ", ".join(f"{kpi} ≤ {most:g}" for kpi, most in result.scenario.require.items())
-            notices.append(Toned(f"{whose}Requirements met: {met}", "good"))
-        notices += [Toned(f"{whose}Requirement missed: {text}", "bad") for text in result.unmet]
+            notices.append(Highlight(f"{whose}Requirements met: {met}", "good"))
+        notices += [Highlight(f"{whose}Requirement missed: {text}", "bad") for text in result.unmet]
     return notices
 
 
-def _plots(runs: tables.Runs, histories: Mapping[str, History], section: str) -> Section:
+def _plots(runs: tables.Runs, histories: Mapping[str, History], section: str) -> PageSection:
     if len(histories) == 1:
         (history,) = histories.values()
         panels = [panel_of(t, history.line) for t in history.trends if t.section == section]
@@ -128,11 +128,11 @@ def _plots(runs: tables.Runs, histories: Mapping[str, History], section: str) ->
         panels = overlaid(histories, section)
     panels = [panel for panel in panels if not always_auto(panel)]
     if not panels or not any(history.count for history in histories.values()):
-        return Section(section, [])
+        return PageSection(section, [])
     end = max(history.newest().get("time_h", 0) for history in histories.values())
     marks = event_marks(next(iter(runs.values())).scenario, 0, end) if _same_events(runs) else []
     folded = len(panels) > _MOST_OPEN or (len(runs) > 1 and section == ADAPTED)
-    return Section(section, [Stack(panels, marks=marks, link="time")], folded=folded)
+    return PageSection(section, [Stack(panels, marks=marks, link="time")], folded=folded)
 
 
 def _same_events(runs: tables.Runs) -> bool:
@@ -169,5 +169,5 @@ def _omissions(histories: Mapping[str, History]) -> list[str]:
     return notes
 
 
-def _filled(*candidates: Table) -> list[Part]:
+def _filled(*candidates: PageTable) -> list[Part]:
     return [table for table in candidates if table.rows]

@@ -10,7 +10,7 @@ from typing import Any
 from fermloop.core.ticks import format_duration
 from fermloop.results.result import Result
 from fermloop.results.transients import FIGURES, transients
-from fermloop.ui.page import Facts, Table, Toned, shown
+from fermloop.ui.page import Facts, Highlight, PageTable, format_value
 from fermloop.ui.report.panels import event_span
 
 Runs = Mapping[str, Result]
@@ -39,14 +39,14 @@ def headlines(result: Result) -> Facts:
     kpis = result.kpis
     return Facts(
         {
-            _KPIS[name][0]: f"{shown(kpis[name])} {_unit(result, name)}".replace(" 1/", " /")
+            _KPIS[name][0]: f"{format_value(kpis[name])} {_unit(result, name)}".replace(" 1/", " /")
             for name in _HEADLINES
             if kpis.get(name) is not None
         }
     )
 
 
-def kpi_table(runs: Runs) -> Table:
+def kpi_table(runs: Runs) -> PageTable:
     rows = []
     for name, (meaning, _) in _KPIS.items():
         values = [result.kpis.get(name) for result in runs.values()]
@@ -54,9 +54,9 @@ def kpi_table(runs: Runs) -> Table:
         if units:
             known = [value for value in values if value is not None]
             best = min(known) if comparable(runs) and len(set(known)) > 1 else -1
-            cells = [Toned(value, "good") if value == best else value for value in values]
+            cells = [Highlight(value, "good") if value == best else value for value in values]
             rows.append([meaning, name, *cells, " or ".join(units)])
-    return Table(["KPI", "Name", *(runs if len(runs) > 1 else ["Value"]), "Unit"], rows)
+    return PageTable(["KPI", "Name", *(runs if len(runs) > 1 else ["Value"]), "Unit"], rows)
 
 
 def comparable(runs: Runs) -> bool:
@@ -65,7 +65,7 @@ def comparable(runs: Runs) -> bool:
     return len(terms) == 1 and next(iter(terms))[0] == "finished"
 
 
-def transient_table(runs: Runs) -> Table:
+def transient_table(runs: Runs) -> PageTable:
     rows: list[list[Any]] = []
     for label, result in runs.items():
         for transient in transients(result.scenario):
@@ -74,17 +74,18 @@ def transient_table(runs: Runs) -> Table:
             if kind == "event":
                 what = f"E{index}: {result.scenario.events[int(index)].describe()}"
             else:
-                what = f"{'setpoint' if int(index) else 'start-up'} to {shown(transient.target)}"
+                what = "setpoint" if int(index) else "start-up"
+                what += f" to {format_value(transient.target)}"
             if peak is not None:
                 rows.append([at, what, *([label] if len(runs) > 1 else []), peak, *rest])
     unit = " or ".join(dict.fromkeys(_unit(result, "mae") for result in runs.values()))
     columns = ["At (h)", "Change", *(["Run"] if len(runs) > 1 else [])]
     columns += [f"Peak error ({unit})" if unit else "Peak error", "Overshoot (%)"]
     rows.sort(key=lambda row: row[:2])
-    return Table([*columns, "Rise time (h)", "Settling time (h)"], rows[:_MOST_ROWS])
+    return PageTable([*columns, "Rise time (h)", "Settling time (h)"], rows[:_MOST_ROWS])
 
 
-def event_table(result: Result, title: str = "") -> Table:
+def event_table(result: Result, title: str = "") -> PageTable:
     scenario = result.scenario
     rows = [
         [
@@ -97,10 +98,10 @@ def event_table(result: Result, title: str = "") -> Table:
     ]
     if len(rows) > _MOST_ROWS:
         rows[_MOST_ROWS:] = [["", "", "", f"and {len(rows) - _MOST_ROWS} more in the scenario"]]
-    return Table(["Mark", "At (h)", "For", "Event"], rows, title=title)
+    return PageTable(["Mark", "At (h)", "For", "Event"], rows, title=title)
 
 
-def journal_table(result: Result) -> Table:
+def journal_table(result: Result) -> PageTable:
     """The last faults and changes of mode that a run on a plant has logged, without its writes."""
     rows: deque[list[object]] = deque(maxlen=_MOST_ROWS)
     if result.folder and (path := result.folder / "events.jsonl").is_file():
@@ -109,23 +110,23 @@ def journal_table(result: Result) -> Table:
                 # A kill may have cut a line short.
                 with suppress(ValueError, KeyError):
                     entry = json.loads(line)
-                    event = Toned(entry["event"], "bad" if entry["event"] == "fault" else "")
+                    event = Highlight(entry["event"], "bad" if entry["event"] == "fault" else "")
                     rows.append([entry["time_h"], entry["utc"], event, entry["text"]])
-    return Table(["At (h)", "UTC", "Entry", ""], list(rows))
+    return PageTable(["At (h)", "UTC", "Entry", ""], list(rows))
 
 
-def record_table(runs: Runs) -> Table:
+def record_table(runs: Runs) -> PageTable:
     facts = [_facts(result) for result in runs.values()]
     rows = [[name, *(one[name] for one in facts)] for name in facts[0]]
-    return Table(["", *runs], [row for row in rows if any(row[1:])])
+    return PageTable(["", *runs], [row for row in rows if any(row[1:])])
 
 
-def differences(runs: Runs) -> Table:
+def differences(runs: Runs) -> PageTable:
     flat = [dict(_leaves(result.scenario.as_data())) for result in runs.values()]
     keys = dict.fromkeys(key for one in flat for key in one)
     rows = [[key, *(one.get(key) for one in flat)] for key in keys]
     rows = [row for row in rows if len(set(row[1:])) > 1]
-    return Table(["Key", *runs], rows[:_MOST_ROWS], title="Where the scenarios differ")
+    return PageTable(["Key", *runs], rows[:_MOST_ROWS], title="Where the scenarios differ")
 
 
 def _facts(result: Result) -> dict[str, str | None]:

@@ -29,7 +29,7 @@ def run(
 
     Example: fermloop run fedbatch --controller mfa --set duration=4h
     """
-    from fermloop.cli.summary import conduct
+    from fermloop.cli.summary import run_and_summarize
     from fermloop.running.launch import services_for
 
     checked = options.scenario_from(scenario, controller, settings, seed)
@@ -38,7 +38,7 @@ def run(
         with services_for(mode) as services:
             return launch.start(checked, services, out, overwrite=overwrite, runs=options.RUNS)
 
-    conduct(go, speed, live_at if live else None, as_json)
+    run_and_summarize(go, speed, live_at if live else None, as_json)
 
 
 def resume(
@@ -53,14 +53,14 @@ def resume(
 
     Example: fermloop resume runs/first
     """
-    from fermloop.cli.summary import conduct
+    from fermloop.cli.summary import run_and_summarize
     from fermloop.running.launch import services_for
 
     def go(launch: "Launch") -> "Result":
         with services_for(mode) as services:
             return launch.resume(folder, services)
 
-    conduct(go, speed, live_at if live else None, as_json)
+    run_and_summarize(go, speed, live_at if live else None, as_json)
 
 
 def register(app: typer.Typer) -> None:
