@@ -85,7 +85,7 @@ def test_a_refused_action_changes_nothing(live):
         ("inject_fault", fault | {"target": "setpoint"}, "cannot have a fault"),
         ("inject_fault", fault | {"size": None}, "needs a size"),
         ("inject_fault", fault | {"duration": "6"}, "6 has no unit"),
-        ("_act", {}, "is no action"),
+        ("_act", {}, "is not an action"),
     ]:
         answer = page.act(name, **arguments)
         assert not answer["accepted"]
@@ -134,7 +134,7 @@ def test_a_bad_address_or_token_is_named_before_the_run(cli, monkeypatch, tmp_pa
             assert outcome.returncode == 2
             assert cause in outcome.stderr
     monkeypatch.setenv("FERMLOOP_LIVE_TOKEN", "short")
-    assert "is no usable token" in cli("run", "fedbatch", "--live").stderr
+    assert "is not a usable token" in cli("run", "fedbatch", "--live").stderr
     assert not (tmp_path / "runs").exists()
 
 

@@ -12,8 +12,8 @@ from fermloop.engine.handle import Observer
 from fermloop.running.embedded import Embedded
 from fermloop.running.launch import Launch
 from fermloop.ui.page import format_value
-from fermloop.ui.report.history import History
-from fermloop.ui.report.trends import MOST_TRENDS
+from fermloop.ui.report.history import SignalHistory
+from fermloop.ui.report.trends import MAX_TRENDS
 from support.scenarios import OPEN_LOOP, brief
 
 
@@ -184,18 +184,18 @@ print({"plotly", "starlette", "uvicorn"} & set(sys.modules))
 def test_of_very_many_outputs_the_recorded_ones_come_first(tmp_path):
     (tmp_path / "open.yaml").write_text(f"{OPEN_LOOP}record: [plant.c499]\n")
     ports = [Port("time_h"), *(Port(f"plant.c{index}") for index in range(500))]
-    history = History(load_scenario(tmp_path / "open.yaml"), ports)
+    history = SignalHistory(load_scenario(tmp_path / "open.yaml"), ports)
     assert history.trends[0].port.name == "plant.c499"
-    assert len(history.left_out) == 500 - MOST_TRENDS
+    assert len(history.not_drawn) == 500 - MAX_TRENDS
 
 
 def test_a_stretch_is_whole_where_it_is_recent_and_keeps_older_peaks(tmp_path):
     (tmp_path / "open.yaml").write_text(OPEN_LOOP)
     ports = [Port("time_h"), Port("plant.x")]
-    history = History(load_scenario(tmp_path / "open.yaml"), ports, recent=500)
+    history = SignalHistory(load_scenario(tmp_path / "open.yaml"), ports, recent=500)
     history.add([[float(k), 7.0 if k == 1234 else k % 3] for k in range(100_000)])
-    assert list(history.stretch("plant.x", 99_900, 99_999, 100)[0]) == [*range(99_899, 100_000)]
-    time, values = history.stretch("plant.x", 0, 99_999, 100)
+    assert list(history.window("plant.x", 99_900, 99_999, 100)[0]) == [*range(99_899, 100_000)]
+    time, values = history.window("plant.x", 0, 99_999, 100)
     assert (time[values.argmax()], values.max(), time[-1]) == (1234, 7, 99_999)
     assert len(time) <= 302
 

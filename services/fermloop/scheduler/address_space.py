@@ -17,17 +17,19 @@ from fermloop.scheduler.operator_methods import add_operator_methods
 from fermloop.scheduler.registry import ServiceRegistry
 
 _MIRROR_SECONDS = 0.1
-"""A subscriber costs milliseconds per update, which would slow a run that mirrored each step."""
+"""Each update costs milliseconds for each subscriber, so mirroring every step would be slow."""
 
 
 class AddressSpace(Observer):
-    def __init__(self, seats: ServiceRegistry, loop: asyncio.AbstractEventLoop) -> None:
-        self._seats, self._loop = seats, loop
+    """Creates the nodes, and copies the newest row of the run into them."""
+
+    def __init__(self, registry: ServiceRegistry, loop: asyncio.AbstractEventLoop) -> None:
+        self._registry, self._loop = registry, loop
         self._handle: RunHandle | None = None
         self._status = "waiting"
         self._signals: list[Node] = []
         self._newest: Row = []
-        self._shown: dict[Node, Any] = {}
+        self._written: dict[Node, Any] = {}
 
     async def build(self, server: Server) -> None:
         self._server = server
@@ -36,20 +38,20 @@ class AddressSpace(Observer):
         lockstep = await objects.add_object(*self._names(protocol.OBJECT))
         version = ua.Variant(protocol.VERSION, ua.VariantType.UInt32)
         await lockstep.add_property(*self._names("Lockstep.Version"), version)
-        join, method = self._seats.join, self._names(protocol.EXCHANGE)[0]
-        exchange = with_fast_path(server, lockstep.nodeid, method, self._seats.exchange)
+        join, method = self._registry.join, self._names(protocol.EXCHANGE)[0]
+        exchange = with_fast_path(server, lockstep.nodeid, method, self._registry.exchange)
         await add_method(lockstep, protocol.JOIN, protocol.JOIN_IN, protocol.JOIN_OUT, join)
         await add_method(
             lockstep, protocol.EXCHANGE, protocol.EXCHANGE_IN, protocol.EXCHANGE_OUT, exchange
         )
         run = await objects.add_object(*self._names("Run"))
-        self._facts = {
+        self._run_nodes = {
             name: await run.add_variable(*self._names(f"Run.{name}"), value)
-            for name, value in self._run_facts().items()
+            for name, value in self._run_values().items()
         }
         self._folder = await objects.add_folder(*self._names("Signals"))
-        await add_operator_methods(objects, self._index, self._open_handle)
-        self._task = asyncio.create_task(self._keep_mirroring())
+        await add_operator_methods(objects, self._index, self._running_handle)
+        self._task = asyncio.create_task(self._mirror_periodically())
 
     def begin(self, handle: RunHandle) -> None:
         self._handle, self._status = handle, "running"
@@ -64,14 +66,14 @@ class AddressSpace(Observer):
         self._status = result.status
         self._loop.run_until_complete(self._mirror())
 
-    def _open_handle(self) -> RunHandle | None:
+    def _running_handle(self) -> RunHandle | None:
         return self._handle if self._status == "running" else None
 
     def _names(self, identifier: str) -> tuple[ua.NodeId, ua.QualifiedName]:
         name = ua.QualifiedName(identifier.rpartition(".")[2], self._index)
         return ua.NodeId(ua.String(identifier), self._index), name
 
-    def _run_facts(self) -> dict[str, str]:
+    def _run_values(self) -> dict[str, str]:
         handle = self._handle
         paused = self._status == "running" and handle and handle.clock and handle.clock.paused
         return {
@@ -79,17 +81,17 @@ class AddressSpace(Observer):
             "Controller": handle.controller.get("name", "") if handle else "",
         }
 
-    async def _keep_mirroring(self) -> None:
+    async def _mirror_periodically(self) -> None:
         while True:
             await asyncio.sleep(_MIRROR_SECONDS)
             await self._mirror()
 
     async def _mirror(self) -> None:
-        facts: list[tuple[Node, Any]] = [
-            (self._facts[name], value) for name, value in self._run_facts().items()
+        run_values: list[tuple[Node, Any]] = [
+            (self._run_nodes[name], value) for name, value in self._run_values().items()
         ]
-        for node, value in [*zip(self._signals, self._newest, strict=False), *facts]:
-            if self._shown.get(node) != value:
-                self._shown[node] = value
+        for node, value in [*zip(self._signals, self._newest, strict=False), *run_values]:
+            if self._written.get(node) != value:
+                self._written[node] = value
                 data = ua.DataValue(ua.Variant(value)) if isinstance(value, str) else reading(value)
                 await self._server.write_attribute_value(node.nodeid, data)

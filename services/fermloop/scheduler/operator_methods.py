@@ -15,7 +15,7 @@ from fermloop.opcua.server import add_method
 
 OBJECT = "Operator"
 
-_PATIENCE = 1.5
+_ACTION_TIMEOUT = 1.5
 """Seconds. An open call blocks its connection's keep-alive, and clients give up after two."""
 
 _TEXT, _DOUBLE = ua.VariantType.String, ua.VariantType.Double
@@ -67,13 +67,13 @@ _RESULTS = (
 async def add_operator_methods(
     objects: Node, index: int, handle: Callable[[], RunHandle | None]
 ) -> None:
-    """``handle`` gives None while no run is going."""
+    """Add the object ``Operator``. ``handle`` returns None while no run is in progress."""
 
     async def call(command: _Command, *values: Any) -> tuple[bool, float, str]:
-        if (present := handle()) is None:
+        if (current := handle()) is None:
             return False, math.nan, "no run is going"
         try:
-            hour = await command(Operator(present, _PATIENCE), *values)
+            hour = await command(Operator(current, _ACTION_TIMEOUT), *values)
         except InputError as error:
             return False, math.nan, str(error)
         return True, math.nan if hour is None else hour, ""

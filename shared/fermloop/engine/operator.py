@@ -10,18 +10,19 @@ from fermloop.engine.clock import Clock
 from fermloop.engine.handle import Action, RunHandle
 from fermloop.scenario.events import FAULTS, SHAPES
 
-WITHOUT_SIZE = ("stuck", "dropout", "bad_quality")
+SIZELESS_FAULTS = ("stuck", "dropout", "bad_quality")
 
 
 class Operator:
-    """A refusal is an ``InputError``. A change gives the hour of the step that it acts at.
+    """The operator's actions. Each raises ``InputError`` if it is refused.
 
-    The clock's commands change no signal, so they leave no event in the scenario.
+    A change is added to the scenario as an event, and returns the hour at which it takes effect.
+    The clock's commands change no signal, so they add no event.
     """
 
-    def __init__(self, handle: RunHandle, patience: float) -> None:
-        """A change that the run has not taken after ``patience`` seconds is withdrawn."""
-        self._handle, self._patience = handle, patience
+    def __init__(self, handle: RunHandle, timeout: float) -> None:
+        """A change that the run has not taken after ``timeout`` seconds is withdrawn."""
+        self._handle, self._timeout = handle, timeout
 
     async def pause(self) -> None:
         self._clock.pause()
@@ -33,7 +34,7 @@ class Operator:
         self._clock.single_step()
 
     async def set_speed(self, speed: float) -> None:
-        """Times real time, or 0 for as fast as possible."""
+        """Run at ``speed`` times real time, or as fast as possible if it is 0."""
         self._clock.set_speed(speed or None)
 
     async def set_setpoint(self, value: float) -> float:
@@ -59,12 +60,12 @@ class Operator:
         if self._handle.clock is None:
             raise InputError("faults are injected in simulations only")
         if kind not in SHAPES + FAULTS:
-            raise InputError(f"'{kind}' is no fault", suggest(kind, SHAPES + FAULTS))
+            raise InputError(f"'{kind}' is not a kind of fault", suggest(kind, SHAPES + FAULTS))
         if not target.startswith(("plant.", "sensor.")):
             raise InputError(f"'{target}' cannot have a fault", "Name plant.NAME or sensor.NAME.")
-        if size is None and kind not in WITHOUT_SIZE:
+        if size is None and kind not in SIZELESS_FAULTS:
             raise InputError(f"'{kind}' needs a size")
-        action: dict[str, Any] = {kind: [target] if kind in WITHOUT_SIZE else {target: size}}
+        action: dict[str, Any] = {kind: [target] if kind in SIZELESS_FAULTS else {target: size}}
         return await self._act(action | ({"for": duration} if duration else {}))
 
     @property
@@ -76,7 +77,7 @@ class Operator:
     async def _act(self, action: Action) -> float:
         request = self._handle.act(action)
         answer = asyncio.wrap_future(request)
-        await asyncio.wait([answer], timeout=self._patience)
+        await asyncio.wait([answer], timeout=self._timeout)
         if request.cancel():
             raise InputError("the run is waiting for a service, and nothing changed", "Try again.")
         try:

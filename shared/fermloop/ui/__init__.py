@@ -1,1 +1,1 @@
-"""Private: the parts that every report is drawn with."""
+"""Plots, HTML pages, the report of a run and its live page."""

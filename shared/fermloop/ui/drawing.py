@@ -29,39 +29,41 @@ Json = dict[str, Any]
 
 
 def draw(figure: Figure) -> Json:
-    """What ``drawFigure`` in plots.js takes."""
-    drawing = _Drawing()
+    """Encode a figure for ``drawFigure`` in plots.js."""
+    encoder = _PlotlyEncoder()
     if isinstance(figure, Stack):
-        panels = [drawing.panel(panel, figure.x, figure.marks) for panel in figure.panels]
+        panels = [encoder.panel(panel, figure.x, figure.marks) for panel in figure.panels]
         for panel in panels[:-1]:
             del panel["layout"]["xaxis"]["title"]
-        return {"panels": panels, "arrays": [*drawing.arrays], "stack": True, "link": figure.link}
-    panel = drawing.plot(figure) if isinstance(figure, Plot) else drawing.heat_map(figure)
-    return {"panels": [panel], "arrays": [*drawing.arrays]}
+        return {"panels": panels, "arrays": [*encoder.arrays], "stack": True, "link": figure.link}
+    panel = encoder.plot(figure) if isinstance(figure, Plot) else encoder.heat_map(figure)
+    return {"panels": [panel], "arrays": [*encoder.arrays]}
 
 
-def plain(text: str) -> str:
-    """Plotly reads tags and entities in every label."""
+def _escape(text: str) -> str:
+    """Escape a label, in which plotly would otherwise interpret HTML tags and entities."""
     return html.escape(str(text), quote=False)
 
 
-class _Drawing:
+class _PlotlyEncoder:
+    """Encodes the panels of one figure, and collects the data arrays that they share."""
+
     def __init__(self) -> None:
         self.arrays: dict[str, int] = {}
 
     def panel(self, panel: Panel, x: Axis, marks: Sequence[Mark]) -> Json:
         y = _axis(panel.y)
         if panel.ticks:
-            words = [plain(word) for word in panel.ticks]
+            words = [_escape(word) for word in panel.ticks]
             y |= {"tickvals": [*range(len(words))], "ticktext": words}
             y |= {"range": [-0.5, len(words) - 0.5], "fixedrange": True}
         return {
             "data": self._traces(panel.traces),
             "layout": {"xaxis": _axis(x), "yaxis": y},
-            "title": plain(panel.title),
+            "title": _escape(panel.title),
             "height": panel.height,
-            "marks": marked(marks),
-            "levels": marked(panel.levels),
+            "marks": _marks(marks),
+            "levels": _marks(panel.levels),
         }
 
     def plot(self, plot: Plot) -> Json:
@@ -91,7 +93,7 @@ class _Drawing:
             if places.dtype.kind in "fiu":
                 trace[name] = self._array(places)
             else:
-                trace[name] = [plain(word) for word in places]
+                trace[name] = [_escape(word) for word in places]
                 drawn["layout"][f"{name}axis"]["type"] = "category"
         drawn["data"].insert(0, trace)
         return drawn
@@ -102,7 +104,11 @@ class _Drawing:
         for trace in traces:
             colour = named.get(trace.name) if trace.colour is None else trace.colour
             colour = next(palette) if colour is None else colour
-            common = {"name": plain(trace.name), "legendgroup": plain(trace.name), "colour": colour}
+            common = {
+                "name": _escape(trace.name),
+                "legendgroup": _escape(trace.name),
+                "colour": colour,
+            }
             common["showlegend"] = bool(trace.name) and trace.name not in named
             if trace.name:
                 named.setdefault(trace.name, colour)
@@ -111,22 +117,22 @@ class _Drawing:
 
     def _trace(self, trace: Trace) -> Json:
         if isinstance(trace, Bars):
-            labels = [plain(label) for label in trace.labels]
+            labels = [_escape(label) for label in trace.labels]
             return {"type": "bar", "x": labels, "y": self._array(trace.y)}
         if isinstance(trace, Band):
             x, low, high = envelope(trace.x, trace.low, trace.high)
             outline = self._xy(np.append(x, x[::-1]), np.append(low, high[::-1]))
             return outline | {"mode": "none", "fill": "toself", "hoverinfo": "skip"}
+        xy = trace.x, trace.y
         drawn: Json = {"opacity": 0.55 if trace.faint else 1}
         if len(trace.notes):
-            drawn["hovertext"] = [plain(note) for note in trace.notes]
+            drawn["hovertext"] = [_escape(note) for note in trace.notes]
         if isinstance(trace, Line):
             line = {"dash": trace.dash, "shape": "hv" if trace.steps else "linear"}
             drawn |= {"mode": "lines", "line": line | {"width": 1 if trace.faint else 1.6}}
         else:
             drawn |= {"mode": "markers", "marker": {"symbol": trace.symbol, "size": trace.size}}
-        whole = len(trace.notes)
-        return drawn | self._xy(*((trace.x, trace.y) if whole else thin(trace.x, trace.y)))
+        return drawn | self._xy(*(xy if len(trace.notes) else thin(*xy)))
 
     def _xy(self, x: ArrayLike, y: ArrayLike) -> Json:
         if np.shape(x) != np.shape(y):
@@ -134,19 +140,19 @@ class _Drawing:
         return {"x": self._array(x), "y": self._array(y)}
 
     def _array(self, values: ArrayLike) -> Json:
-        """Stored once, however many traces share it."""
+        """A reference to an array, which is stored once however many traces use it."""
         numbers = np.asarray(values, dtype=float)
         data = np.where(np.isfinite(numbers), numbers, np.nan).astype("<f8").tobytes()
         return {"array": self.arrays.setdefault(base64.b64encode(data).decode(), len(self.arrays))}
 
 
-def marked(marks: Sequence[Mark]) -> list[Json]:
+def _marks(marks: Sequence[Mark]) -> list[Json]:
     return [
         {
             "at": float(mark.at),
             "until": float(mark.until) if mark.until is not None else None,
-            "label": plain(mark.label),
-            "note": plain(mark.note),
+            "label": _escape(mark.label),
+            "note": _escape(mark.note),
         }
         for mark in marks
         if math.isfinite(mark.at) and math.isfinite(mark.until or 0)
@@ -154,7 +160,7 @@ def marked(marks: Sequence[Mark]) -> list[Json]:
 
 
 def _title(axis: Axis) -> str:
-    return plain(f"{axis.label} ({axis.unit})" if axis.unit else axis.label)
+    return _escape(f"{axis.label} ({axis.unit})" if axis.unit else axis.label)
 
 
 def _axis(axis: Axis) -> Json:

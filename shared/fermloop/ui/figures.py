@@ -1,4 +1,4 @@
-"""What a figure shows. All text is plain text, and NaN is a gap."""
+"""Descriptions of figures, without plotly. All text is plain text, and NaN is a gap."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -7,7 +7,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 Colour = int | Literal["ink", "grey", "red"] | None
-"""A place in the palette, a fixed colour, or None for the next in the palette."""
+"""An index into the palette, a fixed colour, or None for the next colour of the palette."""
 
 
 @dataclass(frozen=True)
@@ -17,12 +17,12 @@ class Axis:
     _: KW_ONLY
     log: bool = False
     range: tuple[float, float] | None = None
-    """The first view, in data units even on a log axis."""
+    """The initial range, in data units even on a log axis."""
 
 
 @dataclass(frozen=True)
 class Line:
-    """Without a name it stays out of the legend. Traces of one name share a legend entry."""
+    """A curve. Traces with the same name share a legend entry, and unnamed ones have none."""
 
     name: str
     x: ArrayLike
@@ -34,7 +34,7 @@ class Line:
     """Hold each value until the next."""
     faint: bool = False
     notes: Sequence[str] = ()
-    """Shown under the pointer, one for each point."""
+    """A tooltip for each point."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,8 @@ class Points:
 
 @dataclass(frozen=True)
 class Band:
+    """The shaded area between two curves."""
+
     name: str
     x: ArrayLike
     low: ArrayLike
@@ -74,27 +76,29 @@ Trace = Line | Points | Band | Bars
 
 @dataclass(frozen=True)
 class Mark:
-    """A labelled line across a plot, or a shaded stretch if it has an end."""
+    """A labelled line across a plot, or a shaded interval if ``until`` is given."""
 
     at: float
     label: str = ""
     until: float | None = None
     note: str = ""
-    """Shown when the pointer is on the label."""
+    """The label's tooltip."""
 
 
 @dataclass(frozen=True)
 class Panel:
+    """One plot of a ``Stack``."""
+
     y: Axis
     traces: Sequence[Trace]
     _: KW_ONLY
     title: str = ""
-    """Stands before the legend."""
+    """Shown to the left of the legend."""
     levels: Sequence[Mark] = ()
-    """Horizontal marks, such as limits. The view widens to hold them."""
+    """Horizontal marks, such as limits. The y axis widens to include them."""
     height: int = 200
     ticks: Sequence[str] = ()
-    """Words for the values 0, 1, 2 and so on."""
+    """Axis labels for the values 0, 1, 2 and so on."""
 
 
 TIME = Axis("Time", "h")
@@ -115,7 +119,7 @@ class Stack:
 
 @dataclass(frozen=True)
 class Plot:
-    """One x-y plot. Neighbours in a section stand side by side where there is room."""
+    """One x-y plot. Consecutive plots are laid out side by side if the page is wide enough."""
 
     x: Axis
     y: Axis

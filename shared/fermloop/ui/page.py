@@ -25,7 +25,7 @@ Tone = Literal["", "good", "warn", "bad"]
 
 @dataclass(frozen=True)
 class Highlight:
-    """A paragraph or a table cell that stands out."""
+    """A paragraph or a table cell that is coloured as good, a warning or bad."""
 
     value: object
     tone: Tone
@@ -33,7 +33,7 @@ class Highlight:
 
 @dataclass(frozen=True)
 class PageTable:
-    """Cells are text, numbers, None or ``Highlight``."""
+    """A table on a page. Its cells are text, numbers, None or ``Highlight``."""
 
     columns: Sequence[str]
     rows: Sequence[Sequence[object]]
@@ -54,7 +54,7 @@ class Code:
 
 
 Part = str | Highlight | PageTable | Facts | Code | Figure
-"""Plain text is a paragraph."""
+"""Anything that a section can contain. A string is a paragraph."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def render_page(title: str, sections: Sequence[PageSection], *, subtitle: str = 
 def write_page(
     path: Path, title: str, sections: Sequence[PageSection], *, subtitle: str = ""
 ) -> None:
-    """Replaces ``path``, whole or not at all."""
+    """Write the page to ``path`` atomically, replacing any file that is there."""
     text = render_page(title, sections, subtitle=subtitle)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -100,7 +100,7 @@ def plotly_script() -> Path:
 
 
 def format_value(value: object) -> str:
-    """A value as a reader wants it: four digits, and a dash for none."""
+    """Format a value for display: four significant digits, and a dash for None or NaN."""
     if isinstance(value, Highlight):
         return format_value(value.value)
     if isinstance(value, bool):
@@ -114,7 +114,7 @@ def format_value(value: object) -> str:
 
 
 def _numeric(table: PageTable) -> list[bool]:
-    """Which columns are set flush right."""
+    """For each column, whether it holds numbers and is therefore right-aligned."""
     rows = [[c.value if isinstance(c, Highlight) else c for c in row] for row in table.rows]
     return [
         any(isinstance(cell, Real) and not isinstance(cell, bool) for cell in column)

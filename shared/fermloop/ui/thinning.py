@@ -1,4 +1,4 @@
-"""Fewer points that draw the same picture: each stretch keeps its lowest and highest."""
+"""Min-max downsampling: each short interval of a line keeps its lowest and highest point."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -6,18 +6,18 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 
 BUCKETS = 4096
-"""Several per pixel. Up to twice as many rows are kept whole."""
+"""The most intervals in a line, several for each pixel. Up to twice as many rows all survive."""
 
 _LOW, _HIGH, _GAP = 0, 2, 4
-"""A bucket holds the time of each of these, and the value right after it."""
+"""The indices of the times of a bucket's minimum, maximum and gap. Each value follows its time."""
 
 
 class Thinner:
-    """Takes any number of rows in constant memory. Their first column is a rising time."""
+    """Downsamples a stream of rows in constant memory. Their first column is an increasing time."""
 
     def __init__(self, width: int, buckets: int = BUCKETS) -> None:
         self.count = 0
-        self._most, self._size = buckets, 1
+        self._max_buckets, self._size = buckets, 1
         self._buckets = np.empty((6, 0, width))
         self._first = self._last = np.empty((0, width))
 
@@ -27,16 +27,16 @@ class Thinner:
             return
         block = np.where(np.isfinite(block), block, np.nan)
         self._first, self._last = self._first if self.count else block[:1], block[-1:]
-        while self.count + len(block) > self._most * self._size:
+        while self.count + len(block) > self._max_buckets * self._size:
             self._buckets, self._size = _merge(self._buckets, 2), 2 * self._size
         time, gap = np.broadcast_to(block[:, :1], block.shape), np.isnan(block)
         low, high = np.where(gap, np.inf, block), np.where(gap, -np.inf, block)
         new = np.stack([time, low, time, high, time, gap])
-        if room := -self.count % self._size:
-            joined = np.concatenate([self._buckets[:, -1:], new[:, :room]], axis=1)
+        if free := -self.count % self._size:
+            joined = np.concatenate([self._buckets[:, -1:], new[:, :free]], axis=1)
             self._buckets[:, -1:] = _merge(joined, joined.shape[1])
-        if len(block) > room:
-            self._buckets = np.concatenate([self._buckets, _merge(new[:, room:], self._size)], 1)
+        if len(block) > free:
+            self._buckets = np.concatenate([self._buckets, _merge(new[:, free:], self._size)], 1)
         self.count += len(block)
 
     def line(self, column: int) -> tuple[Array, Array]:
@@ -54,7 +54,7 @@ class Thinner:
 
 
 def _merge(buckets: Array, size: int) -> Array:
-    """Join each ``size`` neighbours into one."""
+    """Merge every ``size`` consecutive buckets into one."""
     size = min(size, buckets.shape[1])
     if size <= 1:
         return buckets
@@ -69,7 +69,7 @@ def _merge(buckets: Array, size: int) -> Array:
 
 
 def thin(x: ArrayLike, y: ArrayLike, buckets: int = BUCKETS) -> tuple[Array, Array]:
-    """A line with its peaks and gaps. A short one, or one whose x turns back, stays whole."""
+    """Downsample a line, keeping its peaks and gaps, unless it is short or x is not sorted."""
     xs, ys = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     if len(xs) <= 3 * buckets + 2 or not (xs[1:] >= xs[:-1]).all():
         return xs, ys
@@ -80,7 +80,7 @@ def thin(x: ArrayLike, y: ArrayLike, buckets: int = BUCKETS) -> tuple[Array, Arr
 
 
 def envelope(x: ArrayLike, low: ArrayLike, high: ArrayLike) -> tuple[Array, Array, Array]:
-    """A band on fewer points that still holds all of the given one. Gaps are bridged."""
+    """Downsample a band so that the result contains the original. Gaps are bridged."""
     table = np.array(np.broadcast_arrays(x, low, high), dtype=float)
     xs, lows, highs = table[:, np.isfinite(table).all(axis=0)]
     if len(xs) <= 2 * BUCKETS:

@@ -1,4 +1,4 @@
-"""Ctrl-C, SIGTERM and a lost terminal as requests to stop in good order."""
+"""Turns Ctrl-C, SIGTERM and SIGHUP into a request for a graceful stop."""
 
 import signal
 from collections.abc import Callable, Iterator
@@ -14,7 +14,7 @@ def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
         stop()
 
     numbers = [signal.SIGINT, signal.SIGTERM]
-    # nohup ignores it on purpose.
+    # Under nohup, SIGHUP must stay ignored.
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         numbers.append(signal.SIGHUP)
     before = {number: signal.signal(number, handle) for number in numbers}

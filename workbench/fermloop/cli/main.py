@@ -20,7 +20,9 @@ _ORDER = (
 )
 
 
-class _InOrderOfUse(TyperGroup):
+class _OrderedGroup(TyperGroup):
+    """Lists the commands in the order in which a user typically needs them."""
+
     def list_commands(self, ctx: object) -> list[str]:
         return sorted(self.commands, key=lambda name: (*_ORDER, name).index(name))
 
@@ -48,7 +50,7 @@ def _root(
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
-        cls=_InOrderOfUse,
+        cls=_OrderedGroup,
         callback=_root,
         no_args_is_help=True,
         add_completion=False,
@@ -63,7 +65,7 @@ def build_app() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     logging.basicConfig(format="%(message)s")
-    # asyncua logs what its callers then report in their own words.
+    # asyncua logs errors that fermloop also reports, with better messages.
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

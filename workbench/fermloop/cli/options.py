@@ -30,12 +30,14 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace what an earlier 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Mode = Annotated[
     str,
-    Option("--mode", metavar="embedded|lockstep", help="One process, or four over OPC UA."),
+    Option("--mode", metavar="embedded|lockstep", help="One process, or several over OPC UA."),
 ]
 Speed = Annotated[
     float | None,
     Option(
-        "--speed", metavar="X", help="Times real time. Default: flat out, or 2 min with --live."
+        "--speed",
+        metavar="X",
+        help="Multiple of real time. Default: unpaced, or 2 min with --live.",
     ),
 ]
 Live = Annotated[bool, Option("--live", help="Serve a page to watch and operate the run.")]

@@ -11,21 +11,21 @@ from typing import Any
 
 
 def print_json(data: Any) -> None:
-    print(json.dumps(_strict(data), indent=2, default=str))
+    print(json.dumps(_jsonable(data), indent=2, default=str))
 
 
-def _strict(data: Any) -> Any:
-    """JSON has no NaN, and no numpy."""
+def _jsonable(data: Any) -> Any:
+    """Convert numpy values to plain ones, and NaN and infinity to None."""
     data = data.tolist() if hasattr(data, "tolist") else data
     if isinstance(data, dict):
-        return {key: _strict(value) for key, value in data.items()}
+        return {key: _jsonable(value) for key, value in data.items()}
     if isinstance(data, list | tuple):
-        return [_strict(item) for item in data]
+        return [_jsonable(item) for item in data]
     return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Numbers get four digits, and None a dash."""
+    """Print a table, with numbers to four significant digits and None as a dash."""
     from rich import box
     from rich.console import Console
     from rich.table import Column, Table
@@ -45,7 +45,7 @@ def cell(value: Any) -> str:
 
 @contextmanager
 def stdout_guarded() -> Iterator[None]:
-    """Send to standard error whatever an FMU or a user's law prints meanwhile."""
+    """Send to standard error whatever an FMU or a user's law prints within the block."""
     sys.stdout.flush()
     kept = os.dup(1)
     os.dup2(2, 1)

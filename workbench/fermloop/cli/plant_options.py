@@ -49,7 +49,7 @@ def run_on_plant(
 ) -> None:
     from fermloop.cli.interrupts import stop_on_signals
     from fermloop.cli.output import stdout_guarded
-    from fermloop.cli.summary import conclude
+    from fermloop.cli.summary import print_summary
     from fermloop.gateway.tag_map import load_tag_map
     from fermloop.running.serving import await_credentials
 
@@ -62,4 +62,4 @@ def run_on_plant(
     # A stop is the only end that an endless run has.
     expected = how.endless and result.status == "stopped"
     with suppress(*([typer.Exit] if expected else [])):
-        conclude(result, as_json)
+        print_summary(result, as_json)

@@ -97,7 +97,7 @@ def _without_traceback(record: logging.LogRecord) -> bool:
     return not record.exc_info
 
 
-def conclude(study: "Study", as_json: bool) -> None:
+def print_summary(study: "Study", as_json: bool) -> None:
     """Exits with 1 if a run failed or missed a requirement."""
     from fermloop.studies.study import summary_table
 

@@ -1,4 +1,4 @@
-"""Runs something from the command line, and closes with its KPIs and exit code."""
+"""Runs a scenario for a command, prints its KPIs and sets the exit code."""
 
 import gc
 import shlex
@@ -10,7 +10,7 @@ import typer
 from fermloop.cli.interrupts import stop_on_signals
 from fermloop.cli.output import print_json, print_table, stdout_guarded
 from fermloop.cli.progress import progress
-from fermloop.cli.sketch import Sketch
+from fermloop.cli.terminal_plot import TerminalPlot
 from fermloop.results.result import Result
 from fermloop.results.transients import FIGURES
 from fermloop.running.launch import MODES, Launch
@@ -25,24 +25,24 @@ _MEANINGS = {
     "time_at_limits": "hours with the output at a limit",
 }
 _HEADINGS = ("transient", "at, h", "peak error", "overshoot, %", "rise, h", "settling, h")
-_MOST_TRANSIENTS = 12
+_MAX_TRANSIENTS = 12
 
 
 def run_and_summarize(
-    go: Callable[[Launch], Result], speed: float | None, live: str | None, as_json: bool
+    start: Callable[[Launch], Result], speed: float | None, live: str | None, as_json: bool
 ) -> None:
-    # Searching the libraries for garbage, in the run and at exit, would take a tenth of its time.
+    # Collecting garbage among the imported libraries would take a tenth of the run's time.
     gc.freeze()
-    sketch = Sketch()
-    launch = Launch(speed, [progress(), sketch], live)
+    plot = TerminalPlot()
+    launch = Launch(speed, [progress(), plot], live)
     with stop_on_signals(launch.stop), stdout_guarded():
-        result = go(launch)
-    if not as_json and sketch.lines:
-        print(*sketch.lines, "", sep="\n")
-    conclude(result, as_json)
+        result = start(launch)
+    if not as_json and plot.lines:
+        print(*plot.lines, "", sep="\n")
+    print_summary(result, as_json)
 
 
-def conclude(result: Result, as_json: bool) -> None:
+def print_summary(result: Result, as_json: bool) -> None:
     if as_json:
         facts = ("status", "cause", "folder", "unmet", "kpis")
         print_json({fact: getattr(result, fact) for fact in facts})
@@ -58,7 +58,7 @@ def conclude(result: Result, as_json: bool) -> None:
         print(f"{failed}{result.cause}", file=sys.stderr)
         if result._record.get("mode") in MODES:
             command = shlex.join(["fermloop", "resume", str(result.folder)])
-            print(f"The rows so far are kept. To go on: {command}", file=sys.stderr)
+            print(f"The rows so far are kept. To continue: {command}", file=sys.stderr)
     if result.unmet or result.status != "finished":
         raise typer.Exit(1)
 
@@ -70,4 +70,4 @@ def _print_kpis(result: Result) -> None:
     names = [key.removesuffix("_peak_error") for key in kpis if key.endswith("_peak_error")]
     rows_ = [[name, *(kpis[f"{name}_{figure}"] for figure in FIGURES)] for name in names]
     if seen := [row for row in rows_ if row[2] is not None]:
-        print_table(_HEADINGS, sorted(seen, key=lambda row: row[1] or 0)[:_MOST_TRANSIENTS])
+        print_table(_HEADINGS, sorted(seen, key=lambda row: row[1] or 0)[:_MAX_TRANSIENTS])

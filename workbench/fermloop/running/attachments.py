@@ -20,9 +20,9 @@ def attachments(services: Services, live: str | None) -> Iterator[list[Observer]
     except ModuleNotFoundError as error:
         cause = f"the live page needs {error.name}, which is not installed here"
         raise InputError(cause, "Install it, or drop --live.") from None
-    from fermloop.ui.live.view import RECENT_ROWS, View
+    from fermloop.ui.live.view import RECENT_ROWS, LiveView
 
     reporter = Reporter(RECENT_ROWS)
-    view = View(services, reporter)
+    view = LiveView(services, reporter)
     with serving(view, live):
         yield [reporter, view]

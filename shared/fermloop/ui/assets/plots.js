@@ -11,13 +11,13 @@ const CONFIG = {
 };
 const zoomGroups = new Map();
 
-function themed(name) {
+function themeValue(name) {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 }
 
-function colourOf(colour) {
-  if (typeof colour === "string") return themed(colour);
-  const palette = themed("palette").split(/\s+/);
+function cssColour(colour) {
+  if (typeof colour === "string") return themeValue(colour);
+  const palette = themeValue("palette").split(/\s+/);
   return palette[colour % palette.length];
 }
 
@@ -28,19 +28,19 @@ function decode(text) {
   return new Float64Array(bytes.buffer);
 }
 
-function traceOf({ colour, ...trace }, arrays) {
+function plotlyTrace({ colour, ...trace }, arrays) {
   const resolve = (value) => (value?.array === undefined ? value : arrays[value.array]);
   Object.assign(trace, { x: resolve(trace.x), y: resolve(trace.y) });
   if (trace.z) return { ...trace, z: trace.z.map((row) => Array.from(resolve(row))) };
-  const color = colourOf(colour);
+  const color = cssColour(colour);
   if (trace.fill) return { ...trace, fillcolor: `${color}33` };
   return { ...trace, line: { ...trace.line, color }, marker: { ...trace.marker, color } };
 }
 
-// Marks run across the axis `along`.
-function markings(marks, along, axis, labelled) {
+// The shapes and labels of marks whose positions are on the axis `along`.
+function markShapes(marks, along, axis, labelled) {
   const across = along === "x" ? "y" : "x";
-  const color = themed(along === "x" ? "grey" : "red");
+  const color = themeValue(along === "x" ? "grey" : "red");
   const refs = { [`${along}ref`]: along, [`${across}ref`]: "paper" };
   const shapes = marks.map(({ at, until }) => ({
     ...refs, layer: "below",
@@ -64,22 +64,22 @@ function markings(marks, along, axis, labelled) {
     ...refs, text: mark.label, hovertext: mark.note || undefined, showarrow: false,
     [along]: place(mark), [across]: 1, yshift: -13 * lineOf(mark),
     xanchor: along === "x" ? "left" : "right", yanchor: along === "x" ? "top" : "bottom",
-    font: { size: 11, color: themed(along === "x" ? "muted" : "red") },
+    font: { size: 11, color: themeValue(along === "x" ? "muted" : "red") },
   }));
   return { shapes, annotations };
 }
 
-function layoutOf(panel, stacked, first) {
+function plotlyLayout(panel, stacked, first) {
   const axis = ({ title, ...given }) => ({
-    gridcolor: themed("rule"), zerolinecolor: themed("rule"), linecolor: themed("grey"),
+    gridcolor: themeValue("rule"), zerolinecolor: themeValue("rule"), linecolor: themeValue("grey"),
     showline: true, exponentformat: "e", hoverformat: ".6~g", automargin: !stacked,
     title: { ...title, font: { size: 12 }, standoff: 8 }, ...structuredClone(given),
   });
   const xaxis = axis(panel.layout.xaxis);
   const yaxis = axis(panel.layout.yaxis);
   if (panel.data.some((trace) => trace.type === "bar")) xaxis.type = "category";
-  const marks = markings(panel.marks, "x", xaxis, first);
-  const levels = markings(panel.levels, "y", yaxis, true);
+  const marks = markShapes(panel.marks, "x", xaxis, first);
+  const levels = markShapes(panel.levels, "y", yaxis, true);
   const showlegend = panel.data.some((trace) => trace.showlegend);
   return {
     xaxis, yaxis, showlegend,
@@ -90,19 +90,19 @@ function layoutOf(panel, stacked, first) {
       orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)", traceorder: "normal",
       title: { text: panel.title && `<b>${panel.title}</b>  `, font: { size: 12 } },
     },
-    font: { family: getComputedStyle(document.body).fontFamily, size: 11.5, color: themed("ink") },
-    paper_bgcolor: themed("card"), plot_bgcolor: themed("card"),
+    font: { family: getComputedStyle(document.body).fontFamily, size: 11.5, color: themeValue("ink") },
+    paper_bgcolor: themeValue("card"), plot_bgcolor: themeValue("card"),
     hovermode: stacked ? "x unified" : "closest", hoverlabel: { namelength: -1 },
-    modebar: { bgcolor: themed("card"), color: themed("grey"), activecolor: themed("ink") },
+    modebar: { bgcolor: themeValue("card"), color: themeValue("grey"), activecolor: themeValue("ink") },
   };
 }
 
-function heightOf(panel, stacked) {
+function panelHeight(panel, stacked) {
   return panel.height + (stacked && panel.layout.xaxis.title ? 20 : 0);
 }
 
-// One range for all plots of a stack, even where their data begin and end apart.
-function spanOf(panels, arrays, along = "x") {
+// One range for all plots of a stack, even if their data cover different ranges.
+function dataRange(panels, arrays, along = "x") {
   const log = panels[0]?.layout[`${along}axis`].type === "log";
   let [low, high] = [Infinity, -Infinity];
   for (const trace of panels.flatMap((panel) => panel.data)) {
@@ -120,17 +120,17 @@ function spaceLogTicks(panel, arrays) {
   for (const along of ["x", "y"]) {
     const axis = panel.layout[`${along}axis`];
     if (axis.type !== "log") continue;
-    const [low, high] = axis.range ?? spanOf([panel], arrays, along) ?? [0, 0];
+    const [low, high] = axis.range ?? dataRange([panel], arrays, along) ?? [0, 0];
     if (high - low > 0.8 && high - low < 3.5) axis.dtick = "D2";
   }
 }
 
 // Lets the page respond between one plot and the next.
-function breathe() {
-  return new Promise((resume) => setTimeout(resume));
+function yieldToBrowser() {
+  return new Promise((resolve) => setTimeout(resolve));
 }
 
-async function keepUp(plot, group) {
+async function applyGroupZoom(plot, group) {
   if (!group.range || String(plot.layout.xaxis.range) === String(group.range)) return;
   plot.following = true;
   await Plotly.relayout(plot, { "xaxis.range": [...group.range] });
@@ -142,10 +142,10 @@ function shareZoom(plot, group) {
   plot.on("plotly_relayout", async (change) => {
     if (plot.following || !Object.keys(change).some((key) => /^xaxis\.(auto)?range/.test(key))) return;
     group.range = [...plot.layout.xaxis.range];
-    const away = (other) => Math.abs(group.plots.indexOf(other) - index);
-    for (const other of [...group.plots].sort((a, b) => away(a) - away(b))) {
-      await keepUp(other, group);
-      await breathe();
+    const distance = (other) => Math.abs(group.plots.indexOf(other) - index);
+    for (const other of [...group.plots].sort((a, b) => distance(a) - distance(b))) {
+      await applyGroupZoom(other, group);
+      await yieldToBrowser();
     }
   });
 }
@@ -156,23 +156,23 @@ async function drawFigure(element, figure) {
   if (!zoomGroups.has(key)) zoomGroups.set(key, { plots: [] });
   const group = zoomGroups.get(key);
   if (figure.stack) {
-    group.whole ??= figure.panels[0]?.layout.xaxis.range ?? spanOf(figure.panels, arrays);
+    group.whole ??= figure.panels[0]?.layout.xaxis.range ?? dataRange(figure.panels, arrays);
   }
   const plots = figure.panels.map((panel) => {
     const plot = element.appendChild(document.createElement("div"));
     plot.className = "panel";
-    plot.style.height = `${heightOf(panel, figure.stack)}px`;
+    plot.style.height = `${panelHeight(panel, figure.stack)}px`;
     return plot;
   });
   for (const [index, panel] of figure.panels.entries()) {
     if (group.whole) panel.layout.xaxis.range = group.whole;
     spaceLogTicks(panel, arrays);
-    const layout = layoutOf(panel, figure.stack, index === 0);
-    const data = panel.data.map((trace) => traceOf(trace, arrays));
+    const layout = plotlyLayout(panel, figure.stack, index === 0);
+    const data = panel.data.map((trace) => plotlyTrace(trace, arrays));
     await Plotly.newPlot(plots[index], data, layout, CONFIG);
     shareZoom(plots[index], group);
-    await keepUp(plots[index], group);
-    await breathe();
+    await applyGroupZoom(plots[index], group);
+    await yieldToBrowser();
   }
 }
 

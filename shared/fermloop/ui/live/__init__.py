@@ -1,1 +1,1 @@
-"""Private: the page on which a run is watched and operated."""
+"""The page on which a run is watched and operated."""

@@ -1,4 +1,4 @@
-"""The live page's addresses, and who may use them."""
+"""The live page's HTTP routes and their access control."""
 
 import hmac
 import ipaddress
@@ -16,12 +16,12 @@ from starlette.routing import Route
 
 from fermloop.core.errors import InputError, dotted, suggest
 from fermloop.engine.operator import Operator
-from fermloop.ui.live.view import View, Window
+from fermloop.ui.live.view import LiveView, TrendWindow
 from fermloop.ui.page import ASSETS, plotly_script
 
-_OWN = Path(__file__).parent / "assets"
-_PATIENCE = 10.0
-_LARGEST_ACTION = 10_000
+_LIVE_ASSETS = Path(__file__).parent / "assets"
+_ACTION_TIMEOUT = 10.0
+_MAX_BODY_BYTES = 10_000
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
     "img-src data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
@@ -37,17 +37,17 @@ _ACTIONS = {
 
 
 class LiveApp:
-    """The token travels in a header, which no other site can make a browser send."""
+    """The web application. Its token is sent in a header, which other sites cannot forge."""
 
-    def __init__(self, view: View, token: str, *, local: bool) -> None:
+    def __init__(self, view: LiveView, token: str, *, local: bool) -> None:
         """On a ``local`` server, watching needs no token."""
-        self.watched_at = -math.inf
+        self.last_poll = -math.inf
         self.end_seen = False
         self._view, self._token, self._local = view, token, local
-        files = {"/": _OWN / "live.html", "/plotly.js": plotly_script()}
+        files = {"/": _LIVE_ASSETS / "live.html", "/plotly.js": plotly_script()}
         for file in (
-            *_OWN.glob("*.js"),
-            _OWN / "live.css",
+            *_LIVE_ASSETS.glob("*.js"),
+            _LIVE_ASSETS / "live.css",
             ASSETS / "page.css",
             ASSETS / "plots.js",
         ):
@@ -58,15 +58,15 @@ class LiveApp:
 
     async def _state(self, request: Request) -> Response:
         may_act = self._has_token(request)
-        if not (may_act or (self._local and _names_this_machine(request))):
+        if not (may_act or (self._local and _host_is_loopback(request))):
             return _refusal(401, "watching needs the token that the run printed at its start")
         try:
             window = _window(request)
         except ValueError:
-            return _refusal(400, "hours is above zero, end is an hour, and each trend an index")
+            return _refusal(400, "hours must be positive, end a number, and each trend an index")
         ended = self._view.result is not None
         state = self._view.state(window)
-        self.watched_at, self.end_seen = time.monotonic(), ended
+        self.last_poll, self.end_seen = time.monotonic(), ended
         return JSONResponse(state | {"may_act": may_act}, headers=_HEADERS)
 
     async def _act(self, request: Request) -> Response:
@@ -74,20 +74,20 @@ class LiveApp:
             return _refusal(401, "acting needs the token that the run printed at its start")
         name, handle = request.path_params["name"], self._view.handle
         if name not in _ACTIONS:
-            return _refusal(404, f"'{name}' is no action. {suggest(name, _ACTIONS)}")
+            return _refusal(404, f"'{name}' is not an action. {suggest(name, _ACTIONS)}")
         try:
             arguments = await _arguments(request)
             if handle is None or self._view.result:
                 raise InputError("no run is going")
-            hour = await _ACTIONS[name](Operator(handle, _PATIENCE), **arguments)
+            hour = await _ACTIONS[name](Operator(handle, _ACTION_TIMEOUT), **arguments)
         except ValidationError as error:
             first = error.errors()[0]
             return _refusal(400, f"{dotted(first['loc'])}: {first['msg']}")
         except InputError as error:
-            # A well-formed request got its answer, so a browser logs no error.
+            # The request was well formed, and an error status would be logged by the browser.
             return _refusal(200, str(error))
         except (ValueError, TypeError, RecursionError, ClientDisconnect):
-            return _refusal(400, "an action's arguments are one short JSON object")
+            return _refusal(400, "an action's arguments must be one short JSON object")
         return JSONResponse({"accepted": True, "time": hour}, headers=_HEADERS)
 
     def _has_token(self, request: Request) -> bool:
@@ -101,8 +101,8 @@ async def _file(path: Path, request: Request) -> Response:
     return FileResponse(path, media_type=kind, headers=_HEADERS)
 
 
-def _names_this_machine(request: Request) -> bool:
-    """Another site can point its own name at loopback, but it cannot take one of these."""
+def _host_is_loopback(request: Request) -> bool:
+    """Check the Host header. This keeps out other sites that use DNS rebinding."""
     try:
         host = request.url.hostname or ""
         return host == "localhost" or ipaddress.ip_address(host).is_loopback
@@ -110,18 +110,18 @@ def _names_this_machine(request: Request) -> bool:
         return False
 
 
-def _window(request: Request) -> Window:
+def _window(request: Request) -> TrendWindow:
     query = request.query_params
     hours, end = float(query.get("hours", "inf")), float(query["end"]) if "end" in query else None
     if not hours > 0 or not math.isfinite(end or 0):
         raise ValueError
-    return Window(hours, end, [int(index) for index in query.getlist("trend")])
+    return TrendWindow(hours, end, [int(index) for index in query.getlist("trend")])
 
 
 async def _arguments(request: Request) -> dict[str, object]:
     body = b""
     async for chunk in request.stream():
-        if len(body := body + chunk) > _LARGEST_ACTION:
+        if len(body := body + chunk) > _MAX_BODY_BYTES:
             raise ValueError
     return {**json.loads(body or b"{}")}
 

@@ -1,4 +1,4 @@
-"""Serves the live page from a thread of its own, so that no browser can hold the clock."""
+"""Serves the live page from a thread of its own, so that no browser can delay the run."""
 
 import ipaddress
 import os
@@ -15,19 +15,19 @@ import uvicorn
 
 from fermloop.core.errors import InputError
 from fermloop.ui.live.app import LiveApp
-from fermloop.ui.live.view import View
+from fermloop.ui.live.view import LiveView
 
 TOKEN_VARIABLE = "FERMLOOP_LIVE_TOKEN"
-_FAREWELL = 6.0
-"""Seconds that an open page gets to learn how the run ended."""
+_LAST_POLL_TIMEOUT = 6.0
+"""How many seconds the server waits for an open page to fetch the final state of the run."""
 
 
 @contextmanager
-def serving(view: View, address: str) -> Iterator[None]:
+def serving(view: LiveView, address: str) -> Iterator[None]:
     given = os.environ.get(TOKEN_VARIABLE, "")
     if given and not re.fullmatch(r"[\w.~-]{16,}", given, re.ASCII):
         hint = "Give 16 or more letters, digits, dashes or underscores."
-        raise InputError("is no usable token", hint, where=TOKEN_VARIABLE)
+        raise InputError("is not a usable token", hint, where=TOKEN_VARIABLE)
     token = given or secrets.token_urlsafe(18)
     with _listen(address) as listener:
         host, port = listener.getsockname()[:2]
@@ -50,13 +50,13 @@ def serving(view: View, address: str) -> Iterator[None]:
         print(f"Live page: {link}", file=sys.stderr, flush=True)
         try:
             yield
-            until = app.watched_at + _FAREWELL
+            until = app.last_poll + _LAST_POLL_TIMEOUT
             while not app.end_seen and time.monotonic() < until:
                 time.sleep(0.02)
         finally:
             server.should_exit = True
             thread.join(0.5)
-            # What is left is a client that does not read its answer.
+            # Only clients that do not read their response are still connected now.
             server.force_exit = True
             thread.join(1.0)
 

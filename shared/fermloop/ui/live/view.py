@@ -10,7 +10,7 @@ from fermloop.core.ticks import HOUR, SECOND, format_duration
 from fermloop.core.values import finite
 from fermloop.engine.assembly import roles_of
 from fermloop.engine.handle import Observer, RunHandle
-from fermloop.engine.operator import WITHOUT_SIZE
+from fermloop.engine.operator import SIZELESS_FAULTS
 from fermloop.engine.services import Services
 from fermloop.engine.timeline import Timeline
 from fermloop.results.result import Result
@@ -18,21 +18,21 @@ from fermloop.scenario.events import FAULTS, SHAPES
 from fermloop.scenario.schema import Scenario
 from fermloop.ui.drawing import Json, draw
 from fermloop.ui.figures import TIME, Stack
-from fermloop.ui.report.history import History
-from fermloop.ui.report.panels import event_marks, event_span, panel_of
-from fermloop.ui.report.report import conditions, title_of
+from fermloop.ui.report.history import SignalHistory
+from fermloop.ui.report.panels import event_marks, event_span, trend_panel
+from fermloop.ui.report.report import conditions, run_title
 from fermloop.ui.report.reporter import Reporter
 from fermloop.ui.report.trends import LOOP, MODE, MODES, OUTPUT
 
 RECENT_ROWS = 20_000
 _BUCKETS = 700
-_MOST_EVENTS = 50
-_WATCHABLE = 120 * SECOND
+_MAX_EVENTS = 50
+_DEFAULT_WALL_TIME = 120 * SECOND
 
 
 @dataclass(frozen=True)
-class Window:
-    """The stretch of time, and the trends beyond the loop's own, that a browser asks for."""
+class TrendWindow:
+    """The time range and the additional trends that a browser asks for."""
 
     hours: float = math.inf
     end: float | None = None
@@ -40,8 +40,8 @@ class Window:
     trends: Sequence[int] = ()
 
 
-class View(Observer):
-    """The run's thread only leaves things here, and the server's thread does all the work."""
+class LiveView(Observer):
+    """Builds the page's state on the server's thread, so that the run is not slowed down."""
 
     def __init__(self, services: Services, reporter: Reporter) -> None:
         self.handle: RunHandle | None = None
@@ -52,28 +52,28 @@ class View(Observer):
     def begin(self, handle: RunHandle) -> None:
         if handle.clock and handle.clock.speed is None and self._services.mode == "embedded":
             # At full speed it would be over before a browser has opened.
-            handle.clock.set_speed(float(f"{handle.scenario.duration / _WATCHABLE:.2g}"))
+            handle.clock.set_speed(float(f"{handle.scenario.duration / _DEFAULT_WALL_TIME:.2g}"))
         self.handle = handle
 
     def end(self, result: Result) -> None:
         self.result = result
 
-    def state(self, window: Window) -> Json:
+    def state(self, window: TrendWindow) -> Json:
         handle, history, result = self.handle, self._reporter.history, self.result
         if handle is None or history is None:
             return {"status": "waiting", "health": self._services.health()}
         scenario, clock, newest = handle.scenario, handle.clock, history.newest()
         now = newest.get("time_h", 0.0)
-        coming = round(now * HOUR) + scenario.step if newest else 0
-        orders = self._orders(scenario, coming)
-        # Components in this process are as alive as the page itself.
+        next_tick = round(now * HOUR) + scenario.step if newest else 0
+        changes = self._controller_changes(scenario, next_tick)
+        # Embedded components report no health, since they share this process.
         health = handle.health() or dict.fromkeys(roles_of(scenario), "ok")
-        going = "paused" if clock and clock.paused else "running"
+        status = "paused" if clock and clock.paused else "running"
         return {
-            "status": result.status if result else going,
+            "status": result.status if result else status,
             "cause": result.cause if result else "",
             "folder": handle.folder and str(handle.folder),
-            "title": title_of(scenario, "fermloop"),
+            "title": run_title(scenario, "fermloop"),
             "conditions": conditions(scenario, simulated=bool(clock)),
             "shadow": health.get("writing") == "shadow",
             "time": now,
@@ -81,10 +81,10 @@ class View(Observer):
             "clock": clock and {"speed": clock.speed or 0},
             "health": health,
             "faceplate": _faceplate(handle, newest),
-            "by_hand": orders.get(MODE) == "manual",
-            "tuning": _tuning(handle.controller, scenario, orders),
+            "by_hand": changes.get(MODE) == "manual",
+            "tuning": _tuning(handle.controller, scenario, changes),
             "faults": _faults(scenario) if clock else None,
-            "events": _events(scenario, coming),
+            "events": _events(scenario, next_tick),
             "trends": [
                 {"name": t.title, "signals": [*t.roles], "own": t.section == LOOP}
                 for t in history.trends
@@ -92,18 +92,18 @@ class View(Observer):
             "figure": draw(_figure(scenario, history, now, window)),
         }
 
-    def _orders(self, scenario: Scenario, tick: int) -> Changes:
-        """What the events up to ``tick`` ask of the controller."""
+    def _controller_changes(self, scenario: Scenario, tick: int) -> Changes:
+        """The changes that the events up to ``tick`` have made to the controller."""
         if self._timeline is None or self._timeline[0] is not scenario:
             self._timeline = scenario, Timeline(scenario)
         return self._timeline[1].changes(-1, tick).get("controller", {})
 
 
-def _tuning(law: Json, scenario: Scenario, orders: Changes) -> list[Json]:
-    """The law's numbers as they are now. Those left at their default are marked."""
+def _tuning(law: Json, scenario: Scenario, changes: Changes) -> list[Json]:
+    """The law's current numeric parameters. ``stated`` is false for one at its default."""
     changed = {
         target.removeprefix("controller."): value
-        for target, value in orders.items()
+        for target, value in changes.items()
         if value is not None and target not in (MODE, OUTPUT)
     }
     stated = scenario.controller_named(law.get("name"))[1].parameters | changed
@@ -143,33 +143,35 @@ def _faults(scenario: Scenario) -> Json:
     inputs = [f"plant.{name}" for name in scenario.plant.inputs]
     inputs += [t for e in scenario.events for _, t, _ in e.actions() if t.startswith("plant.")]
     targets = {name: SHAPES + FAULTS if name in every else SHAPES for name in [*every, *inputs]}
-    return {"targets": targets, "sizeless": WITHOUT_SIZE}
+    return {"targets": targets, "sizeless": SIZELESS_FAULTS}
 
 
-def _events(scenario: Scenario, coming: int) -> list[Json]:
-    """Newest first, up to those that the next step brings."""
-    due = [(scenario.on_grid(e.at), i, e) for i, e in enumerate(scenario.events) if e.at <= coming]
+def _events(scenario: Scenario, next_tick: int) -> list[Json]:
+    """The past events and those due at the next step, newest first."""
+    due = [
+        (scenario.on_grid(e.at), i, e) for i, e in enumerate(scenario.events) if e.at <= next_tick
+    ]
     return [
         {
             "mark": f"E{index}",
             "at": event_span(scenario, event)[0],
             "text": event.describe()
             + (f" for {format_duration(event.lasts)}" if event.lasts else ""),
-            "waiting": tick > coming - scenario.step,
+            "waiting": tick > next_tick - scenario.step,
         }
-        for tick, index, event in sorted(due, reverse=True)[:_MOST_EVENTS]
+        for tick, index, event in sorted(due, reverse=True)[:_MAX_EVENTS]
     ]
 
 
-def _figure(scenario: Scenario, history: History, now: float, window: Window) -> Stack:
+def _figure(scenario: Scenario, history: SignalHistory, now: float, window: TrendWindow) -> Stack:
     end = window.end
     if end is None:
         least = window.hours if math.isfinite(window.hours) else 20 * scenario.step / HOUR
         end = max(now, history.start + min(least, scenario.duration / HOUR))
     start = max(end - window.hours, history.start if end > history.start else 0.0)
-    lines = partial(history.stretch, start=start, end=end, buckets=_BUCKETS)
+    lines = partial(history.window, start=start, end=end, buckets=_BUCKETS)
     panels = [
-        panel_of(trend, lines)
+        trend_panel(trend, lines)
         for index, trend in enumerate(history.trends)
         if trend.section == LOOP or index in window.trends
     ]

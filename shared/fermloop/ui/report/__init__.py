@@ -1,1 +1,1 @@
-"""Private: a run's report, and the trends that the live page shares with it."""
+"""A run's report, and the trends that the live page shares with it."""

@@ -1,4 +1,4 @@
-"""A run's signals as they are drawn, in constant memory."""
+"""The signals of a run that its plots show."""
 
 import csv
 import math
@@ -12,34 +12,34 @@ import numpy as np
 from fermloop.core.component import Port, Row
 from fermloop.core.errors import InputError
 from fermloop.scenario.schema import Scenario
-from fermloop.ui.report.trends import CLOCKS, plan_trends
+from fermloop.ui.report.trends import TIME_COLUMNS, plan_trends
 from fermloop.ui.thinning import Array, Thinner, thin
 
 _BLOCK = 2048
 
 
-class History:
-    """One thread may add while others read."""
+class SignalHistory:
+    """Keeps signals downsampled, in constant memory. One thread may add while others read."""
 
     def __init__(self, scenario: Scenario, ports: Sequence[Port], recent: int = 0) -> None:
-        """``recent`` is how many of the newest rows to keep whole."""
+        """``recent`` is how many of the newest rows to keep at full resolution."""
         self.trends = plan_trends(scenario, ports)
         names = [port.name for port in ports]
         drawn = [name for trend in self.trends for name in trend.signals]
         self._names = list(dict.fromkeys(["time_h", *drawn]))
         self._columns = [names.index(name) for name in self._names]
-        self.left_out = [name for name in names if name not in (*self._names, *CLOCKS)]
+        self.not_drawn = [name for name in names if name not in (*self._names, *TIME_COLUMNS)]
         self.start = 0.0
         """The hour of the first row. A run on a plant may join a batch midway."""
         self._thinner = Thinner(len(self._names))
-        self._keep, self._recent = max(recent, 1), np.empty((0, len(self._names)))
+        self._max_recent, self._recent = max(recent, 1), np.empty((0, len(self._names)))
         self._pending: list[Row] = []
         self._lock = threading.Lock()
 
     def read(self, path: Path) -> None:
-        """Take in a ``signals.csv``."""
-        for block in _blocks(path, self._names):
-            self._take(block)
+        """Add the rows of a ``signals.csv``."""
+        for block in _read_blocks(path, self._names):
+            self._append(block)
 
     def add(self, rows: Sequence[Row]) -> None:
         with self._lock:
@@ -63,8 +63,8 @@ class History:
             self._flush()
             return self._thinner.line(self._names.index(name))
 
-    def stretch(self, name: str, start: float, end: float, buckets: int) -> tuple[Array, Array]:
-        """A part of a line, in full detail as far as the recent rows reach."""
+    def window(self, name: str, start: float, end: float, buckets: int) -> tuple[Array, Array]:
+        """A signal between two hours, at full resolution where the recent rows cover it."""
         recent = self._recent
         line = recent[:, [0, self._names.index(name)]].T
         since = recent[0, 0] if len(recent) else math.inf
@@ -77,18 +77,18 @@ class History:
 
     def _flush(self) -> None:
         if self._pending:
-            self._take(np.array(self._pending, dtype=float)[:, self._columns])
+            self._append(np.array(self._pending, dtype=float)[:, self._columns])
             self._pending = []
 
-    def _take(self, block: Array) -> None:
+    def _append(self, block: Array) -> None:
         if not self._thinner.count:
             self.start = float(block[0, 0])
         self._thinner.add(block)
-        self._recent = np.concatenate([self._recent, block])[-self._keep :]
+        self._recent = np.concatenate([self._recent, block])[-self._max_recent :]
 
 
-def _blocks(path: Path, names: list[str]) -> Iterator[Array]:
-    """A last row that a kill cut short is left out."""
+def _read_blocks(path: Path, names: list[str]) -> Iterator[Array]:
+    """Read the named columns in blocks, skipping an incomplete last row of a killed run."""
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             header = next(csv.reader(file), [])

@@ -10,13 +10,13 @@ from fermloop.core.ticks import HOUR
 from fermloop.scenario.events import Event
 from fermloop.scenario.schema import Scenario
 from fermloop.ui.figures import Axis, Band, Line, Mark, Panel, Points, Trace
-from fermloop.ui.report.history import History
+from fermloop.ui.report.history import SignalHistory
 from fermloop.ui.report.trends import LOOP, MODE, MODES, Role, Trend
 from fermloop.ui.thinning import Array
 
 Lines = Callable[[str], tuple[Array, Array]]
 
-MOST_MARKS = 60
+MAX_MARKS = 60
 _STYLES: dict[Role, dict[str, Any]] = {
     "target": {"colour": "ink", "dash": "dash", "steps": True},
     "command": {"colour": "grey", "dash": "dot", "steps": True},
@@ -29,13 +29,13 @@ _STYLES: dict[Role, dict[str, Any]] = {
 }
 
 
-def panel_of(trend: Trend, lines: Lines) -> Panel:
+def trend_panel(trend: Trend, lines: Lines) -> Panel:
     traces: list[Trace] = []
     for name, role in trend.roles.items():
         time, values = lines(name)
         label = name if role in ("", "target", "command", "model") else f"{role}: {name}"
-        if name in trend.spreads and len(time):
-            spread = 2 * np.interp(time, *lines(trend.spreads[name]))
+        if name in trend.deviations and len(time):
+            spread = 2 * np.interp(time, *lines(trend.deviations[name]))
             traces.append(Band("±2 sd", time, values - spread, values + spread, colour=1))
         if name in trend.samples:
             traces.append(Points(label, time, values, colour=2))
@@ -45,11 +45,11 @@ def panel_of(trend: Trend, lines: Lines) -> Panel:
             traces.append(Line(label, time, values, **_STYLES.get(role, {"steps": name == MODE})))
     # The setpoint goes on top, where noise cannot hide it.
     traces.sort(key=lambda trace: trace.name == "setpoint")
-    return _framed(trend, traces)
+    return _panel(trend, traces)
 
 
-def overlaid(runs: Mapping[str, History], section: str) -> list[Panel]:
-    """One colour for each run, and one panel for each quantity that any of them has."""
+def overlay_panels(runs: Mapping[str, SignalHistory], section: str) -> list[Panel]:
+    """Overlay runs, with a colour for each run and a panel for each signal that any has."""
     found: dict[tuple[str, str], tuple[Trend, list[Trace]]] = {}
     targets: dict[tuple[str, str], list[Line]] = {}
     for colour, (label, history) in enumerate(runs.items()):
@@ -66,7 +66,7 @@ def overlaid(runs: Mapping[str, History], section: str) -> list[Panel]:
     for key, lines in targets.items():
         same = all(np.array_equal(_points(t), _points(lines[0])) for t in lines)
         found[key][1].extend([replace(lines[0], name="setpoint", colour="ink")] if same else lines)
-    panels = [_framed(trend, traces) for trend, traces in found.values()]
+    panels = [_panel(trend, traces) for trend, traces in found.values()]
     return [
         replace(p, height=300) if k in targets else p for k, p in zip(found, panels, strict=True)
     ]
@@ -78,7 +78,7 @@ def always_auto(panel: Panel) -> bool:
 
 
 def event_span(scenario: Scenario, event: Event) -> tuple[float, float | None]:
-    """The hours at which an event really begins and ends, on the grid of steps."""
+    """The hours at which an event begins and ends, rounded to the steps of the run."""
     start = scenario.on_grid(event.at)
     if not event.lasts:
         return start / HOUR, None
@@ -86,7 +86,7 @@ def event_span(scenario: Scenario, event: Event) -> tuple[float, float | None]:
 
 
 def event_marks(scenario: Scenario, start: float, end: float) -> list[Mark]:
-    """The last events between two hours. Those at one instant share a label."""
+    """Marks for the latest events between two hours. Simultaneous events share a mark."""
     marks: dict[tuple[float, float | None], Mark] = {}
     for index, event in enumerate(scenario.events):
         at, until = span = event_span(scenario, event)
@@ -95,10 +95,10 @@ def event_marks(scenario: Scenario, start: float, end: float) -> list[Mark]:
             if other := marks.get(span):
                 label, note = f"{other.label} {label}", f"{other.note}; {note}"
             marks[span] = Mark(at, label, until, note)
-    return sorted(marks.values(), key=lambda mark: mark.at)[-MOST_MARKS:]
+    return sorted(marks.values(), key=lambda mark: mark.at)[-MAX_MARKS:]
 
 
-def _framed(trend: Trend, traces: list[Trace]) -> Panel:
+def _panel(trend: Trend, traces: list[Trace]) -> Panel:
     port = trend.port
     if port.name == MODE:
         return Panel(Axis(""), traces, title=trend.title, height=120, ticks=MODES)
@@ -115,7 +115,7 @@ def _points(line: Line) -> Array:
 
 
 def _limits(trend: Trend, traces: list[Trace]) -> list[Line]:
-    """A limit far from the signal would flatten it, so there the legend alone gives it."""
+    """Lines at the limits. A distant limit would flatten the plot, so only the legend has it."""
     points = np.hstack([np.empty((2, 0)), *(_points(t) for t in traces if isinstance(t, Line))])
     time, values = points[:, np.isfinite(points[1])]
     if not len(values) or not trend.limits:

@@ -12,68 +12,68 @@ from fermloop.scenario.schema import Scenario
 from fermloop.ui.figures import Stack
 from fermloop.ui.page import Code, Highlight, PageSection, PageTable, Part, write_page
 from fermloop.ui.report import tables
-from fermloop.ui.report.history import History
-from fermloop.ui.report.panels import always_auto, event_marks, overlaid, panel_of
-from fermloop.ui.report.trends import ADAPTED, LOOP, OTHERS, STATES
+from fermloop.ui.report.history import SignalHistory
+from fermloop.ui.report.panels import always_auto, event_marks, overlay_panels, trend_panel
+from fermloop.ui.report.trends import INTERNALS, LOOP, OTHERS, STATES
 from fermloop.ui.thinning import BUCKETS
 
 NAME = "report.html"
-MOST_RUNS = 10
-"""As many as there are colours that can be told apart."""
-_MOST_OPEN = 12
-_LARGEST_SCENARIO = 100_000_000
+MAX_RUNS = 10
+"""The number of colours in the palette."""
+_MAX_OPEN_PANELS = 12
+_MAX_SCENARIO_BYTES = 100_000_000
 
 
 def write_report(folders: Sequence[str | PathLike[str]], out: str | PathLike[str]) -> Path:
     """Draw run folders into the HTML file ``out``, which is replaced if it exists."""
     paths = list({Path(folder).resolve(): Path(folder) for folder in folders}.values())
-    if not 1 <= len(paths) <= MOST_RUNS:
-        raise InputError(f"a report holds 1 to {MOST_RUNS} runs, not {len(paths)}")
+    if not 1 <= len(paths) <= MAX_RUNS:
+        raise InputError(f"a report holds 1 to {MAX_RUNS} runs, not {len(paths)}")
     results = [load_run(path) for path in paths]
     runs = dict(zip(_labels(paths, results), results, strict=True))
     histories = {}
     for (label, result), path in zip(runs.items(), paths, strict=True):
         if not result._ports:
             raise InputError("holds a run that recorded nothing", where=str(path))
-        histories[label] = History(result.scenario, result._ports)
+        histories[label] = SignalHistory(result.scenario, result._ports)
         histories[label].read(path / "signals.csv")
     write_runs(Path(out), runs, histories)
     return Path(out)
 
 
-def write_runs(out: Path, runs: tables.Runs, histories: Mapping[str, History]) -> None:
+def write_runs(out: Path, runs: tables.Runs, histories: Mapping[str, SignalHistory]) -> None:
     (label, first), alone = next(iter(runs.items())), len(runs) == 1
-    plots = {name: _plots(runs, histories, name) for name in (LOOP, ADAPTED, STATES, OTHERS)}
+    plots = {name: _plots(runs, histories, name) for name in (LOOP, INTERNALS, STATES, OTHERS)}
     summary: list[Part] = [*_notices(runs)]
-    kpis = _filled(tables.kpi_table(runs))
+    kpis = _non_empty(tables.kpi_table(runs))
     if alone and (headlines := tables.headlines(first)).values:
         summary.append(headlines)
     elif kpis:
         summary += [*kpis, *(["The lowest of each row is green."] * tables.comparable(runs))]
-    if changes := _filled(tables.transient_table(runs)):
+    if changes := _non_empty(tables.transient_table(runs)):
         changes.append(
-            "Each change is judged until the next. A dash means that it did not get there: noise "
-            "above loop.settling_band keeps a signal from settling."
+            "Each response is measured until the next change. A dash means that the signal did "
+            "not rise or settle by then. Noise above the loop's settling_band prevents settling."
         )
     sections = [
         PageSection("", summary),
         plots[LOOP],
         PageSection("Setpoint changes and disturbances", changes, folded=not alone),
         PageSection("Events", _events(runs)),
-        PageSection("Journal", _filled(tables.journal_table(first)) if alone else []),
-        *(plots[name] for name in (ADAPTED, STATES, OTHERS)),
+        PageSection("Journal", _non_empty(tables.journal_table(first)) if alone else []),
+        *(plots[name] for name in (INTERNALS, STATES, OTHERS)),
         PageSection("KPIs", kpis if alone else []),
         PageSection("Scenario", _scenarios(runs), folded=alone),
         PageSection("Record", [tables.record_table(runs), *_omissions(histories)], folded=True),
     ]
-    title = title_of(first.scenario, label) if alone else f"{len(runs)} runs side by side"
+    title = run_title(first.scenario, label) if alone else f"{len(runs)} runs side by side"
     simulated = first._record.get("mode") != "plant"
     about = conditions(first.scenario, simulated=simulated)
     subtitle = f"{label} · {about}" if alone else ", ".join(runs)
     write_page(out, title, sections, subtitle=subtitle)
 
 
-def title_of(scenario: Scenario, otherwise: str) -> str:
+def run_title(scenario: Scenario, otherwise: str) -> str:
     return scenario.description or otherwise
 
 
@@ -87,7 +87,7 @@ def conditions(scenario: Scenario, *, simulated: bool) -> str:
 
 
 def _labels(paths: Sequence[Path], results: Sequence[Result]) -> list[str]:
-    """The shortest ends of the paths that tell them apart, and the controllers if they differ."""
+    """Label each run with the shortest unique end of its path, and its law if the laws differ."""
     parts, depth = [path.resolve().parts for path in paths], 1
     while len({one[-depth:] for one in parts}) < len(parts):
         depth += 1
@@ -111,7 +111,7 @@ def _notices(runs: tables.Runs) -> list[Highlight]:
         elif result.status == "failed":
             notices.append(Highlight(f"{whose}The run failed {result.cause}", "bad"))
         elif result.status != "finished":
-            text = f"{whose}The run was {result.cause or result.status}. KPIs cover it that far."
+            text = f"{whose}The run was {result.cause or result.status}. The KPIs end there."
             notices.append(Highlight(text, "warn"))
         elif result.scenario.require and not result.unmet:
             met = ", ".join(f"{kpi} ≤ {most:g}" for kpi, most in result.scenario.require.items())
@@ -120,18 +120,18 @@ def _notices(runs: tables.Runs) -> list[Highlight]:
     return notices
 
 
-def _plots(runs: tables.Runs, histories: Mapping[str, History], section: str) -> PageSection:
+def _plots(runs: tables.Runs, histories: Mapping[str, SignalHistory], section: str) -> PageSection:
     if len(histories) == 1:
         (history,) = histories.values()
-        panels = [panel_of(t, history.line) for t in history.trends if t.section == section]
+        panels = [trend_panel(t, history.line) for t in history.trends if t.section == section]
     else:
-        panels = overlaid(histories, section)
+        panels = overlay_panels(histories, section)
     panels = [panel for panel in panels if not always_auto(panel)]
     if not panels or not any(history.count for history in histories.values()):
         return PageSection(section, [])
     end = max(history.newest().get("time_h", 0) for history in histories.values())
     marks = event_marks(next(iter(runs.values())).scenario, 0, end) if _same_events(runs) else []
-    folded = len(panels) > _MOST_OPEN or (len(runs) > 1 and section == ADAPTED)
+    folded = len(panels) > _MAX_OPEN_PANELS or (len(runs) > 1 and section == INTERNALS)
     return PageSection(section, [Stack(panels, marks=marks, link="time")], folded=folded)
 
 
@@ -142,32 +142,32 @@ def _same_events(runs: tables.Runs) -> bool:
 
 def _events(runs: tables.Runs) -> list[Part]:
     if _same_events(runs):
-        return _filled(tables.event_table(next(iter(runs.values()))))
+        return _non_empty(tables.event_table(next(iter(runs.values()))))
     each = [tables.event_table(result, label) for label, result in runs.items()]
-    return ["The runs have different events, so the plots mark none.", *_filled(*each)]
+    return ["The runs have different events, so the plots mark none.", *_non_empty(*each)]
 
 
 def _scenarios(runs: tables.Runs) -> list[Part]:
     label, first = next(iter(runs.items()))
     assert first.folder is not None
-    text = Code(read_text(first.folder / "scenario.yaml", _LARGEST_SCENARIO))
+    text = Code(read_text(first.folder / "scenario.yaml", _MAX_SCENARIO_BYTES))
     if len(runs) == 1:
         return [text]
-    return [*_filled(tables.differences(runs)), f"The scenario of {label}:", text]
+    return [*_non_empty(tables.differences(runs)), f"The scenario of {label}:", text]
 
 
-def _omissions(histories: Mapping[str, History]) -> list[str]:
+def _omissions(histories: Mapping[str, SignalHistory]) -> list[str]:
     notes = []
     for label, history in histories.items():
         if history.count > 2 * BUCKETS:
             notes.append(
                 f"{label} has {history.count:,} rows. Its plots keep the lowest and highest value "
-                "of each short stretch, and signals.csv holds them all."
+                "of each short interval, and signals.csv holds them all."
             )
-        if history.left_out:
-            notes.append(f"Not drawn, but in signals.csv: {', '.join(history.left_out)}.")
+        if history.not_drawn:
+            notes.append(f"Not drawn, but in signals.csv: {', '.join(history.not_drawn)}.")
     return notes
 
 
-def _filled(*candidates: PageTable) -> list[Part]:
+def _non_empty(*candidates: PageTable) -> list[Part]:
     return [table for table in candidates if table.rows]

@@ -1,4 +1,4 @@
-"""Follows a run, and leaves a report in its folder."""
+"""Writes ``report.html`` into a run's folder when the run ends."""
 
 import logging
 import shlex
@@ -8,23 +8,23 @@ from fermloop.core.component import Row
 from fermloop.core.errors import InputError
 from fermloop.engine.handle import Observer, RunHandle
 from fermloop.results.result import Result
-from fermloop.ui.report.history import History
+from fermloop.ui.report.history import SignalHistory
 from fermloop.ui.report.report import NAME, write_runs
 
 log = logging.getLogger(__name__)
 
 
 class Reporter(Observer):
-    """Nothing that goes wrong with the report harms the run."""
+    """Collects a run's rows for its report. A failure to write the report is only logged."""
 
     def __init__(self, recent: int = 0) -> None:
-        """With ``recent`` rows to keep whole, the history is kept even without a folder."""
-        self.history: History | None = None
+        """``recent`` is how many rows the live page needs, even of a run without a folder."""
+        self.history: SignalHistory | None = None
         self._recent = recent
 
     def begin(self, handle: RunHandle) -> None:
         if handle.folder or self._recent:
-            self.history = History(handle.scenario, handle.ports, self._recent)
+            self.history = SignalHistory(handle.scenario, handle.ports, self._recent)
         if self.history and handle.folder and (handle.folder / "signals.csv").is_file():
             try:
                 self.history.read(handle.folder / "signals.csv")

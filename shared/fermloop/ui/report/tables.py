@@ -1,4 +1,4 @@
-"""The report's figures and facts, for one run or for several side by side."""
+"""The report's tables, for one run or for several side by side."""
 
 import json
 from collections import deque
@@ -32,7 +32,7 @@ _KPIS = {
     "time_at_limits": ("Time at the limits", "h"),
 }
 _HEADLINES = ("mae", "max_error", "overshoot", "output_travel", "time_at_limits")
-_MOST_ROWS = 500
+_MAX_ROWS = 500
 
 
 def headlines(result: Result) -> Facts:
@@ -60,7 +60,7 @@ def kpi_table(runs: Runs) -> PageTable:
 
 
 def comparable(runs: Runs) -> bool:
-    """Whether the lowest KPI says which run did best."""
+    """Whether KPIs can rank the runs: all finished, and have the same length and unit."""
     terms = {(run.status, run.scenario.duration, _unit(run, "mae")) for run in runs.values()}
     return len(terms) == 1 and next(iter(terms))[0] == "finished"
 
@@ -82,7 +82,7 @@ def transient_table(runs: Runs) -> PageTable:
     columns = ["At (h)", "Change", *(["Run"] if len(runs) > 1 else [])]
     columns += [f"Peak error ({unit})" if unit else "Peak error", "Overshoot (%)"]
     rows.sort(key=lambda row: row[:2])
-    return PageTable([*columns, "Rise time (h)", "Settling time (h)"], rows[:_MOST_ROWS])
+    return PageTable([*columns, "Rise time (h)", "Settling time (h)"], rows[:_MAX_ROWS])
 
 
 def event_table(result: Result, title: str = "") -> PageTable:
@@ -96,18 +96,18 @@ def event_table(result: Result, title: str = "") -> PageTable:
         ]
         for index, e in sorted(enumerate(scenario.events), key=lambda pair: pair[1].at)
     ]
-    if len(rows) > _MOST_ROWS:
-        rows[_MOST_ROWS:] = [["", "", "", f"and {len(rows) - _MOST_ROWS} more in the scenario"]]
+    if len(rows) > _MAX_ROWS:
+        rows[_MAX_ROWS:] = [["", "", "", f"and {len(rows) - _MAX_ROWS} more in the scenario"]]
     return PageTable(["Mark", "At (h)", "For", "Event"], rows, title=title)
 
 
 def journal_table(result: Result) -> PageTable:
-    """The last faults and changes of mode that a run on a plant has logged, without its writes."""
-    rows: deque[list[object]] = deque(maxlen=_MOST_ROWS)
+    """The latest faults and mode changes in the event log of a run on a plant."""
+    rows: deque[list[object]] = deque(maxlen=_MAX_ROWS)
     if result.folder and (path := result.folder / "events.jsonl").is_file():
         with path.open("rb") as file:
             for line in (line for line in file if b'"text"' in line):
-                # A kill may have cut a line short.
+                # The last line of a killed run may be incomplete.
                 with suppress(ValueError, KeyError):
                     entry = json.loads(line)
                     event = Highlight(entry["event"], "bad" if entry["event"] == "fault" else "")
@@ -122,11 +122,11 @@ def record_table(runs: Runs) -> PageTable:
 
 
 def differences(runs: Runs) -> PageTable:
-    flat = [dict(_leaves(result.scenario.as_data())) for result in runs.values()]
+    flat = [dict(_flatten(result.scenario.as_data())) for result in runs.values()]
     keys = dict.fromkeys(key for one in flat for key in one)
     rows = [[key, *(one.get(key) for one in flat)] for key in keys]
     rows = [row for row in rows if len(set(row[1:])) > 1]
-    return PageTable(["Key", *runs], rows[:_MOST_ROWS], title="Where the scenarios differ")
+    return PageTable(["Key", *runs], rows[:_MAX_ROWS], title="Where the scenarios differ")
 
 
 def _facts(result: Result) -> dict[str, str | None]:
@@ -150,12 +150,12 @@ def _facts(result: Result) -> dict[str, str | None]:
     }
 
 
-def _leaves(data: Any, key: str = "") -> Iterator[tuple[str, str]]:
+def _flatten(data: Any, key: str = "") -> Iterator[tuple[str, str]]:
     if isinstance(data, dict | list):
         for name, value in data.items() if isinstance(data, dict) else enumerate(data):
-            yield from _leaves(value, f"{key}.{name}" if key else str(name))
+            yield from _flatten(value, f"{key}.{name}" if key else str(name))
     else:
-        # Each run folder has a copy of its own.
+        # Each run folder has its own copy of the FMU, so only the file's name is compared.
         yield key, Path(data).name if key.endswith(".fmu") else str(data)
 
 

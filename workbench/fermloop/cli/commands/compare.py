@@ -45,7 +45,7 @@ def compare(
             cluster=cluster,
             progress=progress,
         )
-    studying.conclude(study, as_json)
+    studying.print_summary(study, as_json)
 
 
 def register(app: typer.Typer) -> None:

@@ -50,7 +50,7 @@ def plc(
     """
     from fermloop.cli.interrupts import stop_on_signals
     from fermloop.cli.output import stdout_guarded
-    from fermloop.cli.summary import conclude
+    from fermloop.cli.summary import print_summary
     from fermloop.engine.wall_clock import Stop
     from fermloop.opcua.server import Listen
     from fermloop.virtual_plc.virtual import PlcOptions, VirtualPlc
@@ -74,7 +74,7 @@ def plc(
     )
     with stop_on_signals(stop), stdout_guarded():
         result = virtual.run(stop.asked)
-    conclude(result, as_json)
+    print_summary(result, as_json)
 
 
 def register(app: typer.Typer) -> None:

@@ -37,7 +37,7 @@ def report(
     if page.is_dir() or not page.suffix:
         page /= NAME
     if page.suffix.lower() not in (".html", ".htm"):
-        raise InputError("is no name for a page", "End it with .html.", where=str(page))
+        raise InputError("is not the name of an HTML file", "End it with .html.", where=str(page))
     if page.exists() and not overwrite and not (own and page.resolve() == own.resolve()):
         raise InputError("exists", "Choose another --out, or add --overwrite.", where=str(page))
     replays = [folder for folder in folders if read_record(folder).get("mode") == "replay"]

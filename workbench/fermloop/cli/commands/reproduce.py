@@ -22,7 +22,7 @@ def reproduce(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Compute the papers' tables afresh, and set them beside the printed values.
+    """Recompute the papers' tables, and compare them with the printed values.
 
     Exits with 1 if a row does not have its expected verdict.
 
@@ -31,20 +31,20 @@ def reproduce(
     from fermloop.papers.reproduce import PAPERS, chosen, reproduce
 
     papers: list[dict[str, Any]] = []
-    surprises = 0
+    unexpected = 0
     for name in chosen(paper):
         title, rows = PAPERS[name].TITLE, reproduce(name)[name]
-        surprises += sum(not row.as_expected for row in rows)
+        unexpected += sum(not row.as_expected for row in rows)
         papers.append({"paper": name, "title": title, "rows": [_as_data(row) for row in rows]})
         if not as_json:
             _print(title, rows)
     if as_json:
-        output.print_json({"as_expected": not surprises, "papers": papers})
-    elif surprises:
-        print(f"Rows without their expected result: {surprises}")
+        output.print_json({"as_expected": not unexpected, "papers": papers})
+    elif unexpected:
+        print(f"Rows without their expected result: {unexpected}")
     else:
         print("Every row has its expected verdict.")
-    raise typer.Exit(1 if surprises else 0)
+    raise typer.Exit(1 if unexpected else 0)
 
 
 def _print(title: str, rows: list["Finding"]) -> None:

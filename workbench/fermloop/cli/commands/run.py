@@ -34,11 +34,11 @@ def run(
 
     checked = options.scenario_from(scenario, controller, settings, seed)
 
-    def go(launch: "Launch") -> "Result":
+    def start(launch: "Launch") -> "Result":
         with services_for(mode) as services:
             return launch.start(checked, services, out, overwrite=overwrite, runs=options.RUNS)
 
-    run_and_summarize(go, speed, live_at if live else None, as_json)
+    run_and_summarize(start, speed, live_at if live else None, as_json)
 
 
 def resume(
@@ -56,11 +56,11 @@ def resume(
     from fermloop.cli.summary import run_and_summarize
     from fermloop.running.launch import services_for
 
-    def go(launch: "Launch") -> "Result":
+    def start(launch: "Launch") -> "Result":
         with services_for(mode) as services:
             return launch.resume(folder, services)
 
-    run_and_summarize(go, speed, live_at if live else None, as_json)
+    run_and_summarize(start, speed, live_at if live else None, as_json)
 
 
 def register(app: typer.Typer) -> None:

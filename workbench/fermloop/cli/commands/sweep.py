@@ -75,7 +75,7 @@ def sweep(
             cluster=cluster,
             progress=progress,
         )
-    studying.conclude(study, as_json)
+    studying.print_summary(study, as_json)
 
 
 def register(app: typer.Typer) -> None:

@@ -1,15 +1,15 @@
 // The loop's faceplate, its tuning, and the faults.
-import { $, digits, fill, make, offer, say } from "./dom.js";
+import { $, formatNumber, renderIfChanged, create, setOptions, setText } from "./dom.js";
 
 const MODE_TONES = { auto: "good", manual: "warn", hold: "bad", fallback: "bad" };
-const FAULT_WORDS = {
+const FAULT_LABELS = {
   set: "set to", scale: "scale by", add: "offset by", spike: "spike of",
   dead_band: "dead band of", bad_quality: "bad quality",
 };
 const seen = { "pv-gauge": [0, 0], "mv-gauge": [0, 0] };
 let faults = null;
 
-export function operateLoop(act) {
+export function bindLoopControls(act) {
   const onSubmit = (id, send) => ($(id).onsubmit = (event) => {
     event.preventDefault();
     send();
@@ -49,19 +49,19 @@ export function showLoop({ faceplate, by_hand, tuning, faults }, started) {
   showFaults(faults);
 }
 
-function showFaceplate({ law, mode, pv, sp, mv, delivered }, byHand, started) {
-  say("law", `Controller ${law}`);
-  say("mode", mode, `pill ${MODE_TONES[mode] ?? ""}`);
-  say("pv-name", pv?.name ?? "");
+function showFaceplate({ law, mode, pv, sp, mv, delivered }, manual, started) {
+  setText("law", `Controller ${law}`);
+  setText("mode", mode, `pill ${MODE_TONES[mode] ?? ""}`);
+  setText("pv-name", pv?.name ?? "");
   for (const [id, reading] of Object.entries({ pv, sp, mv })) {
     const bad = reading?.value === null && started;
-    say(id, bad ? "bad" : reading?.value == null ? "–" : digits(reading.value), bad ? "bad" : "");
-    say(`${id}-unit`, reading?.unit ?? "");
+    setText(id, bad ? "bad" : reading?.value == null ? "–" : formatNumber(reading.value), bad ? "bad" : "");
+    setText(`${id}-unit`, reading?.unit ?? "");
   }
   $("sp-form").hidden = !sp;
-  $("by-hand").disabled = !byHand;
-  $("manual").setAttribute("aria-pressed", byHand);
-  $("auto").setAttribute("aria-pressed", !byHand);
+  $("by-hand").disabled = !manual;
+  $("manual").setAttribute("aria-pressed", manual);
+  $("auto").setAttribute("aria-pressed", !manual);
   showGauge("pv-gauge", pv, sp);
   showGauge("mv-gauge", mv, delivered);
 }
@@ -89,9 +89,9 @@ function showTuning(tuning) {
   $("more").hidden = tuning.every((one) => one.stated);
   for (const [id, stated] of [["stated", true], ["defaults", false]]) {
     const ours = tuning.filter((one) => one.stated === stated);
-    fill($(id), ours.map((one) => one.name), (names) => names.map((name) => {
-      const label = make("label", name);
-      label.append(make("input", "", { name, type: "number", step: "any" }));
+    renderIfChanged($(id), ours.map((one) => one.name), (names) => names.map((name) => {
+      const label = create("label", name);
+      label.append(create("input", "", { name, type: "number", step: "any" }));
       return label;
     }));
     $(id).querySelectorAll("input").forEach((input, index) => {
@@ -107,10 +107,10 @@ function showFaults(given) {
   const targets = Object.keys(faults?.targets ?? {});
   $("fault").hidden = !targets.length;
   if (!targets.length) return;
-  offer($("fault-target"), targets.map((name) => [name, name]));
+  setOptions($("fault-target"), targets.map((name) => [name, name]));
   const first = !$("fault-kind").value;
   const kinds = faults.targets[$("fault-target").value];
-  offer($("fault-kind"), kinds.map((kind) => [kind, FAULT_WORDS[kind] ?? kind]));
+  setOptions($("fault-kind"), kinds.map((kind) => [kind, FAULT_LABELS[kind] ?? kind]));
   if (first) $("fault-kind").value = "scale";
   $("fault-size").disabled = faults.sizeless.includes($("fault-kind").value);
 }

@@ -1,5 +1,5 @@
-// The trends, drawn with traceOf, layoutOf and decode from plots.js.
-import { $, make, offer } from "./dom.js";
+// The trends, drawn with plotlyTrace, plotlyLayout and decode from plots.js.
+import { $, create, setOptions } from "./dom.js";
 
 let zoom = null;
 let chosen = null;
@@ -13,19 +13,19 @@ export function trendQuery() {
   return String(query);
 }
 
-export function operateTrends(refresh) {
-  const look = (range) => {
+export function bindTrendControls(refresh) {
+  const setZoom = (range) => {
     zoom = range;
     $("follow").hidden = !range;
     refresh();
   };
-  $("window").onchange = $("follow").onclick = () => look(null);
+  $("window").onchange = $("follow").onclick = () => setZoom(null);
   $("add-trend").onchange = ({ target }) => {
     if (!chosen.delete(Number(target.value))) chosen.add(Number(target.value));
     target.value = "";
     refresh();
   };
-  $("plots").addEventListener("look", ({ detail }) => look(detail));
+  $("plots").addEventListener("zoom", ({ detail }) => setZoom(detail));
   $("plots").addEventListener("pointerdown", () => (dragging = true), true);
   for (const name of ["pointerup", "pointercancel"]) {
     addEventListener(name, () => (dragging = false), true);
@@ -35,7 +35,7 @@ export function operateTrends(refresh) {
 export async function showTrends({ trends, figure }) {
   chosen ??= new Set(trends.some((trend) => trend.own) ? [] : [0, 1, 2]);
   const others = [...trends.entries()].filter(([, trend]) => !trend.own);
-  offer($("add-trend"), [
+  setOptions($("add-trend"), [
     ["", "More trends"],
     ...others.map(([index, { name }]) => [index, `${chosen.has(index) ? "✓ " : ""}${name}`]),
   ]);
@@ -51,24 +51,24 @@ export async function showTrends({ trends, figure }) {
   }
   for (const [index, panel] of figure.panels.entries()) {
     const fresh = index >= plots.children.length;
-    const plot = fresh ? plots.appendChild(make("div")) : plots.children[index];
-    const layout = layoutOf(panel, true, index === 0);
-    layout.height = heightOf(panel, true);
+    const plot = fresh ? plots.appendChild(create("div")) : plots.children[index];
+    const layout = plotlyLayout(panel, true, index === 0);
+    layout.height = panelHeight(panel, true);
     plot.style.height = `${layout.height}px`;
     layout.yaxis.fixedrange = true;
     // A line that was hidden in the legend stays hidden.
     layout.legend.uirevision = panel.title;
-    const data = panel.data.map((trace) => traceOf(trace, arrays));
+    const data = panel.data.map((trace) => plotlyTrace(trace, arrays));
     await Plotly.react(plot, data, layout, { ...CONFIG, displayModeBar: false, doubleClick: false });
     if (fresh) followZoom(plot);
   }
 }
 
 function followZoom(plot) {
-  const look = (detail) => $("plots").dispatchEvent(new CustomEvent("look", { detail }));
-  plot.on("plotly_doubleclick", () => look(null));
+  const setZoom = (detail) => $("plots").dispatchEvent(new CustomEvent("zoom", { detail }));
+  plot.on("plotly_doubleclick", () => setZoom(null));
   plot.on("plotly_relayout", (change) => {
     const range = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
-    if (range[0] < range[1]) look(range);
+    if (range[0] < range[1]) setZoom(range);
   });
 }

@@ -12,8 +12,8 @@ from fermloop.results.result import Result
 WIDTH, HEIGHT = 68, 12
 
 
-class Sketch(Observer):
-    """Keeps one mean per column, so that a long run costs no memory."""
+class TerminalPlot(Observer):
+    """Plots a run in characters. It keeps one mean for each column, so memory is constant."""
 
     def __init__(self) -> None:
         self.lines: list[str] = []
@@ -43,8 +43,8 @@ class Sketch(Observer):
         if not values or not math.isfinite(max(values) - min(values)):
             return
         low, high = min(values), max(values)
-        fancy = "utf" in (sys.stdout.encoding or "").lower()
-        *marks, axis, corner, rule = list("•─│└─" if fancy else "*-|+-")
+        unicode = "utf" in (sys.stdout.encoding or "").lower()
+        *marks, axis, corner, rule = list("•─│└─" if unicode else "*-|+-")
         grid = [[" "] * WIDTH for _ in range(HEIGHT)]
         for curve, mark in reversed(list(zip(curves, marks, strict=False))):
             for x, value in curve.items():
