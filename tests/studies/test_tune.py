@@ -6,8 +6,8 @@ import pytest
 from fermloop.api import load_scenario, run, tune
 from fermloop.studies.figures_of_merit import effort, instability, peak_sensitivity
 from fermloop.studies.objective import Objective
-from fermloop.studies.space import Space
-from fermloop.studies.trial import Outcome
+from fermloop.studies.space import SearchSpace
+from fermloop.studies.trial import TrialResult
 
 QUICK = {"budget": 36, "population": 6, "workers": 1, "check_seeds": 0}
 DELAYED = {"plant.parameters.delay": 0.2, "duration": "12 h"}
@@ -128,9 +128,9 @@ def test_chatter_counts_though_it_shrinks_with_the_batch(kp, td):
 
 def test_the_six_term_objective_counts_a_settling_that_never_ends_as_the_run(integrator):
     kpis = {"iae": 1, "ise": 2, "overshoot": 30, "rise_time": 0.5, "offset": 0.1, "instability": 0}
-    runs = [(load_scenario(integrator), Outcome("finished", kpis=kpis))]
+    runs = [(load_scenario(integrator), TrialResult("finished", kpis=kpis))]
     cost = 10 * (1 + 2 + 0.3) + 5 * (4 + 0.5 + 0.1)
-    assert Objective("rajinikanth", {}).judge(runs).costs == pytest.approx((cost,))
+    assert Objective("rajinikanth", {}).evaluate(runs).costs == pytest.approx((cost,))
 
 
 @pytest.mark.parametrize(
@@ -145,7 +145,7 @@ def test_the_six_term_objective_counts_a_settling_that_never_ends_as_the_run(int
     ],
 )
 def test_by_default_the_gains_are_tuned_and_keep_their_sign(scenario, controller, names):
-    space = Space(load_scenario(scenario, controller=controller), {})
+    space = SearchSpace(load_scenario(scenario, controller=controller), {})
     assert space.names == names
     starts = [dimension.start for dimension in space.dimensions]
     assert space.values(space.start()) == pytest.approx(starts)
@@ -153,10 +153,10 @@ def test_by_default_the_gains_are_tuned_and_keep_their_sign(scenario, controller
 
 
 def test_whole_numbers_times_and_new_parameters(integrator):
-    mfa = Space(load_scenario("fedbatch", controller="mfa"), {"hidden": (1, 4)})
+    mfa = SearchSpace(load_scenario("fedbatch", controller="mfa"), {"hidden": (1, 4)})
     assert [mfa.values([share]) for share in (0, 0.4, 1)] == [(1,), (2,), (4,)]
-    timed = load_scenario(integrator, set={"controller.ti": "30 min"})
-    pid = Space(timed, {"ti": ("30 min", "90 min"), "td": (0, 1)})
+    is_time = load_scenario(integrator, set={"controller.ti": "30 min"})
+    pid = SearchSpace(is_time, {"ti": ("30 min", "90 min"), "td": (0, 1)})
     assert pid.entry_with(pid.values([0.5, 0.5])) == {
         "kind": "pid",
         "kp": 2,

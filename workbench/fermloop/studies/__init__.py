@@ -1,1 +1,1 @@
-"""Private: many runs at once, to compare, sweep and tune."""
+"""Studies of many runs: compare, sweep and tune. Only ``fermloop.api`` is public."""

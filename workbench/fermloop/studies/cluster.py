@@ -14,25 +14,25 @@ from typing import Any, cast
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 
 from fermloop.core.errors import InputError, RunError
+from fermloop.core.process_pool import ProcessPool, WorkerCrashError
 from fermloop.results.run_folder import versions
 from fermloop.scenario.loading import load_scenario, portable
 from fermloop.scenario.schema import Scenario
-from fermloop.studies.pool import Pool
-from fermloop.studies.process_pool import ProcessPool
-from fermloop.studies.trial import Outcome, Trial
+from fermloop.studies.trial import Trial, TrialResult, run_trial
+from fermloop.studies.trial_runner import TrialRunner
 
 log = logging.getLogger(__name__)
 
 CONNECT_SECONDS = 10.0
 NO_WORKER_SECONDS = 120.0
-_COUNT_SECONDS = 2.0
-_NEEDS = "The scheduler and each worker need this version of fermloop[cluster]."
+_POLL_SECONDS = 2.0
+_VERSION_HINT = "The scheduler and each worker need this version of fermloop[cluster]."
 
 
 class WorkerFiles(WorkerPlugin):  # type: ignore[misc]
-    """A study's files and crew on one worker. Dask gives one to workers that join later, too.
+    """A study's files and process pool on one dask worker, including one that joins later.
 
-    The crew keeps a crash away from the worker, and lets each of its threads use a core.
+    The pool keeps a crash away from the dask worker, and lets each of its threads use a core.
     """
 
     def __init__(self, files: dict[str, bytes]) -> None:
@@ -41,31 +41,33 @@ class WorkerFiles(WorkerPlugin):  # type: ignore[misc]
 
     def setup(self, worker: Any) -> None:
         # Dask clears this folder even after a worker that was killed.
-        self._crew, self._folder = ProcessPool(), Path(worker.local_directory) / self.name
+        self._pool, self._folder = ProcessPool(), Path(worker.local_directory) / self.name
         self._folder.mkdir(exist_ok=True)
         for name, content in self._files.items():
             (self._folder / name).write_bytes(content)
         self._installed = versions().get("fermloop")
 
     async def teardown(self, worker: Any) -> None:
-        await asyncio.to_thread(self._crew.close)
+        await asyncio.to_thread(self._pool.shutdown, wait=False)
         shutil.rmtree(self._folder, ignore_errors=True)
 
-    def perform(self, trial: Trial) -> Outcome:
+    def run(self, trial: Trial) -> TrialResult:
         if self._installed != self._version:
             raise RuntimeError(f"it has fermloop {self._installed}, not {self._version}")
         scenario = trial.scenario
         scenario.set_origin(scenario.places, self._folder)
         # Loading again finds the FMUs in the new folder.
         moved = load_scenario(scenario, seed=scenario.seed)
-        return self._crew.perform(replace(trial, scenario=moved))
+        return self._pool.run(run_trial, replace(trial, scenario=moved))
 
 
-def perform_in(depot: str, trial: Trial) -> Outcome:
-    return cast(WorkerFiles, get_worker().plugins[depot]).perform(trial)
+def _run_on_worker(plugin: str, trial: Trial) -> TrialResult:
+    return cast(WorkerFiles, get_worker().plugins[plugin]).run(trial)
 
 
-class Cluster(Pool):
+class ClusterRunner(TrialRunner):
+    """Runs trials on the workers of the dask scheduler at ``address``."""
+
     def __init__(self, address: str) -> None:
         self._address = address
         try:
@@ -75,69 +77,75 @@ class Cluster(Pool):
             cause = f"no dask scheduler answers at '{address}' ({error})"
             raise InputError(cause, hint, where="--cluster") from None
         self._executor = self._client.get_executor(pure=False)
-        self._depots: dict[tuple[tuple[str, Path], ...], str] = {}
-        self._workers, self._counted = 1, -_COUNT_SECONDS
-        self._alone_since: float | None = None
-        self._attend()
+        self._plugins: dict[tuple[tuple[str, Path], ...], str] = {}
+        self.workers, self._polled_at = 1, -_POLL_SECONDS
+        self._no_worker_since: float | None = None
+        self._poll()
 
     def close(self) -> None:
         if self._client.status == "running":
             with suppress(OSError, CancelledError):
                 self._executor.shutdown(wait=False)
-                for depot in self._depots.values():
-                    self._client.unregister_worker_plugin(depot)
+                for plugin in self._plugins.values():
+                    self._client.unregister_worker_plugin(plugin)
         with suppress(OSError):
             self._client.close(timeout=CONNECT_SECONDS)
 
-    def _submit(self, trial: Trial) -> Future[Outcome]:
+    def _submit(self, trial: Trial) -> Future[TrialResult]:
         data, files = portable(trial.scenario)
-        if (key := tuple(files.items())) not in self._depots:
-            depot = WorkerFiles({name: path.read_bytes() for name, path in key})
+        if (key := tuple(files.items())) not in self._plugins:
+            plugin = WorkerFiles({name: path.read_bytes() for name, path in key})
             try:
-                self._client.register_plugin(depot, name=depot.name)
+                self._client.register_plugin(plugin, name=plugin.name)
             except Exception as error:
-                raise RunError(f"the cluster cannot take the study: {error}. {_NEEDS}") from None
-            self._depots[key] = depot.name
-        # Without its places, the scenario looks for files in its own folder alone.
+                raise RunError(
+                    f"the cluster cannot take the study: {error}. {_VERSION_HINT}"
+                ) from None
+            self._plugins[key] = plugin.name
+        # Rebuilt without its origin, the scenario refers to no folder of this machine.
         sent = replace(trial, scenario=Scenario.model_validate(data))
         try:
-            future: Future[Outcome] = self._executor.submit(perform_in, self._depots[key], sent)
+            future: Future[TrialResult] = self._executor.submit(
+                _run_on_worker, self._plugins[key], sent
+            )
         except Exception:
-            raise self._lost() from None
+            raise self._lost_error() from None
         return future
 
-    def _collect(self, future: Future[Outcome]) -> Outcome:
+    def _result(self, future: Future[TrialResult]) -> TrialResult:
         try:
             return future.result()
+        except WorkerCrashError:
+            raise
         except KilledWorker:
-            return Outcome("failed", "every worker that took this run died")
+            return TrialResult("failed", "every worker that took this run died")
         except (CancelledError, asyncio.CancelledError, OSError):
-            raise self._lost() from None
+            raise self._lost_error() from None
         except Exception as error:
-            raise RunError(f"a worker of the cluster failed: {error}. {_NEEDS}") from None
+            raise RunError(f"a worker of the cluster failed: {error}. {_VERSION_HINT}") from None
 
-    def _perform_here(self, trial: Trial) -> Outcome:
+    def _run_in_process(self, trial: Trial) -> TrialResult:
         hint = "Move the class into a module beside the scenario."
         raise InputError("cannot import a class from the calling script", hint, where="--cluster")
 
-    def _attend(self) -> None:
-        """Keep up with workers that come and go."""
-        if (now := time.monotonic()) < self._counted + _COUNT_SECONDS:
+    def _poll(self) -> None:
+        """Count the workers, which may come and go, and give up if there are none for long."""
+        if (now := time.monotonic()) < self._polled_at + _POLL_SECONDS:
             return
         if self._client.status != "running":
-            raise self._lost()
+            raise self._lost_error()
         try:
             threads = sum(self._client.nthreads().values())
         except Exception:
-            raise self._lost() from None
-        self._workers, self._counted = max(threads, 1), now
+            raise self._lost_error() from None
+        self.workers, self._polled_at = max(threads, 1), now
         if threads:
-            self._alone_since = None
-        elif self._alone_since is None:
+            self._no_worker_since = None
+        elif self._no_worker_since is None:
             log.warning("waiting for a worker to join %s", self._address)
-            self._alone_since = now
-        elif now > self._alone_since + NO_WORKER_SECONDS:
+            self._no_worker_since = now
+        elif now > self._no_worker_since + NO_WORKER_SECONDS:
             raise RunError(f"{self._address} has had no worker for {NO_WORKER_SECONDS:g} s")
 
-    def _lost(self) -> RunError:
+    def _lost_error(self) -> RunError:
         return RunError(f"the dask scheduler at {self._address} is lost")

@@ -21,21 +21,21 @@ from fermloop.scenario.schema import Scenario
 if TYPE_CHECKING:
     from fermloop.analysis.operating import OperatingPoint
 
-Extras = Mapping[str, Callable[[Result], float | None]]
+Metrics = Mapping[str, Callable[[Result], float | None]]
 
 FINAL = "final."
 
 _NEGLIGIBLE = 0.02
-"""A swing whose standard deviation is below this share of the signal's scale does not count."""
-_BEYOND_DOUBT = 0.2
-"""A swing of this size counts even if noise drives it."""
-_QUIETER = 100.0
+"""An oscillation is ignored if its standard deviation is below this share of the scale."""
+_LARGE = 0.2
+"""An oscillation of this size counts even if noise drives it."""
+_NOISE_REDUCTION = 100.0
 _DECAY = 0.9
 _DECAY_PER_CYCLE = 0.98
 _RUNAWAY = 3.0
-_FEWEST_ROWS = 16
-_LINES = 4
-"""A swing has half its power in this many spectral lines, and noise has not."""
+_MIN_ROWS = 16
+_SPECTRAL_LINES = 4
+"""An oscillation has half its power in this many spectral lines, whereas noise does not."""
 
 
 def final_values(result: Result) -> Kpis:
@@ -67,26 +67,27 @@ def relative_ise(result: Result) -> float | None:
 
 
 def instability(result: Result) -> float:
-    """0 if the loop calms down after each setpoint change and event; otherwise up to 1.
+    """0 if the loop settles after each setpoint change and event; otherwise up to 1.
 
-    Noise makes a stable loop ring, but that ringing shrinks with the noise. So a small swing
+    Noise makes a stable loop ring, but that ringing shrinks with the noise. So a small oscillation
     counts only if it is still there in a second, quieter run.
     """
-    worst, quieter = _worst_swing(result), {}
+    worst, quieter = _worst_oscillation(result), {}
     for name, sensor in result.scenario.sensors.items():
         for key, power in (("noise_variance", 2), ("noise_relative", 1)):
             if level := getattr(sensor, key):
-                quieter[f"sensors.{name}.{key}"] = level / _QUIETER**power
-    if quieter and 0 < worst < _BEYOND_DOUBT:
+                quieter[f"sensors.{name}.{key}"] = level / _NOISE_REDUCTION**power
+    if quieter and 0 < worst < _LARGE:
         second = run(result.scenario, set=quieter)
-        if second.status == "finished" and not _worst_swing(second):
+        if second.status == "finished" and not _worst_oscillation(second):
             return 0.0
     return worst
 
 
-def _worst_swing(result: Result) -> float:
-    """The error must not swing or run away, and the output must not swing, as widely in the last
-    third of such a stretch as in its middle third.
+def _worst_oscillation(result: Result) -> float:
+    """The largest oscillation of the error or the output that does not decay.
+
+    The last third of each interval between transients is compared with its middle third.
     """
     scenario, time = result.scenario, result["time_h"]
     assert scenario.loop is not None
@@ -100,29 +101,29 @@ def _worst_swing(result: Result) -> float:
     borders = sorted({0, len(time), *np.searchsorted(time, starts).tolist()})
     worst = 0.0
     for first, end in pairwise(borders):
-        if (third := (end - first) // 3) < _FEWEST_ROWS:
+        if (third := (end - first) // 3) < _MIN_ROWS:
             continue
         rows = slice(end - 2 * third, end)
-        # An error that swings or drifts with the setpoint is a lag, not an instability.
+        # An error that oscillates or drifts with the setpoint is a lag, not an instability.
         moves = np.diff(setpoint[rows]) / scale
         rises, falls = moves.clip(min=0).sum(), -moves.clip(max=0).sum()
         steady = bool(np.ptp(setpoint[rows]) <= _NEGLIGIBLE * scale)
         if steady or min(rises, falls) <= _NEGLIGIBLE:
-            worst = max(worst, _swing(error[rows] / scale, trend=steady))
-            worst = max(worst, _swing(output[rows] / ((high - low) or 1.0), trend=False))
+            worst = max(worst, _oscillation(error[rows] / scale, trend=steady))
+            worst = max(worst, _oscillation(output[rows] / ((high - low) or 1.0), trend=False))
     return worst
 
 
-def _swing(signal: Array, *, trend: bool) -> float:
-    """The size of a swing that does not die down. ``trend`` counts a drift as one too."""
+def _oscillation(signal: Array, *, trend: bool) -> float:
+    """The size of an oscillation that does not die down. ``trend`` counts a drift as one too."""
     if not np.abs(signal).max() < 1e100:
         return 1.0
     halves = signal.reshape(2, -1).copy()
     halves -= halves.mean(axis=1, keepdims=True)
     power = np.abs(np.fft.rfft(halves[1])) ** 2
-    lines = np.sort(power if trend else power[3:])[-_LINES:]
+    lines = np.sort(power if trend else power[3:])[-_SPECTRAL_LINES:]
     before, now = halves.std(axis=1)
-    # A swing that grows fast is a burst at the end, whose spectrum is as broad as noise's.
+    # An oscillation that grows fast is a burst at the end, whose spectrum is as broad as noise's.
     regular = lines.sum() > power.sum() / 2 or (trend and now > _RUNAWAY * before)
     # A limit cycle may shrink with a batch's gain, but hardly from one cycle to the next.
     decay = min(_DECAY, _DECAY_PER_CYCLE ** int(power.argmax()))
@@ -133,7 +134,7 @@ def _swing(signal: Array, *, trend: bool) -> float:
 
 
 def peak_sensitivity(result: Result, points: Sequence["OperatingPoint"] = ()) -> float:
-    """The worst over the loop's operating points, as sampled. Infinite for an unstable loop."""
+    """The sampled loop's largest Ms over its operating points. Infinite if it is unstable."""
     from fermloop.analysis.robustness import loop_points
 
     return _peak_sensitivity(result.scenario, points or loop_points(result.scenario))
@@ -152,9 +153,9 @@ def _peak_sensitivity(scenario: Scenario, points: Sequence["OperatingPoint"]) ->
         raise InputError(cause, "Bound overshoot or output_travel instead.") from None
 
 
-def prepare_extras(scenario: Scenario, names: Sequence[str]) -> Extras:
-    """The figures for this scenario's candidates. Refuses those that it cannot have."""
-    extras = {name: EXTRAS[name] for name in names}
+def prepare_metrics(scenario: Scenario, names: Sequence[str]) -> Metrics:
+    """The functions that compute the named figures. Refuses those that do not apply."""
+    metrics = {name: METRICS[name] for name in names}
     if "relative_effort" in names:
         _span(scenario)
     if "peak_sensitivity" in names:
@@ -165,11 +166,11 @@ def prepare_extras(scenario: Scenario, names: Sequence[str]) -> Extras:
             _peak_sensitivity(scenario, points)
             # Steady states serve every candidate. Points along a batch move with the gains.
             if all(point.growth is None for point in points):
-                extras["peak_sensitivity"] = partial(peak_sensitivity, points=points)
-    return extras
+                metrics["peak_sensitivity"] = partial(peak_sensitivity, points=points)
+    return metrics
 
 
-EXTRAS: Extras = {
+METRICS: Metrics = {
     figure.__name__: figure
     for figure in (effort, relative_effort, relative_ise, instability, peak_sensitivity)
 }

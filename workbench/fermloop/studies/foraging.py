@@ -11,8 +11,8 @@ CHEMOTAXIS_STEPS = 5
 SWIM_LENGTH = 4
 REPRODUCTIONS = 4
 DISPERSAL_CHANCE = 0.2
-# The paper prints no stride. This one shrinks as the budget is spent.
-FIRST_STRIDE, LAST_STRIDE = 0.2, 0.005
+# The paper gives no step size. This one shrinks as the budget is spent.
+FIRST_STEP_SIZE, LAST_STEP_SIZE = 0.2, 0.005
 
 
 def forage(
@@ -21,13 +21,13 @@ def forage(
     budget: int,
     random: np.random.Generator,
 ) -> None:
-    """Let the bacteria in ``first`` roam the unit cube until ``budget`` points are evaluated."""
-    places, size, spent = first.copy(), len(first), 0
+    """Search the unit cube from the points in ``first``, for ``budget`` evaluations."""
+    positions, size, spent = first.copy(), len(first), 0
     # Violation before cost, so that tuples compare as candidates do.
-    levels = [(np.inf, np.inf)] * size
+    fitness = [(np.inf, np.inf)] * size
 
     def move(bacteria: list[int], targets: Array) -> list[int]:
-        """Those that found a better place. The others stay where they were."""
+        """Move the bacteria whose target is better than their position, and return them."""
         nonlocal spent
         bacteria = bacteria[: budget - spent]
         if not bacteria:
@@ -36,29 +36,29 @@ def forage(
         points = targets[bacteria].clip(0, 1)
         costs, violations = evaluate(points)
         found = zip(bacteria, points, zip(violations, costs[:, 0], strict=True), strict=True)
-        better = [(one, point, level) for one, point, level in found if level < levels[one]]
-        for one, point, level in better:
-            places[one], levels[one] = point, level
-        return [one for one, _, _ in better]
+        better = [(i, point, score) for i, point, score in found if score < fitness[i]]
+        for i, point, score in better:
+            positions[i], fitness[i] = point, score
+        return [i for i, _, _ in better]
 
     everyone = list(range(size))
-    move(everyone, places)
+    move(everyone, positions)
     for step in count(1):
         if spent >= budget:
             return
-        stride = FIRST_STRIDE * (LAST_STRIDE / FIRST_STRIDE) ** (spent / budget)
-        tumble = random.normal(size=places.shape)
-        tumble *= stride / np.linalg.norm(tumble, axis=1, keepdims=True)
+        step_size = FIRST_STEP_SIZE * (LAST_STEP_SIZE / FIRST_STEP_SIZE) ** (spent / budget)
+        tumble = random.normal(size=positions.shape)
+        tumble *= step_size / np.linalg.norm(tumble, axis=1, keepdims=True)
         swimmers = everyone
         for _ in range(1 + SWIM_LENGTH):
-            swimmers = move(swimmers, places + tumble)
+            swimmers = move(swimmers, positions + tumble)
         if step % CHEMOTAXIS_STEPS == 0:
             # The healthier half splits, and the other dies.
-            ranked = sorted(everyone, key=levels.__getitem__)
+            ranked = sorted(everyone, key=fitness.__getitem__)
             for parent, dead in zip(ranked[: size // 2], ranked[::-1], strict=False):
-                places[dead], levels[dead] = places[parent], levels[parent]
+                positions[dead], fitness[dead] = positions[parent], fitness[parent]
         if step % (CHEMOTAXIS_STEPS * REPRODUCTIONS) == 0:
-            dispersed = [one for one in everyone if random.random() < DISPERSAL_CHANCE]
-            for one in dispersed:
-                levels[one] = (np.inf, np.inf)
-            move(dispersed, random.random(places.shape))
+            dispersed = [i for i in everyone if random.random() < DISPERSAL_CHANCE]
+            for i in dispersed:
+                fitness[i] = (np.inf, np.inf)
+            move(dispersed, random.random(positions.shape))

@@ -1,4 +1,4 @@
-"""What a tuning minimises, and what it must keep to."""
+"""What a tuning minimises, and the constraints that it must meet."""
 
 import math
 import re
@@ -11,9 +11,9 @@ from fermloop.core.ticks import HOUR
 from fermloop.core.values import parse_number
 from fermloop.results.kpis import Kpis
 from fermloop.scenario.schema import Scenario
-from fermloop.studies.figures_of_merit import EXTRAS
-from fermloop.studies.study import spread
-from fermloop.studies.trial import Outcome
+from fermloop.studies.figures_of_merit import METRICS
+from fermloop.studies.study import mean_and_sd
+from fermloop.studies.trial import TrialResult
 
 Weights = dict[str, float]
 
@@ -28,15 +28,15 @@ PRESETS = {
 _TERM = re.compile(
     r"\s*([-+]?)\s*(?:((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*\*\s*)?([A-Za-z_][\w.\[\]]*)\s*"
 )
-_FAILED = 1e6
-"""A run that fails violates more than any that finishes."""
-_FAR = 1e3
+_FAILURE_PENALTY = 1e6
+"""The violation of a run that fails. It exceeds that of any run that finishes."""
+_MAX_EXCESS = 1e3
 _INSTABILITY_WEIGHT = 100.0
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """On one candidate, over all its runs."""
+class Evaluation:
+    """The costs and the constraint violation of one candidate, over all its runs."""
 
     costs: tuple[float, ...]
     violation: float
@@ -46,6 +46,8 @@ class Verdict:
 
 
 class Objective:
+    """One weighted sum of KPIs to minimise, or two for a Pareto front, and upper bounds."""
+
     def __init__(self, given: str | Mapping[str, float], require: Mapping[str, float]) -> None:
         try:
             self.sums = _parse(given)
@@ -58,23 +60,23 @@ class Objective:
             except InputError as error:
                 raise InputError(error.cause, error.hint, where=f"--require {name}") from None
         self.terms = list(dict.fromkeys(name for weights in self.sums for name in weights))
-        self.extras = tuple(name for name in EXTRAS if name in {*self.terms, *self.require})
-        self.labels = [_spelled(weights) for weights in self.sums]
+        self.metrics = tuple(name for name in METRICS if name in {*self.terms, *self.require})
+        self.labels = [_format_sum(weights) for weights in self.sums]
 
     def check(self, known: Sequence[str]) -> None:
         for where, names in (("--objective", self.terms), ("--require", list(self.require))):
             for name in names:
-                if name not in known and name not in EXTRAS:
-                    hint = suggest(name, [*PRESETS, *EXTRAS, *known])
+                if name not in known and name not in METRICS:
+                    hint = suggest(name, [*PRESETS, *METRICS, *known])
                     raise InputError(f"this run has no KPI '{name}'", hint, where=where)
 
-    def judge(self, runs: Sequence[tuple[Scenario, Outcome]]) -> Verdict:
-        """Costs are means over the runs, and every run must keep to the requirements."""
+    def evaluate(self, runs: Sequence[tuple[Scenario, TrialResult]]) -> Evaluation:
+        """Costs are means over the runs, and every run must meet the requirements."""
         costs, violations, causes = [], [], []
         for scenario, outcome in runs:
             if outcome.status != "finished":
                 costs.append([math.inf] * len(self.sums))
-                violations.append(_FAILED * (2 - outcome.reached))
+                violations.append(_FAILURE_PENALTY * (2 - outcome.reached))
                 causes.append(outcome.cause)
                 continue
             hours = scenario.duration / HOUR
@@ -83,14 +85,17 @@ class Objective:
                 value = outcome.kpis.get(name)
                 if value is None or value > bound:
                     violations.append(_excess(name, value, bound))
-                    causes.append(_missed(name, value, bound))
+                    causes.append(_describe_violation(name, value, bound))
         names = dict.fromkeys([*self.terms, *self.require, "mae", "iae", "ise", "output_travel"])
         names |= dict.fromkeys(runs[0][0].require)
-        return Verdict(
+        return Evaluation(
             tuple(statistics.mean(column) for column in zip(*costs, strict=True)),
             sum(violations) / len(runs),
             causes[0] if causes else "",
-            {name: spread([outcome.kpis.get(name) for _, outcome in runs])[0] for name in names},
+            {
+                name: mean_and_sd([outcome.kpis.get(name) for _, outcome in runs])[0]
+                for name in names
+            },
         )
 
 
@@ -105,13 +110,15 @@ def _cost(weights: Weights, kpis: Kpis, hours: float) -> float:
 
 
 def _excess(name: str, value: float | None, bound: float) -> float:
-    excess = _FAR if value is None else min((value - bound) / (abs(bound) or 1.0), _FAR)
+    excess = (
+        _MAX_EXCESS if value is None else min((value - bound) / (abs(bound) or 1.0), _MAX_EXCESS)
+    )
     return excess * _INSTABILITY_WEIGHT if name == "instability" else excess
 
 
-def _missed(name: str, value: float | None, bound: float) -> str:
+def _describe_violation(name: str, value: float | None, bound: float) -> str:
     if name == "instability":
-        return "the loop swings or drifts, and does not calm down"
+        return "the loop oscillates or drifts, and does not settle"
     found = "has no value" if value is None else f"is {value:.4g}"
     return f"{name} {found}, and at most {bound:g} is required"
 
@@ -124,7 +131,7 @@ def _parse(given: str | Mapping[str, float]) -> list[Weights]:
     if len(sums) > 2:
         raise InputError("has more than two sums", "A Pareto front has two; add terms with +.")
     if not all(any(weights.values()) for weights in sums):
-        raise InputError("weighs nothing", "Give a KPI, as in iae.")
+        raise InputError("has no term with a weight other than zero", "Give a KPI, as in iae.")
     return sums
 
 
@@ -141,6 +148,6 @@ def _weights(text: str) -> Weights:
     return weights
 
 
-def _spelled(weights: Weights) -> str:
+def _format_sum(weights: Weights) -> str:
     terms = (name if weight == 1 else f"{weight:g}*{name}" for name, weight in weights.items())
     return " + ".join(terms).replace("+ -", "- ")

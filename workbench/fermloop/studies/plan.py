@@ -21,8 +21,8 @@ from fermloop.running.checking import check_scenario
 from fermloop.scenario.document import Places, read_document
 from fermloop.scenario.loading import ScenarioLike, load_scenario, portable
 from fermloop.scenario.schema import Scenario
-from fermloop.studies.trial import refusal
-from fermloop.studies.variation import MOST_CASES, distribution, grid_values
+from fermloop.studies.trial import invalid_result
+from fermloop.studies.variation import MAX_CASES, distribution, grid_values
 
 FORMAT = 1
 SAMPLES = 100
@@ -32,7 +32,7 @@ Count = Annotated[Whole, Field(ge=1)]
 
 
 class Design(Section):
-    """What a study file holds, and what options and arguments add to it."""
+    """The design of an experiment: the keys of a study file, which options may override."""
 
     format: int = FORMAT
     description: str = ""
@@ -46,6 +46,8 @@ class Design(Section):
 
 
 class Plan:
+    """A design applied to a scenario. It numbers the cases, and builds the scenario of each."""
+
     def __init__(self, scenario: Scenario, design: Design) -> None:
         self.scenario, self.design = scenario, design
         self.grid: dict[str, list[Any]] = {}
@@ -60,7 +62,7 @@ class Plan:
                 self.random[key] = distribution(text)
         if design.samples and not self.random:
             hint = "Add --random KEY=DISTRIBUTION, or repeat the runs with --seeds."
-            raise InputError("has nothing to draw", hint, key=("samples",))
+            raise InputError("there is nothing to draw from", hint, key=("samples",))
         if design.seeds and "seed" in self.grid:
             raise InputError("clashes with the grid over 'seed'", "Use one.", key=("seeds",))
         self.samples = (design.samples or SAMPLES) if self.random else 1
@@ -68,8 +70,8 @@ class Plan:
         self.points = math.prod(map(len, self.grid.values()))
         self.repeats = self.samples * self.seeds
         self.size = self.points * self.repeats
-        if self.size > MOST_CASES:
-            cause = f"the study has {self.size:,} cases, over the limit of {MOST_CASES:,}"
+        if self.size > MAX_CASES:
+            cause = f"the study has {self.size:,} cases, over the limit of {MAX_CASES:,}"
             raise InputError(cause, "Take fewer values, samples or seeds, or split it.")
 
     def point(self, index: int) -> dict[str, Any]:
@@ -81,12 +83,12 @@ class Plan:
         return dict(reversed(chosen.items()))
 
     def settings(self, case: int) -> dict[str, Any]:
-        """Every grid point meets the same samples and seeds, so that points compare fairly."""
+        """A case's values. All grid points get the same samples and seeds, to compare fairly."""
         index, repeat = divmod(case, self.repeats)
         chosen, sample = self.point(index), repeat // self.seeds
-        for key, spread in self.random.items():
-            chance = random_stream(self.scenario.seed, f"sample {sample} of {key}").random()
-            chosen[key] = spread.value(chance)
+        for key, drawn in self.random.items():
+            probability = random_stream(self.scenario.seed, f"sample {sample} of {key}").random()
+            chosen[key] = drawn.value(probability)
         return chosen | {"seed": chosen.get("seed", self.scenario.seed + repeat)}
 
     def variant(self, case: int) -> Scenario:
@@ -95,7 +97,7 @@ class Plan:
         return load_scenario(self.scenario, set=dict(settings))
 
     def check(self) -> tuple[Scenario, list[Port]]:
-        """A case that can run, and its signals. If none can, the mistake is the plan's."""
+        """Return a valid case and its signals. Raises if a sample of the cases has none."""
         errors = []
         draw = random_stream(0, "probes")
         for case in [0, *draw.sample(range(self.size), min(self.size, _PROBES))]:
@@ -104,11 +106,11 @@ class Plan:
                 return variant, check_scenario(variant, every_controller=False)[0]
             except InputError as error:
                 errors.append(error)
-        refusal(errors[0])
+        invalid_result(errors[0])  # removes the mention of --set
         raise errors[0]
 
     def fingerprint(self) -> str:
-        """Changes with anything that changes the results."""
+        """A hash of everything that affects the results."""
         data, files = portable(self.scenario)
         paths = list(files.values())
         for key, values in self.grid.items():
@@ -122,7 +124,7 @@ class Plan:
 
 
 def load_plan(source: ScenarioLike, added: Mapping[str, Any], **choices: Any) -> Plan:
-    """From a scenario or a study file, with ``added`` keys of a design on top.
+    """Load a plan from a scenario or a study file, with ``added`` keys of a design on top.
 
     ``choices`` are the controller and the seed.
     """
@@ -147,7 +149,7 @@ def load_plan(source: ScenarioLike, added: Mapping[str, Any], **choices: Any) ->
 
 
 def _study_file(source: ScenarioLike) -> tuple[dict[str, Any], Places]:
-    """A study file is told from a scenario by its key ``scenario``."""
+    """Read a study file, which is one with the key ``scenario``. Otherwise the data is empty."""
     if isinstance(source, str | PathLike) and Path(source).is_file():
         data, places = read_document(Path(source))
         if "scenario" in data:

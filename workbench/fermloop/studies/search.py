@@ -10,7 +10,7 @@ from fermloop.results.transients import Array
 from fermloop.studies.foraging import forage
 
 Evaluate = Callable[[Array], tuple[Array, Array]]
-"""From points, one a row, to their costs and their violations. A violation of 0 is feasible."""
+"""Maps points, one in each row, to their costs and constraint violations. 0 is feasible."""
 
 METHODS = {
     "pso": "particle swarm",
@@ -19,16 +19,18 @@ METHODS = {
     "bfo": "bacterial foraging",
 }
 POPULATION = 12
-"""The swarm of Rajinikanth and Latha 2012."""
-_SMALLEST_POPULATION = 6
+"""The swarm size of Rajinikanth and Latha 2012."""
+_MIN_POPULATION = 6
 _WORST = 1e100
 
 
 def check_search(method: str, budget: int, population: int) -> None:
     if method not in METHODS:
-        raise InputError(f"'{method}' is no method", suggest(method, METHODS), where="--method")
-    if population < _SMALLEST_POPULATION:
-        hint = f"Give at least {_SMALLEST_POPULATION}."
+        raise InputError(
+            f"'{method}' is not a search method", suggest(method, METHODS), where="--method"
+        )
+    if population < _MIN_POPULATION:
+        hint = f"Give at least {_MIN_POPULATION}."
         raise InputError(f"{population} is too small", hint, where="--population")
     if budget < population:
         cause = f"{budget} is less than one population of {population}"
@@ -60,7 +62,7 @@ def search(
         first[0] = np.clip(start, 0, 1)
     best: list[tuple[float, float, list[float]]] = []
 
-    def watched(points: Array) -> tuple[Array, Array]:
+    def evaluate_and_track(points: Array) -> tuple[Array, Array]:
         costs, violations = (
             np.nan_to_num(np.asarray(part, float), nan=_WORST).clip(-_WORST, _WORST)
             for part in evaluate(points)
@@ -70,9 +72,9 @@ def search(
         return costs, violations
 
     if method == "bfo" and objectives == 1:
-        forage(watched, first, budget, random)
+        forage(evaluate_and_track, first, budget, random)
     else:
-        _evolve(watched, first, budget // population, method, objectives, seed)
+        _evolve(evaluate_and_track, first, budget // population, method, objectives, seed)
     return np.array(best[0][2])
 
 

@@ -1,4 +1,4 @@
-"""The parameters of a law that a search may move, and their bounds."""
+"""The parameters of a law that a search may change, and their bounds."""
 
 import copy
 import inspect
@@ -17,9 +17,9 @@ from fermloop.studies.variation import is_duration
 
 Bounds = tuple[float | str, float | str] | None
 
-REACH = 20.0
+BOUND_FACTOR = 20.0
 """Without bounds, a parameter may become this many times larger or smaller."""
-_WIDER = {"ki": REACH**2, "eta": REACH**2, "sigma": REACH**2, "gamma": 1e4, "gamma_p": 1e4}
+_WIDER_FACTORS = {"ki": 400.0, "eta": 400.0, "sigma": 400.0, "gamma": 1e4, "gamma_p": 1e4}
 """A faster loop raises an integral gain by the square, and adaptation rates are guesses."""
 _PID = ("kp", "ki", "kd", "ti", "td")
 _GAINS = {
@@ -29,41 +29,43 @@ _GAINS = {
     "mrac": ("gamma", "gamma_p", "sigma", "kp"),
     "ff-pi": ("response", "quiet", "band"),
 }
-"""For laws whose other numbers describe the plant or the schedule, and are no gains."""
+"""The parameters tuned by default, for laws whose other numbers describe a plant or schedule."""
 _DIGITS = 5
 
 
 @dataclass(frozen=True)
 class Dimension:
+    """One tuned parameter. It maps a fraction from 0 to 1 to a value within its bounds."""
+
     path: Key
     low: float
     high: float
     start: float | None
-    whole: bool
-    timed: bool
+    is_integer: bool
+    is_time: bool
 
     @property
     def log(self) -> bool:
-        """Bounds of one sign that span a decade are searched by ratio."""
+        """Bounds of one sign that span a decade are searched on a logarithmic scale."""
         return self.low * self.high > 0 and not 0.1 < self.high / self.low < 10
 
-    def value(self, share: float) -> float:
+    def value(self, fraction: float) -> float:
         low, high = self.low, self.high
-        value = low * math.pow(high / low, share) if self.log else low + share * (high - low)
-        if self.whole:
+        value = low * math.pow(high / low, fraction) if self.log else low + fraction * (high - low)
+        if self.is_integer:
             return min(max(round(value), math.ceil(low)), math.floor(high))
-        # Rounded before it is tried, so that the tidy number in the result is the one that won.
+        # Round before the run, so that the reported value is exactly the one that was tested.
         return min(max(float(f"{value:.{_DIGITS}g}"), low), high)
 
-    def share(self, value: float) -> float:
+    def fraction(self, value: float) -> float:
         value = min(max(value, self.low), self.high)
         if self.log:
             return math.log(value / self.low) / math.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
 
 
-class Space:
-    """Around the scenario's chosen controller."""
+class SearchSpace:
+    """The tuned parameters of the scenario's chosen controller, as a unit cube."""
 
     def __init__(self, scenario: Scenario, asked: Mapping[str, Bounds]) -> None:
         self.name, section = scenario.controller_named()
@@ -74,7 +76,7 @@ class Space:
         defaults = {name: p.default for name, p in inspect.signature(law).parameters.items()}
         self._numbers = dict(_numbers_in(defaults | section.parameters))
         found: dict[Key, Dimension] = {}
-        # A full path has the last word over a bare name.
+        # A full path overrides a bare name.
         for name in sorted(asked, key=lambda name: "." in name):
             try:
                 found |= {path: self._dimension(path, asked[name]) for path in self._paths(name)}
@@ -88,10 +90,10 @@ class Space:
 
     def start(self) -> list[float]:
         """The scenario's own values, as a point of the unit cube."""
-        return [0.5 if d.start is None else d.share(d.start) for d in self.dimensions]
+        return [0.5 if d.start is None else d.fraction(d.start) for d in self.dimensions]
 
     def values(self, point: Sequence[float]) -> tuple[float, ...]:
-        return tuple(d.value(share) for d, share in zip(self.dimensions, point, strict=True))
+        return tuple(d.value(fraction) for d, fraction in zip(self.dimensions, point, strict=True))
 
     def entry_with(self, values: Sequence[float]) -> dict[str, Any]:
         """The controller's entry in a scenario."""
@@ -100,7 +102,7 @@ class Space:
             node: Any = entry
             for step in dimension.path[:-1]:
                 node = node.setdefault(step, {}) if isinstance(node, dict) else node[step]
-            node[dimension.path[-1]] = f"{value!r} h" if dimension.timed else value
+            node[dimension.path[-1]] = f"{value!r} h" if dimension.is_time else value
         return entry
 
     def _gains(self) -> list[Key]:
@@ -109,25 +111,27 @@ class Space:
             path
             for path, value in self._numbers.items()
             if _hours_or_number(value)
-            and not self._whole(path)
+            and not self._is_integer(path)
             and (not gains or path[-1] in gains)
         ]
 
     def _paths(self, name: str) -> list[Key]:
-        """A full path; or a bare name, wherever it stands; or a parameter that is not yet given."""
+        """Resolve a full path, a bare name at any depth, or a parameter that is not yet given."""
         known = {dotted(path): path for path in self._numbers}
         if name in known:
             return [known[name]]
         if everywhere := [path for path in self._numbers if path[-1] == name]:
             return everywhere
-        home, _, last = name.rpartition(".")
-        if beside := [path for path in self._numbers if home and dotted(path[:-1]) == home]:
-            if isinstance(beside[0][-1], str):
-                return [(*beside[0][:-1], last)]
-        elif (home or last) in self._fields and (home or last) not in self.entry:
-            return [(home, last) if home else (last,)]
+        parent, _, last = name.rpartition(".")
+        if siblings := [path for path in self._numbers if parent and dotted(path[:-1]) == parent]:
+            if isinstance(siblings[0][-1], str):
+                return [(*siblings[0][:-1], last)]
+        elif (parent or last) in self._fields and (parent or last) not in self.entry:
+            return [(parent, last) if parent else (last,)]
         others = [field for field in self._fields if field not in self.entry]
-        raise InputError(f"{self._kind} has no such number", suggest(name, [*known, *others]))
+        raise InputError(
+            f"{self._kind} has no such numeric parameter", suggest(name, [*known, *others])
+        )
 
     def _dimension(self, path: Key, bounds: Bounds) -> Dimension:
         given = self._numbers.get(path)
@@ -137,17 +141,17 @@ class Space:
                 raise InputError("needs two bounds", "Write NAME=LOW:HIGH.")
             low, high = map(_hours_or_number, bounds)
         elif start:
-            reach = _WIDER.get(str(path[-1]), REACH)
-            low, high = sorted((start / reach, start * reach))
+            factor = _WIDER_FACTORS.get(str(path[-1]), BOUND_FACTOR)
+            low, high = sorted((start / factor, start * factor))
         else:
             raise InputError("has no value to take its bounds from", "Write NAME=LOW:HIGH.")
         if not low < high:
             raise InputError(f"{low:g} is not below {high:g}", "Write NAME=LOW:HIGH.")
         if not math.isfinite(high / low if low * high > 0 else high - low):
             raise InputError("has bounds that are too far apart", "Narrow them.")
-        return Dimension(path, low, high, start, self._whole(path), is_duration(given))
+        return Dimension(path, low, high, start, self._is_integer(path), is_duration(given))
 
-    def _whole(self, path: Key) -> bool:
+    def _is_integer(self, path: Key) -> bool:
         return len(path) == 1 and self._fields[str(path[0])].annotation in (int, int | None)
 
 

@@ -15,7 +15,7 @@ from fermloop.results.output_folder import write_rows
 from fermloop.scenario.schema import Scenario
 from fermloop.studies.figures_of_merit import FINAL
 from fermloop.studies.plan import Plan
-from fermloop.studies.trial import Curves, Outcome, Trial, refusal
+from fermloop.studies.trial import Sampling, Trial, TrialResult, invalid_result
 
 Row = dict[str, Any]
 
@@ -29,9 +29,9 @@ class Study:
     summary: list[Row] = field(repr=False)
     """One for each grid point: ``runs``, ``failed``, and each KPI's ``_mean`` and ``_sd``."""
     keys: list[str]
-    """Those of the grid."""
+    """The keys of the grid."""
     kpis: list[str]
-    """Those that the table and the report show."""
+    """The KPIs that the table and the report show."""
     folder: Path | None
 
     @property
@@ -39,33 +39,33 @@ class Study:
         return [case for case in self.cases if case["status"] != "finished"]
 
 
-def known_figures(scenario: Scenario, ports: Sequence[Port]) -> list[str]:
+def available_kpis(scenario: Scenario, ports: Sequence[Port]) -> list[str]:
     finals = [FINAL + port.name for port in ports if port.name.startswith("plant.")]
     return kpi_names(scenario) + finals
 
 
-def chosen_kpis(asked: Sequence[str], usual: Sequence[str], known: Sequence[str]) -> list[str]:
+def chosen_kpis(asked: Sequence[str], defaults: Sequence[str], known: Sequence[str]) -> list[str]:
     for name in asked:
         if name not in known:
             raise InputError(f"this run has no KPI '{name}'", suggest(name, known), where="--kpi")
-    return list(asked or [name for name in usual if name in known] or known[:2])
+    return list(asked or [name for name in defaults if name in known] or known[:2])
 
 
-def trial_of(plan: Plan, case: int, curves: Curves) -> Trial | Outcome:
+def case_trial(plan: Plan, case: int, curves: Sampling) -> Trial | TrialResult:
     try:
         return Trial(plan.variant(case), curves=curves)
     except InputError as error:
-        return refusal(error)
+        return invalid_result(error)
 
 
-def row_of(plan: Plan, case: int, outcome: Outcome) -> Row:
-    verdict = {"status": outcome.status, "cause": outcome.cause, "unmet": "; ".join(outcome.unmet)}
+def case_row(plan: Plan, case: int, outcome: TrialResult) -> Row:
+    status = {"status": outcome.status, "cause": outcome.cause, "unmet": "; ".join(outcome.unmet)}
     # Thousands of rows share one copy of each name.
     kpis = {sys.intern(name): value for name, value in outcome.kpis.items()}
-    return {"case": case} | plan.settings(case) | verdict | kpis
+    return {"case": case} | plan.settings(case) | status | kpis
 
 
-def spread(values: Sequence[float | None]) -> tuple[float | None, float | None]:
+def mean_and_sd(values: Sequence[float | None]) -> tuple[float | None, float | None]:
     """Mean and sample standard deviation. A KPI that one run never reached has neither."""
     numbers = [value for value in values if value is not None]
     if not numbers or len(numbers) < len(values):
@@ -87,7 +87,7 @@ def summarise(plan: Plan, cases: Sequence[Row]) -> list[Row]:
         finished = [case for case in group if case["status"] == "finished"]
         row = plan.point(index) | {"runs": len(group), "failed": len(group) - len(finished)}
         for kpi in kpis:
-            mean, sd = spread([case.get(kpi) for case in finished])
+            mean, sd = mean_and_sd([case.get(kpi) for case in finished])
             row[sys.intern(f"{kpi}_mean")], row[sys.intern(f"{kpi}_sd")] = mean, sd
         summary.append(row)
     return summary
@@ -99,16 +99,16 @@ def columns(rows: Iterable[Row]) -> list[str]:
 
 def write_table(path: Path, rows: Sequence[Row]) -> None:
     header = columns(rows)
-    write_rows(path, header, ([flat(row.get(name)) for name in header] for row in rows))
+    write_rows(path, header, ([cell_value(row.get(name)) for name in header] for row in rows))
 
 
-def flat(value: Any) -> Any:
+def cell_value(value: Any) -> Any:
     """A list or a mapping as the text of one cell."""
     return json.dumps(value, default=str) if isinstance(value, list | tuple | dict) else value
 
 
 def summary_table(study: Study) -> tuple[list[str], list[list[Any]]]:
-    """For people: "mean ± standard deviation" wherever runs differ."""
+    """The header and rows to display, with "mean ± standard deviation" wherever runs differ."""
 
     def cell(row: Row, kpi: str) -> Any:
         mean, sd = row.get(f"{kpi}_mean"), row.get(f"{kpi}_sd")
@@ -116,7 +116,10 @@ def summary_table(study: Study) -> tuple[list[str], list[list[Any]]]:
 
     counts = ["runs", "failed"] if study.failed else ["runs"]
     rows = [
-        [*(flat(row[key]) for key in study.keys + counts), *(cell(row, kpi) for kpi in study.kpis)]
+        [
+            *(cell_value(row[key]) for key in study.keys + counts),
+            *(cell(row, kpi) for kpi in study.kpis),
+        ]
         for row in study.summary
     ]
     return [*study.keys, *counts, *study.kpis], rows

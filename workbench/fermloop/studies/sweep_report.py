@@ -10,8 +10,14 @@ from fermloop.core.component import Port
 from fermloop.core.ticks import SECOND, parse_duration
 from fermloop.results.transients import Array
 from fermloop.studies.plan import Plan
-from fermloop.studies.report_parts import axis_of, name_of, summary_parts, troubles, wide_axis
-from fermloop.studies.study import Study, flat
+from fermloop.studies.report_parts import (
+    auto_axis,
+    failures_section,
+    scenario_name,
+    signal_axis,
+    summary_parts,
+)
+from fermloop.studies.study import Study, cell_value
 from fermloop.studies.trial import Curve
 from fermloop.studies.variation import is_duration
 from fermloop.ui.figures import (
@@ -28,10 +34,10 @@ from fermloop.ui.figures import (
 )
 from fermloop.ui.page import Facts, PageSection, Part, write_page
 
-_MOST_MAPS = 12
-_MOST_GROUPS = 6
-_MOST_DOTS = 1000
-_MOST_SCATTERS = 3
+_MAX_MAPS = 12
+_MAX_GROUPS = 6
+_MAX_DOTS = 1000
+_MAX_SCATTERS = 3
 _PERCENTILES = (5, 50, 95)
 
 
@@ -54,11 +60,11 @@ def write_sweep_report(
             sections.append(PageSection(kpi, parts))
     sections.insert(1, PageSection("Spread over time", _bands(plan, curves, ports)))
     sections += [
-        troubles(study),
+        failures_section(study),
         PageSection("Summary", summary_parts(study), folded=plan.points > 20),
     ]
     subtitle = plan.design.description or plan.scenario.description
-    write_page(path, f"Sweep of {name_of(plan.scenario)}", sections, subtitle=subtitle)
+    write_page(path, f"Sweep of {scenario_name(plan.scenario)}", sections, subtitle=subtitle)
 
 
 def _over_grid(plan: Plan, kpi: str, means: Array, table: Array) -> list[Part]:
@@ -68,54 +74,56 @@ def _over_grid(plan: Plan, kpi: str, means: Array, table: Array) -> list[Part]:
     if not varied:
         return []
     ((key, values),) = varied.items()
-    if (scale := _scale(key, values)) is None:
-        return [Plot(Axis(key), Axis(kpi), [Bars("", _words(values), means)])]
+    if (scale := _numeric_axis(key, values)) is None:
+        return [Plot(Axis(key), Axis(kpi), [Bars("", _labels(values), means)])]
     axis, xs = scale
     order = np.argsort(xs)
     traces: list[Trace] = []
     if plan.repeats > 1:
         ends = (extreme.reduce(table[order], axis=1) for extreme in (np.fmin, np.fmax))
-        traces.append(Band("least to most", xs[order], *ends, colour=0))
+        traces.append(Band("minimum to maximum", xs[order], *ends, colour=0))
     traces += [shape("mean", xs[order], means[order], colour=0) for shape in (Line, Points)]
-    return [Plot(axis, wide_axis(kpi, means), traces)]
+    return [Plot(axis, auto_axis(kpi, means), traces)]
 
 
 def _heat_maps(plan: Plan, kpi: str, means: Array, varied: dict[str, list[Any]]) -> list[Part]:
     """The last two keys are the axes, and every value of the others has a map on one scale."""
     *others, across, up = varied
-    xs, ys = _words(varied[across]), _words(varied[up])
+    xs, ys = _labels(varied[across]), _labels(varied[up])
     maps = means.reshape(-1, len(xs), len(ys))
     known = means[np.isfinite(means)]
     span = (known.min(), known.max()) if len(known) and np.ptp(known) else None
-    colours = Axis(kpi, log=wide_axis(kpi, means).log, range=span)
+    colours = Axis(kpi, log=auto_axis(kpi, means).log, range=span)
     parts: list[Part] = []
-    for index, values in enumerate(maps[:_MOST_MAPS]):
+    for index, values in enumerate(maps[:_MAX_MAPS]):
         title = _label(plan.point(index * values.size), others)
         parts.append(HeatMap(Axis(across), Axis(up), colours, xs, ys, values.T, title=title))
-    if len(maps) > _MOST_MAPS:
-        parts.append(f"These are the first {_MOST_MAPS} of {len(maps)} maps.")
+    if len(maps) > _MAX_MAPS:
+        parts.append(f"These are the first {_MAX_MAPS} of {len(maps)} maps.")
     return parts
 
 
 def _over_repeats(plan: Plan, study: Study, kpi: str, table: Array) -> list[Part]:
-    """The KPI against the drawn keys that it follows most, or else against the seed."""
-    if plan.repeats == 1 or plan.points > _MOST_GROUPS:
+    """The KPI against the random keys that it correlates with most, or else against the seed."""
+    if plan.repeats == 1 or plan.points > _MAX_GROUPS:
         return []
-    first, table = study.cases[: min(plan.repeats, _MOST_DOTS)], table[:, :_MOST_DOTS]
-    found = (_scale(key, [case[key] for case in first]) for key in list(plan.random) or ["seed"])
-    scales = sorted(filter(None, found), key=lambda scale: -_influence(scale[1], table))
+    first, table = study.cases[: min(plan.repeats, _MAX_DOTS)], table[:, :_MAX_DOTS]
+    found = (
+        _numeric_axis(key, [case[key] for case in first]) for key in list(plan.random) or ["seed"]
+    )
+    scales = sorted(filter(None, found), key=lambda scale: -_rank_correlation(scale[1], table))
     parts: list[Part] = []
-    for axis, xs in scales[:_MOST_SCATTERS]:
+    for axis, xs in scales[:_MAX_SCATTERS]:
         dots = [
             Points(_label(plan.point(i)), xs, row, colour=i, size=5) for i, row in enumerate(table)
         ]
-        parts.append(Plot(axis, wide_axis(kpi, table), dots, height=280))
-    if len(scales) > _MOST_SCATTERS:
-        parts.append(f"Of {len(scales)} drawn keys, these correlate most with {kpi}, by rank.")
+        parts.append(Plot(axis, auto_axis(kpi, table), dots, height=280))
+    if len(scales) > _MAX_SCATTERS:
+        parts.append(f"Of {len(scales)} random keys, these correlate most with {kpi}, by rank.")
     return parts
 
 
-def _influence(xs: Array, table: Array) -> float:
+def _rank_correlation(xs: Array, table: Array) -> float:
     """The strongest rank correlation at any grid point. A failed run ranks last."""
     ranks = np.vstack([xs, table]).argsort(axis=1, kind="stable").argsort(axis=1)
     return float(np.abs(np.atleast_2d(np.corrcoef(ranks))[0, 1:]).max())
@@ -141,25 +149,27 @@ def _bands(
     if setpoint := curves[min(curves)].get("setpoint"):
         traces.append(Line("setpoint", *setpoint, colour="ink", dash="dash"))
     words = "The median, and the band from the 5th to the 95th percentile."
-    return [Stack([Panel(axis_of(signal, ports), traces, height=340)]), words]
+    return [Stack([Panel(signal_axis(signal, ports), traces, height=340)]), words]
 
 
-def _scale(key: str, values: Sequence[Any]) -> tuple[Axis, Array] | None:
-    """The values as numbers on an axis, unless they are words."""
+def _numeric_axis(key: str, values: Sequence[Any]) -> tuple[Axis, Array] | None:
+    """The values as numbers on an axis, or None if they are not numbers or times."""
     if all(map(is_duration, values)):
         return Axis(key, "s"), np.array([parse_duration(value) / SECOND for value in values])
     if all(type(value) in (int, float) for value in values):
         numbers = np.array(values, dtype=float)
-        return wide_axis(key, numbers, decades=2), numbers
+        return auto_axis(key, numbers, decades=2), numbers
     return None
 
 
-def _words(values: Sequence[Any]) -> list[str]:
-    return [f"{value:.6g}" if isinstance(value, float) else str(flat(value)) for value in values]
+def _labels(values: Sequence[Any]) -> list[str]:
+    return [
+        f"{value:.6g}" if isinstance(value, float) else str(cell_value(value)) for value in values
+    ]
 
 
 def _label(point: Mapping[str, Any], keys: Sequence[str] | None = None) -> str:
     names = list(point if keys is None else keys)
-    words = _words([point[name] for name in names])
+    words = _labels([point[name] for name in names])
     pairs = zip(names, words, strict=True)
     return ", ".join(word if name == "controller" else f"{name} = {word}" for name, word in pairs)

@@ -1,4 +1,4 @@
-"""One run of a study, boiled down to what is worth sending back from a worker."""
+"""One run of a study, and the small result that a worker sends back."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -10,13 +10,13 @@ from fermloop.results.kpis import Kpis
 from fermloop.results.result import Result
 from fermloop.running.launch import run
 from fermloop.scenario.schema import Scenario
-from fermloop.studies.figures_of_merit import Extras, final_values
+from fermloop.studies.figures_of_merit import Metrics, final_values
 from fermloop.ui.thinning import thin
 
 Curve = tuple[list[float], list[float]]
 """Hours and values."""
 
-Curves = Literal["", "peaks", "even"]
+Sampling = Literal["", "peaks", "even"]
 
 _EVEN_POINTS = 300
 _PEAK_BUCKETS = 1500
@@ -24,15 +24,19 @@ _PEAK_BUCKETS = 1500
 
 @dataclass(frozen=True)
 class Trial:
+    """A scenario to run, and what to keep of the run."""
+
     scenario: Scenario
-    extras: Extras = field(default_factory=dict)
+    metrics: Metrics = field(default_factory=dict)
     """Figures to add to the KPIs."""
-    curves: Curves = ""
+    curves: Sampling = ""
     """Keep the loop's signals with their peaks, or its scored one on an even grid."""
 
 
 @dataclass
-class Outcome:
+class TrialResult:
+    """What is kept of a run. Its fields are the keys of a sweep's journal."""
+
     status: str
     """``finished``, ``failed``, or ``invalid`` for a scenario that was refused."""
     cause: str = ""
@@ -44,34 +48,34 @@ class Outcome:
 
 
 def scored_signal(scenario: Scenario, signals: list[str]) -> str:
-    """The loop's score or, in open loop, the first signal that was asked for or put out."""
+    """The loop's score or, in open loop, the first recorded signal or plant output."""
     if loop := scenario.loop:
         return loop.score or loop.measure
     return next(iter([*scenario.record, *(s for s in signals if s.startswith("plant."))]), "time_h")
 
 
-def refusal(error: InputError) -> Outcome:
-    """A study's variants are no ``--set`` of the user's, so the message does not say so."""
+def invalid_result(error: InputError) -> TrialResult:
+    """The result for a refused scenario. The study set its values, so ``--set`` is not blamed."""
     if error.where.startswith("--set "):
         error.where = "" if error.key else error.where.removeprefix("--set ")
-    return Outcome("invalid", str(error))
+    return TrialResult("invalid", str(error))
 
 
-def perform(trial: Trial) -> Outcome:
-    """Never raises for what a scenario or a law does wrong."""
+def run_trial(trial: Trial) -> TrialResult:
+    """Run the trial. A fault of the scenario or of a law is returned as the result's cause."""
     try:
         result = run(trial.scenario)
-        outcome = Outcome(result.status, result.cause, unmet=result.unmet)
+        outcome = TrialResult(result.status, result.cause, unmet=result.unmet)
         outcome.reached = len(result["time_h"]) / (trial.scenario.steps + 1)
         if result.status == "finished":
-            extras = {name: figure(result) for name, figure in trial.extras.items()}
-            outcome.kpis = result.kpis | final_values(result) | extras
+            metrics = {name: figure(result) for name, figure in trial.metrics.items()}
+            outcome.kpis = result.kpis | final_values(result) | metrics
         if trial.curves and outcome.reached:
             outcome.curves = _curves(result, trial.curves)
     except InputError as error:
-        return refusal(error)
+        return invalid_result(error)
     except (Exception, SystemExit) as error:
-        return Outcome("failed", f"{type(error).__name__}: {error}")
+        return TrialResult("failed", f"{type(error).__name__}: {error}")
     return outcome
 
 

@@ -15,15 +15,16 @@ from fermloop.running.checking import check_scenario
 from fermloop.scenario.loading import ScenarioLike, load_scenario
 from fermloop.scenario.schema import Scenario
 from fermloop.studies.evaluator import Evaluator, TuningCase, with_controller
-from fermloop.studies.figures_of_merit import prepare_extras
-from fermloop.studies.objective import Objective, Verdict
-from fermloop.studies.pool import Progress, open_pool
+from fermloop.studies.figures_of_merit import prepare_metrics
+from fermloop.studies.objective import Evaluation, Objective
 from fermloop.studies.search import POPULATION, check_search, search
-from fermloop.studies.space import Bounds, Space
-from fermloop.studies.study import Row, known_figures
+from fermloop.studies.space import Bounds, SearchSpace
+from fermloop.studies.study import Row, available_kpis
+from fermloop.studies.trial_runner import Progress
 from fermloop.studies.tune_report import RECORD, write_tuning
-from fermloop.studies.tuning import Candidate, Tuning, Values, knee, pareto_front, verdict_row
-from fermloop.studies.variation import MOST_CASES
+from fermloop.studies.tuning import Candidate, Tuning, Values, evaluation_row, knee, pareto_front
+from fermloop.studies.variation import MAX_CASES
+from fermloop.studies.workers import open_runner
 
 Method = Literal["pso", "ga", "de", "bfo"]
 BUDGET = 240
@@ -65,7 +66,7 @@ def tune(
     goal = Objective(objective, require or {})
     scenarios = [load_scenario(source, seed=seed, set=set) for source in sources[1:]]
     scenarios.insert(0, load_scenario(sources[0], controller=controller, seed=seed, set=set))
-    space, grounds, ports = _prepare(scenarios, parameters or {}, goal)
+    space, cases, ports = _prepare(scenarios, parameters or {}, goal)
     check_folder(out, RECORD, overwrite)
     folder = None if out is None else Path(out)
     settings: dict[str, Any] = {
@@ -77,21 +78,21 @@ def tune(
     settings |= {"check_seeds": check_seeds, "require": goal.require}
 
     tried: list[Candidate] = []
-    known: dict[Values, Verdict] = {}
+    known: dict[Values, Evaluation] = {}
 
     def evaluate(points: Array) -> tuple[Array, Array]:
         batch = [space.values(point) for point in points.tolist()]
         new = [values for values in dict.fromkeys(batch) if values not in known]
-        verdicts = jury.judge([space.entry_with(values) for values in new], range(seeds))
-        known.update(zip(new, verdicts, strict=True))
+        evaluations = evaluator.evaluate([space.entry_with(values) for values in new], range(seeds))
+        known.update(zip(new, evaluations, strict=True))
         tried.extend((values, known[values]) for values in batch)
         if progress:
             progress(len(tried), budget)
         costs = [known[values].costs for values in batch]
         return np.array(costs), np.array([known[values].violation for values in batch])
 
-    with open_pool(workers, cluster) as pool:
-        jury = Evaluator(pool, grounds, space.name, goal)
+    with open_runner(workers, cluster) as runner:
+        evaluator = Evaluator(runner, cases, space.name, goal)
         try:
             search(
                 evaluate,
@@ -103,20 +104,22 @@ def tune(
                 start=space.start(),
                 objectives=len(goal.sums),
             )
-            tuning = _conclude(scenarios[0], space, goal, tried, folder)
+            tuning = _best_tuning(scenarios[0], space, goal, tried, folder)
             winner = tuning.scenario.as_data()["controllers"][space.name]
             entries = {"start": space.entry, "tuned": winner}
             tuning.scores.insert(
-                0, _score("start", "tuning", *jury.judge([space.entry], range(seeds)))
+                0, _score("start", "tuning", *evaluator.evaluate([space.entry], range(seeds)))
             )
             if check_seeds:
-                fresh = jury.judge(list(entries.values()), range(seeds, seeds + check_seeds))
+                fresh = evaluator.evaluate(
+                    list(entries.values()), range(seeds, seeds + check_seeds)
+                )
                 tuning.scores += [_score("start", "fresh", fresh[0])]
                 tuning.scores += [_score("tuned", "fresh", fresh[1])]
-            responses = jury.watch(entries) if folder else {}
+            responses = evaluator.responses(entries) if folder else {}
         except BaseException:
             if folder and tried:
-                so_far = _conclude(scenarios[0], space, goal, tried, folder)
+                so_far = _best_tuning(scenarios[0], space, goal, tried, folder)
                 write_tuning(so_far, settings | {"status": "stopped"}, {}, ports)
             raise
     if not tuning.cause and (cause := tuning.scores[-1]["cause"]):
@@ -133,23 +136,23 @@ def _check_counts(scenarios: int, budget: int, seeds: int, check_seeds: int) -> 
         raise InputError(f"{seeds} is too few", "Give at least 1.", where="--seeds")
     if check_seeds < 0:
         raise InputError(f"{check_seeds} is too few", "Give 0 or more.", where="--check-seeds")
-    if (runs := scenarios * (budget * seeds + 2 * check_seeds)) > MOST_CASES:
-        cause = f"the tuning takes {runs:,} runs, over the limit of {MOST_CASES:,}"
+    if (runs := scenarios * (budget * seeds + 2 * check_seeds)) > MAX_CASES:
+        cause = f"the tuning takes {runs:,} runs, over the limit of {MAX_CASES:,}"
         raise InputError(cause, "Lower the budget, or take fewer seeds or scenarios.")
 
 
 def _prepare(
     scenarios: Sequence[Scenario], parameters: Mapping[str, Bounds], goal: Objective
-) -> tuple[Space, list[TuningCase], list[Port]]:
-    """Every check that needs no run."""
+) -> tuple[SearchSpace, list[TuningCase], list[Port]]:
+    """Check the input before the search, and build its space and its cases."""
     for scenario in scenarios:
         if scenario.loop is None or scenario.setpoint is None:
             cause = "has no loop with a setpoint, so there is nothing to tune"
             raise InputError(cause, where=scenario.places.name)
     ports = check_scenario(scenarios[0], every_controller=False)[0]
-    space = Space(scenarios[0], parameters)
+    space = SearchSpace(scenarios[0], parameters)
     first = space.entry_with(space.values(space.start()))
-    grounds = []
+    cases = []
     for scenario in scenarios:
         variant = with_controller(scenario, space.name, first)
         try:
@@ -158,32 +161,38 @@ def _prepare(
             if error.where.startswith("--set controller"):
                 error.where = scenario.places.name
             raise
-        goal.check(known_figures(variant, signals))
-        grounds.append((scenario, prepare_extras(variant, goal.extras)))
-    return space, grounds, ports
+        goal.check(available_kpis(variant, signals))
+        cases.append((scenario, prepare_metrics(variant, goal.metrics)))
+    return space, cases, ports
 
 
-def _conclude(
-    scenario: Scenario, space: Space, goal: Objective, tried: list[Candidate], folder: Path | None
+def _best_tuning(
+    scenario: Scenario,
+    space: SearchSpace,
+    goal: Objective,
+    tried: list[Candidate],
+    folder: Path | None,
 ) -> Tuning:
     def rows(candidates: Sequence[Candidate]) -> list[Row]:
-        return [dict(zip(space.names, v, strict=True)) | verdict_row(of) for v, of in candidates]
+        return [dict(zip(space.names, v, strict=True)) | evaluation_row(of) for v, of in candidates]
 
     front = pareto_front(tried) if len(goal.sums) == 2 else []
-    values, verdict = (
+    values, evaluation = (
         knee(front) if front else min(tried, key=lambda c: (c[1].violation, c[1].costs))
     )
     bounds = [
         {"parameter": name, "start": d.start, "tuned": value, "low": d.low, "high": d.high}
-        | {"at_bound": not _NEAR_BOUND < d.share(value) < 1 - _NEAR_BOUND}
+        | {"at_bound": not _NEAR_BOUND < d.fraction(value) < 1 - _NEAR_BOUND}
         for name, d, value in zip(space.names, space.dimensions, values, strict=True)
     ]
     return Tuning(
         with_controller(scenario, space.name, space.entry_with(values)),
         dict(zip(space.names, values, strict=True)),
         goal.labels,
-        f"no candidate is acceptable; with the best, {verdict.cause}" if verdict.cause else "",
-        [_score("tuned", "tuning", verdict)],
+        f"no candidate is acceptable; with the best, {evaluation.cause}"
+        if evaluation.cause
+        else "",
+        [_score("tuned", "tuning", evaluation)],
         bounds,
         rows(tried),
         rows(front),
@@ -191,5 +200,5 @@ def _conclude(
     )
 
 
-def _score(controller: str, seeds: str, verdict: Verdict) -> Row:
-    return {"controller": controller, "seeds": seeds} | verdict_row(verdict)
+def _score(controller: str, seeds: str, evaluation: Evaluation) -> Row:
+    return {"controller": controller, "seeds": seeds} | evaluation_row(evaluation)

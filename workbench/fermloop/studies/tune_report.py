@@ -11,31 +11,31 @@ from fermloop.results.output_folder import write_record
 from fermloop.results.run_folder import versions
 from fermloop.scenario.document import dump_document
 from fermloop.scenario.loading import portable, save_scenario
-from fermloop.studies.report_parts import name_of, responses, wide_axis
+from fermloop.studies.report_parts import auto_axis, responses, scenario_name
 from fermloop.studies.search import METHODS
 from fermloop.studies.study import write_table
-from fermloop.studies.trial import Outcome
+from fermloop.studies.trial import TrialResult
 from fermloop.studies.tuning import Tuning, bounds_table, scores_table
 from fermloop.ui.figures import Axis, Line, Plot, Points, Trace
 from fermloop.ui.page import Code, Facts, Highlight, PageSection, PageTable, Part, write_page
 
 RECORD = "tuning.json"
-_MOST_PARAMETERS = 12
+_MAX_PARAMETERS = 12
 
 
-def facts_of(tuning: Tuning) -> dict[str, Any]:
+def tuning_record(tuning: Tuning) -> dict[str, Any]:
     name = tuning.scenario.controller_named()[0]
     facts = ("objective", "parameters", "cause", "scores", "bounds", "front")
     return {"controller": name} | {fact: getattr(tuning, fact) for fact in facts}
 
 
 def write_tuning(
-    tuning: Tuning, settings: dict[str, Any], runs: Mapping[str, Outcome], ports: Sequence[Port]
+    tuning: Tuning, settings: dict[str, Any], runs: Mapping[str, TrialResult], ports: Sequence[Port]
 ) -> None:
-    """A controller that is not acceptable is in the record, and in no ``scenario.yaml``."""
+    """Write the folder. It gets a ``scenario.yaml`` only if the result is acceptable."""
     folder = tuning.folder
     assert folder is not None
-    write_record(folder, RECORD, settings | facts_of(tuning) | {"versions": versions()})
+    write_record(folder, RECORD, settings | tuning_record(tuning) | {"versions": versions()})
     write_table(folder / "candidates.csv", tuning.candidates)
     (folder / "front.csv").unlink(missing_ok=True)
     if tuning.front:
@@ -48,7 +48,7 @@ def write_tuning(
     result: list[Part] = [Highlight(tuning.cause, "bad")] if tuning.cause else []
     if settings["status"] != "finished":
         result.append(
-            Highlight("The search was stopped, and its best so far is unchecked.", "warn")
+            Highlight("The search was stopped, and its best candidate was not checked.", "warn")
         )
     method = METHODS[settings["method"]] if len(tuning.objective) == 1 else "NSGA-II"
     result += [
@@ -65,7 +65,7 @@ def write_tuning(
         PageSection("Responses", responses(tuning.scenario, ports, curves)),
         PageSection("Convergence", _convergence(tuning)),
     ]
-    title = f"Tuning of {name} on {name_of(tuning.scenario)}"
+    title = f"Tuning of {name} on {scenario_name(tuning.scenario)}"
     write_page(folder / "report.html", title, sections, subtitle=tuning.scenario.description)
 
 
@@ -96,12 +96,12 @@ def _convergence(tuning: Tuning) -> list[Part]:
     best = np.fmin.accumulate(np.where(good, cost, np.nan))
     traces = dots(cost, with_rejected=not good.any())
     traces.append(Line("best so far", number, best, colour="ink", steps=True))
-    parts: list[Part] = [Plot(Axis("Candidate"), wide_axis("cost", cost), traces, height=300)]
-    for bound in tuning.bounds[:_MOST_PARAMETERS]:
+    parts: list[Part] = [Plot(Axis("Candidate"), auto_axis("cost", cost), traces, height=300)]
+    for bound in tuning.bounds[:_MAX_PARAMETERS]:
         name, ends = bound["parameter"], np.array([bound["low"], bound["high"]], dtype=float)
         # A logarithmic axis cannot show a negative gain as it is.
-        mirrored = wide_axis(f"−{name}", -ends)
-        axis, sign = (mirrored, -1) if mirrored.log else (wide_axis(name, ends), 1)
+        mirrored = auto_axis(f"−{name}", -ends)
+        axis, sign = (mirrored, -1) if mirrored.log else (auto_axis(name, ends), 1)
         traces = dots(sign * _column(rows, name), with_rejected=True)
         parts.append(Plot(Axis("Candidate"), axis, traces, height=300))
     return parts
@@ -114,16 +114,16 @@ def _front(tuning: Tuning) -> list[Part]:
     chosen = [row for row in tuning.scores if row["controller"] == "tuned"][:1]
     start = [row for row in tuning.scores if row["controller"] == "start"][:1]
 
-    def places(rows: Sequence[Mapping[str, Any]]) -> tuple[Any, Any]:
+    def costs(rows: Sequence[Mapping[str, Any]]) -> tuple[Any, Any]:
         return _column(rows, "second_cost"), _column(rows, "cost")
 
     notes = [", ".join(f"{name} {row[name]:g}" for name in tuning.parameters) for row in front]
     traces: list[Trace] = [
-        Points("candidates", *places(usable), colour="grey", size=4),
-        Line("front", *places(front), colour=0),
-        Points("front", *places(front), colour=0, notes=notes),
-        Points("start", *places(start), colour="ink", symbol="square", size=10),
-        Points("chosen", *places(chosen), colour="red", symbol="star", size=14),
+        Points("candidates", *costs(usable), colour="grey", size=4),
+        Line("front", *costs(front), colour=0),
+        Points("front", *costs(front), colour=0, notes=notes),
+        Points("start", *costs(start), colour="ink", symbol="square", size=10),
+        Points("chosen", *costs(chosen), colour="red", symbol="star", size=14),
     ]
-    x, y = map(wide_axis, tuning.objective[::-1], places(usable))
+    x, y = map(auto_axis, tuning.objective[::-1], costs(usable))
     return [Plot(x, y, traces), "front.csv lists the parameters of every point on the front."]

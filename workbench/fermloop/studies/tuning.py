@@ -10,11 +10,11 @@ import numpy as np
 
 from fermloop.core.values import finite
 from fermloop.scenario.schema import Scenario
-from fermloop.studies.objective import Verdict
+from fermloop.studies.objective import Evaluation
 from fermloop.studies.study import Row
 
 Values = tuple[float, ...]
-Candidate = tuple[Values, Verdict]
+Candidate = tuple[Values, Evaluation]
 
 
 @dataclass
@@ -43,14 +43,14 @@ def cost_names(count: int) -> list[str]:
     return ["cost", "second_cost"][:count]
 
 
-def verdict_row(verdict: Verdict) -> dict[str, Any]:
-    costs = map(finite, verdict.costs)
-    named = dict(zip(cost_names(len(verdict.costs)), costs, strict=True))
-    return named | verdict.kpis | {"cause": verdict.cause}
+def evaluation_row(evaluation: Evaluation) -> dict[str, Any]:
+    costs = map(finite, evaluation.costs)
+    named = dict(zip(cost_names(len(evaluation.costs)), costs, strict=True))
+    return named | evaluation.kpis | {"cause": evaluation.cause}
 
 
 def pareto_front(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Those acceptable ones that no other beats on both costs, by rising first cost."""
+    """The acceptable candidates that no other beats on both costs, by rising first cost."""
     front: list[Candidate] = []
     usable = (c for c in candidates if not c[1].violation and math.isfinite(sum(c[1].costs)))
     for candidate in sorted(usable, key=lambda c: c[1].costs):
@@ -60,8 +60,8 @@ def pareto_front(candidates: Sequence[Candidate]) -> list[Candidate]:
 
 
 def knee(front: Sequence[Candidate]) -> Candidate:
-    """The nearest to the least of both costs: by ratio where they are positive, else by range."""
-    costs = np.array([verdict.costs for _, verdict in front])
+    """The point nearest to the ideal point, on log scales if all costs are positive."""
+    costs = np.array([evaluation.costs for _, evaluation in front])
     scaled = np.log(costs) if (costs > 0).all() else costs / (np.ptp(costs, axis=0) + 1e-300)
     return front[int(np.argmin(np.linalg.norm(scaled - scaled.min(axis=0), axis=1)))]
 

@@ -12,7 +12,7 @@ from fermloop.core.ticks import format_duration, parse_duration
 from fermloop.core.values import parse_number
 from fermloop.scenario.document import parse_value
 
-MOST_CASES = 50_000
+MAX_CASES = 50_000
 
 _CALL = re.compile(r"\s*([A-Za-z_]+)\s*\((.*)\)\s*")
 _SPACINGS = {"linspace": "FIRST, LAST, COUNT", "logspace": "FIRST, LAST, COUNT"}
@@ -34,16 +34,18 @@ def is_duration(value: object) -> bool:
 
 
 def grid_values(given: Any) -> list[Any]:
-    """From a list, from ``1 s, 5 s``, or from ``linspace(0, 0.05, 6)``."""
+    """The values of a list, or of text such as ``1 s, 5 s`` or ``linspace(0, 0.05, 6)``."""
     if isinstance(given, str) and _CALL.fullmatch(given):
-        return _spaced(*_call(given, _SPACINGS))
+        return _spaced(*_parse_call(given, _SPACINGS))
     if isinstance(given, str):
         given = parse_value(f"[{given}]", given)
     if isinstance(given, dict) or not isinstance(given, Iterable):
-        raise InputError("is no list of values", "Write [a, b, c] or linspace(FIRST, LAST, COUNT).")
+        raise InputError(
+            "is not a list of values", "Write [a, b, c] or linspace(FIRST, LAST, COUNT)."
+        )
     values = [
         value.tolist() if hasattr(value, "tolist") else value
-        for _, value in zip(range(MOST_CASES + 1), given, strict=False)
+        for _, value in zip(range(MAX_CASES + 1), given, strict=False)
     ]
     if not values:
         raise InputError("has no values", "Give at least one.")
@@ -52,30 +54,32 @@ def grid_values(given: Any) -> list[Any]:
 
 @dataclass(frozen=True)
 class Distribution:
-    quantile: Callable[[float], float]
-    timed: bool
+    """A random variable, given by its quantile function. Times are in ticks."""
 
-    def value(self, chance: float) -> float | str:
-        """The value that this share of all draws lies below."""
-        return _written(self.quantile(chance), self.timed)
+    quantile: Callable[[float], float]
+    is_time: bool
+
+    def value(self, probability: float) -> float | str:
+        """The quantile, as it would be written in a scenario."""
+        return _scenario_value(self.quantile(probability), self.is_time)
 
 
 def distribution(given: Any) -> Distribution:
-    name, arguments = _call(str(given), _DISTRIBUTIONS)
+    name, arguments = _parse_call(str(given), _DISTRIBUTIONS)
     if not 2 <= len(arguments) <= (4 if name == "normal" else 2):
         raise InputError("has the wrong number of values", f"Write {name}({_DISTRIBUTIONS[name]}).")
-    (first, second, *ends), timed = _numbers(arguments)
+    (first, second, *ends), is_time = _numbers(arguments)
     if name == "normal":
-        return Distribution(_normal(first, second, *ends), timed)
+        return Distribution(_normal(first, second, *ends), is_time)
     if name == "lognormal":
         if first <= 0 or not 1 < second < 1e6:
             hint = "A factor of 1.1 is a standard deviation of about 10 %."
             raise InputError("needs a median above 0 and a factor above 1", hint)
         standard = _normal(0.0, 1.0)
-        return Distribution(lambda p: first * math.pow(second, standard(p)), timed)
+        return Distribution(lambda p: first * math.pow(second, standard(p)), is_time)
     if first >= second:
         raise InputError("its low end is not below its high end", f"Write {name}(LOW, HIGH).")
-    return Distribution(_between(first, second, log=name == "loguniform"), timed)
+    return Distribution(_interpolator(first, second, log=name == "loguniform"), is_time)
 
 
 def _normal(
@@ -90,7 +94,7 @@ def _normal(
     return lambda p: normal.inv_cdf(min(max(below + p * within, 1e-16), 1 - 1e-16))
 
 
-def _between(first: float, last: float, *, log: bool) -> Callable[[float], float]:
+def _interpolator(first: float, last: float, *, log: bool) -> Callable[[float], float]:
     if not log:
         return lambda share: first + share * (last - first)
     if first * last <= 0:
@@ -104,14 +108,14 @@ def _spaced(name: str, arguments: list[str]) -> list[Any]:
         raise InputError(
             "needs two ends and a count of 2 or more", f"Write {name}({_SPACINGS[name]})."
         )
-    if int(count) > MOST_CASES:
-        raise InputError(f"has more values than the limit of {MOST_CASES:,} cases", "Take fewer.")
-    (first, last), timed = _numbers(arguments[:2])
-    at = _between(first, last, log=name == "logspace")
-    return [_written(at(index / (int(count) - 1)), timed) for index in range(int(count))]
+    if int(count) > MAX_CASES:
+        raise InputError(f"has more values than the limit of {MAX_CASES:,} cases", "Take fewer.")
+    (first, last), is_time = _numbers(arguments[:2])
+    at = _interpolator(first, last, log=name == "logspace")
+    return [_scenario_value(at(index / (int(count) - 1)), is_time) for index in range(int(count))]
 
 
-def _call(text: str, known: dict[str, str]) -> tuple[str, list[str]]:
+def _parse_call(text: str, known: dict[str, str]) -> tuple[str, list[str]]:
     if not (match := _CALL.fullmatch(text)):
         forms = ", ".join(f"{name}({arguments})" for name, arguments in known.items())
         raise InputError(f"'{text}' is not understood", f"Write one of {forms}.")
@@ -121,13 +125,13 @@ def _call(text: str, known: dict[str, str]) -> tuple[str, list[str]]:
 
 
 def _numbers(arguments: list[str]) -> tuple[list[float], bool]:
-    """Plain numbers, or ticks if they are times."""
-    timed = any(map(is_duration, arguments))
-    return [float(parse_duration(a)) if timed else parse_number(a) for a in arguments], timed
+    """The arguments as numbers, or as ticks if they are times, and whether they are times."""
+    is_time = any(map(is_duration, arguments))
+    return [float(parse_duration(a)) if is_time else parse_number(a) for a in arguments], is_time
 
 
-def _written(value: float, timed: bool) -> float | str:
-    if timed:
+def _scenario_value(value: float, is_time: bool) -> float | str:
+    if is_time:
         return format_duration(round(value))
     # 0.03, not 0.030000000000000002; and a whole number suits keys that take no other.
     value = float(f"{value:.12g}")

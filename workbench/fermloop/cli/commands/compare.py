@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from fermloop.cli import options, studying
+from fermloop.cli import options, studies
 
 
 def compare(
@@ -16,13 +16,13 @@ def compare(
     seeds: Annotated[
         int, typer.Option("--seeds", metavar="N", help="How many seeds each controller runs on.")
     ] = 5,
-    kpis: studying.Kpis = None,
+    kpis: studies.Kpis = None,
     settings: options.Settings = None,
     seed: options.Seed = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
-    workers: studying.Workers = None,
-    cluster: studying.Cluster = None,
+    workers: studies.Workers = None,
+    cluster: studies.Cluster = None,
     as_json: options.Json = False,
 ) -> None:
     """Run all of a scenario's controllers on the same seeds.
@@ -31,7 +31,7 @@ def compare(
     """
     from fermloop.studies.compare import compare
 
-    with studying.studying(out, ("compare", scenario), "runs") as (folder, progress):
+    with studies.study_output(out, ("compare", scenario), "runs") as (folder, progress):
         study = compare(
             scenario,
             controllers=controllers,
@@ -45,7 +45,7 @@ def compare(
             cluster=cluster,
             progress=progress,
         )
-    studying.print_summary(study, as_json)
+    studies.print_study(study, as_json)
 
 
 def register(app: typer.Typer) -> None:

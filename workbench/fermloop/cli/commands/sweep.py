@@ -5,10 +5,10 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from fermloop.cli import options, studying
+from fermloop.cli import options, studies
 
-_KEPT = (
-    "The finished cases are kept. To go on, repeat the command with --out DIR and no --overwrite."
+_IF_STOPPED = (
+    "The finished cases are kept. To resume, repeat the command with --out DIR and no --overwrite."
 )
 
 
@@ -39,30 +39,32 @@ def sweep(
     seeds: Annotated[
         int | None, Option("--seeds", metavar="N", help="Seeds for each case. Default: 1.")
     ] = None,
-    kpis: studying.Kpis = None,
+    kpis: studies.Kpis = None,
     controller: options.ControllerName = None,
     settings: options.Settings = None,
     seed: options.Seed = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
-    workers: studying.Workers = None,
-    cluster: studying.Cluster = None,
+    workers: studies.Workers = None,
+    cluster: studies.Cluster = None,
     as_json: options.Json = False,
 ) -> None:
     """Run a grid over any scenario keys, or Monte Carlo over their distributions.
 
-    The same command with the same --out goes on where an interrupted sweep stopped. A study has
+    The same command with the same --out resumes an interrupted sweep. A study has
     at most 50,000 cases.
 
     Example: fermloop sweep fedbatch --grid step=5s,10s,15s --grid controller=gs-pi,mfa
     """
     from fermloop.studies.sweep import sweep
 
-    with studying.studying(out, ("sweep", scenario), "cases", _KEPT) as (folder, progress):
+    with studies.study_output(out, ("sweep", scenario), "cases", _IF_STOPPED) as (folder, progress):
         study = sweep(
             scenario,
-            grid=studying.pairs("--grid", grid, "step=5s,10s"),
-            random=studying.pairs("--random", random, "'plant.parameters.m=uniform(0.02,0.03)'"),
+            grid=studies.parse_pairs("--grid", grid, "step=5s,10s"),
+            random=studies.parse_pairs(
+                "--random", random, "'plant.parameters.m=uniform(0.02,0.03)'"
+            ),
             samples=samples,
             seeds=seeds,
             kpis=kpis or None,
@@ -75,7 +77,7 @@ def sweep(
             cluster=cluster,
             progress=progress,
         )
-    studying.print_summary(study, as_json)
+    studies.print_study(study, as_json)
 
 
 def register(app: typer.Typer) -> None:

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from fermloop.cli import options, studying
+from fermloop.cli import options, studies
 from fermloop.cli.output import print_json, print_table
 
 if TYPE_CHECKING:
     from fermloop.studies.tuning import Tuning
 
-_KEPT = "The best candidate so far is in DIR, unchecked."
+_IF_STOPPED = "The best candidate so far is in DIR. It was not checked on fresh seeds."
 
 
 def tune(
@@ -40,7 +40,7 @@ def tune(
     ] = "iae",
     require: Annotated[
         list[str] | None,
-        Option("--require", metavar="KPI=MOST", help="An upper bound, as in peak_sensitivity=2."),
+        Option("--require", metavar="KPI=MAX", help="An upper bound, as in peak_sensitivity=2."),
     ] = None,
     method: Annotated[
         str,
@@ -62,8 +62,8 @@ def tune(
     seed: options.Seed = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
-    workers: studying.Workers = None,
-    cluster: studying.Cluster = None,
+    workers: studies.Workers = None,
+    cluster: studies.Cluster = None,
     as_json: options.Json = False,
 ) -> None:
     """Search a controller's parameters, and write a scenario that is ready to run.
@@ -72,19 +72,22 @@ def tune(
     """
     from fermloop.studies.tune import tune
 
-    ranges = studying.pairs("--param", parameters, "kp=0.1:10", bare=True)
+    ranges = studies.parse_pairs("--param", parameters, "kp=0.1:10", bare=True)
     # tune checks these three, and names the option in its error.
     bounds: Any = {name: tuple(text.split(":")) if text else None for name, text in ranges.items()}
-    limits: Any = studying.pairs("--require", require, "overshoot=10")
-    way: Any = method
-    with studying.studying(out, ("tune", scenarios[0]), "candidates", _KEPT) as (folder, progress):
+    limits: Any = studies.parse_pairs("--require", require, "overshoot=10")
+    any_method: Any = method
+    with studies.study_output(out, ("tune", scenarios[0]), "candidates", _IF_STOPPED) as (
+        folder,
+        progress,
+    ):
         tuning = tune(
             scenarios,
             controller=controller,
             parameters=bounds,
             objective=objective,
             require=limits,
-            method=way,
+            method=any_method,
             budget=budget,
             population=population,
             seeds=seeds,
@@ -105,11 +108,11 @@ def tune(
 
 
 def _print(tuning: "Tuning", as_json: bool) -> None:
-    from fermloop.studies.tune_report import facts_of
+    from fermloop.studies.tune_report import tuning_record
     from fermloop.studies.tuning import bounds_table, scores_table
 
     if as_json:
-        print_json({"folder": tuning.folder} | facts_of(tuning))
+        print_json({"folder": tuning.folder} | tuning_record(tuning))
         return
     print(f"Cost: {' against '.join(tuning.objective)}\n")
     print_table(*bounds_table(tuning))

@@ -1,4 +1,4 @@
-"""A sweep's folder, which remembers each case as it finishes."""
+"""A sweep's folder, whose journal records each case as it finishes."""
 
 import json
 import os
@@ -11,15 +11,15 @@ from fermloop.core.errors import InputError
 from fermloop.results.output_folder import FORMAT, check_folder, write_record
 from fermloop.results.run_folder import _lock, read_versioned, versions
 from fermloop.studies.plan import Plan
-from fermloop.studies.trial import Outcome
+from fermloop.studies.trial import TrialResult
 
 RECORD = "sweep.json"
 _JOURNAL = "journal.jsonl"
 _RESULTS = (_JOURNAL, "cases.csv", "summary.csv", "report.html")
 
 
-class Journal:
-    """Locked while open. A folder with the same plan is continued."""
+class SweepFolder:
+    """The output folder, locked while open. A sweep with the same plan is resumed in it."""
 
     def __init__(self, folder: Path, plan: Plan, *, overwrite: bool) -> None:
         self.folder = folder
@@ -34,8 +34,8 @@ class Journal:
             "versions": versions(),
         }
         check_folder(folder, RECORD, overwrite=True)
-        goes_on = (folder / RECORD).is_file() and not overwrite
-        if goes_on:
+        resume = (folder / RECORD).is_file() and not overwrite
+        if resume:
             earlier = read_versioned(folder / RECORD, FORMAT).get("fingerprint")
             if earlier != self._record["fingerprint"]:
                 cause = "holds a sweep with other values, another scenario or other files"
@@ -44,35 +44,35 @@ class Journal:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._lock = _lock(folder)
-            for name in () if goes_on else _RESULTS:
+            for name in () if resume else _RESULTS:
                 (folder / name).unlink(missing_ok=True)
-            self.note("running")
+            self.set_status("running")
             self._file = (folder / _JOURNAL).open("a+b")
         except OSError as error:
             raise InputError(f"cannot be written: {error.strerror}", where=str(folder)) from None
 
-    def earlier(self) -> Iterator[tuple[int, Outcome]]:
-        """The cases that are done. A line that a kill cut short is dropped, and runs again."""
+    def finished_cases(self) -> Iterator[tuple[int, TrialResult]]:
+        """Read the journal. A last line that a kill cut short is dropped, and runs again."""
         self._file.seek(0)
-        whole = 0
+        complete_bytes = 0
         for line in self._file:
             if not line.endswith(b"\n"):
                 break
-            whole += len(line)
+            complete_bytes += len(line)
             try:
                 entry = json.loads(line)
-                case, outcome = entry.pop("case"), Outcome(**entry)
+                case, outcome = entry.pop("case"), TrialResult(**entry)
             except (ValueError, TypeError, KeyError, AttributeError):
                 continue
             if case in range(self._record["cases"]):
                 yield case, outcome
-        self._file.truncate(whole)
+        self._file.truncate(complete_bytes)
 
-    def add(self, case: int, outcome: Outcome) -> None:
+    def add(self, case: int, outcome: TrialResult) -> None:
         self._file.write(json.dumps({"case": case} | asdict(outcome)).encode() + b"\n")
         self._file.flush()
 
-    def note(self, status: str) -> None:
+    def set_status(self, status: str) -> None:
         write_record(self.folder, RECORD, {"status": status} | self._record)
 
     def close(self) -> None:

@@ -32,14 +32,14 @@ Kpis = Annotated[
 ]
 
 _LOG_SECONDS = 10.0
-_MOST_ROWS = 60
-_MOST_CAUSES = 5
+_MAX_ROWS = 60
+_MAX_CAUSES = 5
 
 
-def pairs(
+def parse_pairs(
     option: str, given: list[str] | None, example: str, *, bare: bool = False
 ) -> dict[str, str]:
-    """``KEY=TEXT`` options. With ``bare``, a key may stand alone."""
+    """Parse ``KEY=TEXT`` options. With ``bare``, a key may stand alone."""
     found: dict[str, str] = {}
     for item in given or ():
         key, text = split_pair(option, item, example, bare=bare)
@@ -50,13 +50,16 @@ def pairs(
 
 
 @contextmanager
-def studying(
-    out: Path | None, words: tuple[str, str], counted: str, kept: str = ""
+def study_output(
+    out: Path | None, label: tuple[str, str], unit: str, on_interrupt: str = ""
 ) -> Iterator[tuple[Path, Callable[[int, int], None]]]:
-    """The study's folder and its progress line. ``kept`` says what an early end leaves."""
+    """Yield the study's folder and a progress callback, and handle Ctrl-C and SIGTERM.
+
+    ``label`` is the command and the scenario. ``on_interrupt`` is printed if the study ends early.
+    """
     from fermloop.results.run_folder import fresh_folder
 
-    folder = out or fresh_folder(options.RUNS, words[0], Path(words[1]).stem)
+    folder = out or fresh_folder(options.RUNS, label[0], Path(label[1]).stem)
     on_terminal, due = sys.stderr.isatty(), time.monotonic() + _LOG_SECONDS
     begun = False
 
@@ -64,10 +67,10 @@ def studying(
         nonlocal due, begun
         begun = True
         if on_terminal:
-            print(f"\r{done} of {total} {counted}", end="", file=sys.stderr, flush=True)
+            print(f"\r{done} of {total} {unit}", end="", file=sys.stderr, flush=True)
         elif time.monotonic() > due:
             due = time.monotonic() + _LOG_SECONDS
-            print(f"{done} of {total} {counted}", file=sys.stderr)
+            print(f"{done} of {total} {unit}", file=sys.stderr)
 
     # dask logs a traceback for a lost scheduler, which the study then reports in its own words.
     for name in ("distributed.client", "distributed.batched", "tornado.application"):
@@ -80,8 +83,8 @@ def studying(
             finally:
                 print("\r\x1b[K" if on_terminal and begun else "", end="", file=sys.stderr)
     except (KeyboardInterrupt, Exception) as error:
-        if begun and kept:
-            print(kept.replace("DIR", str(folder)), file=sys.stderr)
+        if begun and on_interrupt:
+            print(on_interrupt.replace("DIR", str(folder)), file=sys.stderr)
         if not isinstance(error, KeyboardInterrupt):
             raise
         print("stopped", file=sys.stderr)
@@ -97,23 +100,23 @@ def _without_traceback(record: logging.LogRecord) -> bool:
     return not record.exc_info
 
 
-def print_summary(study: "Study", as_json: bool) -> None:
-    """Exits with 1 if a run failed or missed a requirement."""
+def print_study(study: "Study", as_json: bool) -> None:
+    """Print the summary. Exits with 1 if a run failed or missed a requirement."""
     from fermloop.studies.study import summary_table
 
     if as_json:
         print_json({"folder": study.folder, "summary": study.summary, "cases": study.cases})
     else:
         header, rows = summary_table(study)
-        print_table(header, rows[:_MOST_ROWS])
-        if len(rows) > _MOST_ROWS:
-            print(f"These are the first {_MOST_ROWS} of {len(rows)} rows in summary.csv.")
+        print_table(header, rows[:_MAX_ROWS])
+        if len(rows) > _MAX_ROWS:
+            print(f"These are the first {_MAX_ROWS} of {len(rows)} rows in summary.csv.")
         print(f"Finished: {study.folder}", flush=True)
-    troubled = [case for case in study.cases if case["status"] != "finished" or case["unmet"]]
-    for case in troubled[:_MOST_CAUSES]:
+    failures = [case for case in study.cases if case["status"] != "finished" or case["unmet"]]
+    for case in failures[:_MAX_CAUSES]:
         values = ", ".join(f"{key}={case[key]}" for key in dict.fromkeys([*study.keys, "seed"]))
         print(f"case {case['case']} ({values}): {case['cause'] or case['unmet']}", file=sys.stderr)
-    if troubled:
-        count = f"{len(troubled)} of {len(study.cases)} runs"
+    if failures:
+        count = f"{len(failures)} of {len(study.cases)} runs"
         print(f"{count} failed or missed a requirement: see cases.csv", file=sys.stderr)
         raise typer.Exit(1)
