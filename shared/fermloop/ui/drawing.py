@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fermloop.results.thinning import envelope, thin
 from fermloop.ui.figures import (
     Axis,
     Band,
@@ -23,7 +24,6 @@ from fermloop.ui.figures import (
     Stack,
     Trace,
 )
-from fermloop.ui.thinning import envelope, thin
 
 Json = dict[str, Any]
 

@@ -8,10 +8,10 @@ import numpy as np
 from fermloop.core.errors import InputError
 from fermloop.results.kpis import Kpis
 from fermloop.results.result import Result
+from fermloop.results.thinning import thin
 from fermloop.running.launch import run
 from fermloop.scenario.schema import Scenario
 from fermloop.studies.figures_of_merit import Metrics, final_values
-from fermloop.ui.thinning import thin
 
 Curve = tuple[list[float], list[float]]
 """Hours and values."""

@@ -11,9 +11,9 @@ import numpy as np
 
 from fermloop.core.component import Port, Row
 from fermloop.core.errors import InputError
+from fermloop.results.thinning import Array, Thinner, thin
 from fermloop.scenario.schema import Scenario
 from fermloop.ui.report.trends import TIME_COLUMNS, plan_trends
-from fermloop.ui.thinning import Array, Thinner, thin
 
 _BLOCK = 2048
 

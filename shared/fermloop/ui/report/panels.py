@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from fermloop.core.ticks import HOUR
+from fermloop.results.thinning import Array
 from fermloop.scenario.events import Event
 from fermloop.scenario.schema import Scenario
 from fermloop.ui.figures import Axis, Band, Line, Mark, Panel, Points, Trace
 from fermloop.ui.report.history import SignalHistory
 from fermloop.ui.report.trends import LOOP, MODE, MODES, Role, Trend
-from fermloop.ui.thinning import Array
 
 Lines = Callable[[str], tuple[Array, Array]]
 

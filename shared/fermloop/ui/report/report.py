@@ -8,6 +8,7 @@ from fermloop.core.errors import InputError
 from fermloop.core.text import read_text
 from fermloop.core.ticks import format_duration
 from fermloop.results.result import Result, load_run
+from fermloop.results.thinning import BUCKETS
 from fermloop.scenario.schema import Scenario
 from fermloop.ui.figures import Stack
 from fermloop.ui.page import Code, Highlight, PageSection, PageTable, Part, write_page
@@ -15,7 +16,6 @@ from fermloop.ui.report import tables
 from fermloop.ui.report.history import SignalHistory
 from fermloop.ui.report.panels import always_auto, event_marks, overlay_panels, trend_panel
 from fermloop.ui.report.trends import INTERNALS, LOOP, OTHERS, STATES
-from fermloop.ui.thinning import BUCKETS
 
 NAME = "report.html"
 MAX_RUNS = 10

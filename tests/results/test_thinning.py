@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fermloop.ui.thinning import BUCKETS, Thinner, envelope, thin
+from fermloop.results.thinning import BUCKETS, Thinner, envelope, thin
 
 
 def streamed(values, buckets, block):
