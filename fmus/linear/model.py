@@ -2,15 +2,27 @@
 
 from sympy import Eq, Ne, Or, Piecewise
 
-from fermloop.export.model import Expression, Model
-from fermloop.fmi import marks
+from fermloop.export.model import Expression, Model, ModelVariable
+from fermloop.fmi import extensions
 
 HIGHEST = 6
 
 model = Model("linear", "A transfer function up to order 6 with a dead time, in hours")
 
-numerator = model._polynomial("numerator", [0] * HIGHEST + [1], "Numerator")
-denominator = model._polynomial("denominator", [0] * (HIGHEST - 1) + [1, 1], "Denominator")
+
+def polynomial(name: str, values: list[int]) -> list[Expression]:
+    """Parameters name[1], name[2], ... from the highest power down, which a list can set."""
+    symbols = []
+    for index, value in enumerate(values, 1):
+        about = f"{name.capitalize()}, coefficient of s^{len(values) - index}"
+        variable = ModelVariable(f"{name}[{index}]", "parameter", "", about, value)
+        variable.quantity = extensions.POLYNOMIAL
+        symbols.append(model.declarations.add(variable).symbol)
+    return symbols
+
+
+numerator = polynomial("numerator", [0] * HIGHEST + [1])
+denominator = polynomial("denominator", [0] * (HIGHEST - 1) + [1, 1])
 delay = model.parameter("delay", 0, "h", "Dead time")
 u_offset = model.parameter("u_offset", 0, "", "Input at the operating point")
 y_offset = model.parameter("y_offset", 0, "", "Output at the operating point")
@@ -24,18 +36,22 @@ for lead in range(HIGHEST):
     )
 
 
-def by_lead(values: list[Expression]) -> Expression:
+def by_leading_coefficient(values: list[Expression]) -> Expression:
     """The value that goes with the place of the denominator's first coefficient that is not 0."""
     return Piecewise(*zip(values, (Ne(d, 0) for d in denominator), strict=False), (0, True))
 
 
-def normalised(name: str, polynomial: list[Expression], k: int) -> Expression:
-    ratios = [c / d for c, d in zip(polynomial[k:], denominator, strict=False)]
-    return model.local(f"{name}{k}", by_lead(ratios), "", "Coefficient of the observer form")
+def normalised(name: str, coefficients: list[Expression], k: int) -> Expression:
+    ratios = [c / d for c, d in zip(coefficients[k:], denominator, strict=False)]
+    return model.local(
+        f"{name}{k}", by_leading_coefficient(ratios), "", "Coefficient of the observer form"
+    )
 
 
-model.local("order", by_lead(list(range(HIGHEST, 0, -1))), "", "Order of the denominator")
-model._variables["order"].quantity = marks.ORDER
+model.local(
+    "order", by_leading_coefficient(list(range(HIGHEST, 0, -1))), "", "Order of the denominator"
+)
+model.declarations.variables["order"].quantity = extensions.ORDER
 
 # Observer form. The states beyond the order get no input, and stay at zero.
 change = model.delayed(u, delay, before=u_offset) - u_offset

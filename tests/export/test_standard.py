@@ -11,7 +11,7 @@ from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
 
 from fermloop.core.builtin import FMU_SOURCES, FMUS, model_names
-from fermloop.export.units import base_unit
+from fermloop.export.description import base_unit
 
 VERSIONS = pytest.mark.parametrize("folder", [FMUS, FMUS / "fmi2"], ids=["3", "2"])
 
@@ -83,6 +83,9 @@ def test_an_importers_mistakes_are_errors_and_a_reset_starts_afresh(folder, tmp_
         ("mmol/(L.h)", {"mol": 1, "m": -3, "s": -1, "factor": 1 / 3600}),
         ("mmol/L/h", {"mol": 1, "m": -3, "s": -1, "factor": 1 / 3600}),
         ("g/(L h^2)/s", {"kg": 1, "m": -3, "s": -3, "factor": 1 / 3600**2}),
+        ("g/L h", {"kg": 1, "m": -3, "s": -1, "factor": 1 / 3600}),
+        ("(g/L) h", {"kg": 1, "m": -3, "s": 1, "factor": 3600}),
+        ("S", None),
         ("1/min", {"s": -1, "factor": 1 / 60}),
         ("h-1", {"s": -1, "factor": 1 / 3600}),
         ("degC", {"K": 1, "offset": 273.15}),

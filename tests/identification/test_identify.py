@@ -8,7 +8,7 @@ from scipy import signal
 
 from fermloop.core.errors import InputError
 from fermloop.identification.identify import identify
-from fermloop.identification.response import jumps_of, responses
+from fermloop.identification.response import input_steps, responses
 from fermloop.running.launch import run
 from fermloop.scenario.loading import load_scenario
 
@@ -29,7 +29,7 @@ def step_test(save, output, hours=HOURS, at=1.0):
 @pytest.mark.parametrize("poles", [[-1, -1, -1], [0, -2], [0.3, -400], [-1 + 3j, -1 - 3j, -9]])
 def test_responses_agree_with_scipy_for_any_poles_and_input(poles):
     denominator, inputs = np.poly(poles), np.random.default_rng(0).normal(size=len(HOURS))
-    found = responses(denominator, jumps_of(HOURS, inputs, 0), HOURS)
+    found = responses(denominator, input_steps(HOURS, inputs, 0), HOURS)
     for power, column in enumerate(found.T):
         expected = signal.lsim(([1] + [0] * power, denominator), inputs, HOURS, interp=False)[1]
         assert column == pytest.approx(expected, abs=1e-10)

@@ -7,7 +7,7 @@ import pytest
 
 from fermloop.core.errors import InputError
 from fermloop.identification.replay import replay
-from fermloop.identification.sampling import find_draws
+from fermloop.identification.withdrawals import find_withdrawals
 from fermloop.results.signals_file import read_signals
 from fermloop.running.launch import run
 from fermloop.tables.options import TableOptions
@@ -78,13 +78,17 @@ def test_a_sample_lowers_the_weight_and_not_the_concentration(save):
     ids=["noise", "knock", "lift", "evaporation", "the feed stops", "the last digit flickers"],
 )
 def test_what_is_no_sample_is_not_taken_for_one(change):
-    assert find_draws(HOURS, 5 + 0.1 * HOURS + change).times == []
+    assert find_withdrawals(HOURS, 5 + 0.1 * HOURS + change).times == []
 
 
 def test_a_sample_that_takes_a_minute_is_one_sample():
     hours = np.arange(3600) / 3600
-    draws = find_draws(hours, 5 + 0.1 * hours - 0.05 * np.clip((hours - 0.5) * 60, 0, 1))
-    assert len(draws.times) == 1 and draws.total[-1] == pytest.approx(0.05, rel=0.05)
+    withdrawal_times = find_withdrawals(
+        hours, 5 + 0.1 * hours - 0.05 * np.clip((hours - 0.5) * 60, 0, 1)
+    )
+    assert len(withdrawal_times.times) == 1 and withdrawal_times.total[-1] == pytest.approx(
+        0.05, rel=0.05
+    )
 
 
 def test_a_runs_own_signals_give_its_own_estimates(tmp_path):

@@ -43,7 +43,7 @@ def test_a_huge_archive_is_refused_before_it_is_unpacked(workshop):
         open_fmu(path)
 
 
-@pytest.mark.parametrize(("limit", "words"), [("MOST_FILES", "files"), ("MOST_XML_BYTES", "MiB")])
+@pytest.mark.parametrize(("limit", "words"), [("MAX_FILES", "files"), ("MAX_XML_BYTES", "MiB")])
 def test_the_other_limits(workshop, monkeypatch, limit, words):
     monkeypatch.setattr(archive, limit, 1)
     with pytest.raises(InputError, match=words):

@@ -1,7 +1,7 @@
 import pytest
 
 from fermloop.tables.options import TableOptions
-from fermloop.tables.table import Table
+from fermloop.tables.table import DataTable
 
 
 @pytest.fixture
@@ -11,6 +11,6 @@ def read(tmp_path):
     def save_and_read(content, **options):
         path = tmp_path / "log.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return Table(path, TableOptions(**options))
+        return DataTable(path, TableOptions(**options))
 
     return save_and_read

@@ -9,7 +9,7 @@ import pytest
 from fermloop.core.errors import InputError
 from fermloop.tables import grid
 from fermloop.tables.options import TableOptions
-from fermloop.tables.table import Table
+from fermloop.tables.table import DataTable
 
 HEAD = "time [h],our [g/h]\n"
 STACKED = "Reactor,time [h],x\nR1,0,1\nR1,1,2\nR2,0,3\nR2,1,4\n"
@@ -151,13 +151,13 @@ def test_a_file_over_the_limit_is_refused(read, monkeypatch, limit, message):
 def test_real_exports():
     """The expected values were read off the files in a text editor."""
     folder = Path(os.environ["FERMLOOP_TEST_DATA"])
-    online = Table(folder / "mfcs_yeast_F8_online.csv")
+    online = DataTable(folder / "mfcs_yeast_F8_online.csv")
     assert (len(online.hours), online.hours[-1]) == (589, 49)
     assert {"EO2", "ECO2"} <= set(online.dead) and "pO2" not in online.dead
     assert online.series("TEMP", unit="degC").values[:2] == [23.205, 28.28625]
-    offline = Table(folder / "yeast_F8_offline.csv")
+    offline = DataTable(folder / "yeast_F8_offline.csv")
     assert offline.series("cX").values[-1] == 39.96666667
     assert offline.hours_on(online)[1] * 3600 == pytest.approx(7 * 60 + 44)
     options = TableOptions(where={"Reactor/Plate/Flask Number": "R05"}, columns={"x": "CDW_*"})
-    ambr = Table(folder / "ecoli_scaledown_offline.csv", options)
+    ambr = DataTable(folder / "ecoli_scaledown_offline.csv", options)
     assert ambr.series("x", unit="g/L").values[2] == pytest.approx(25)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from fermloop.core.errors import InputError
 from fermloop.tables.options import TableOptions
-from fermloop.tables.table import Table
+from fermloop.tables.table import DataTable
 
 HOURS, OUR, TEMPERATURE = [0, 0.5, 1.25, 2], [0.0833, 1.234, -2.5, 1500], [37, 37.5, 36, 32]
 HEADER = "time [h],our [g/h],temp [°C]\n"
@@ -105,7 +105,7 @@ def test_numbers_come_back_exactly(tmp_path_factory, values, marks, encoding):
     rows = "".join(f"{time + 0.5}|{value!r}\n" for time, value in enumerate(values))
     path = tmp_path_factory.mktemp("table") / "t.csv"
     path.write_text(f"t [h]|µ\n{rows}".replace(".", marks[1]).replace("|", marks[0]), encoding)
-    assert Table(path).series("μ").values == values
+    assert DataTable(path).series("μ").values == values
 
 
 def workbook(path, **sheets):
@@ -137,17 +137,17 @@ def sheet_rows(times, header="time [h]"):
 )
 def test_a_workbook_gives_the_same_numbers(tmp_path, times):
     workbook(tmp_path / "log.dat", Notes=[["Read me"]], Log=sheet_rows(times))
-    assert_is_the_table(Table(tmp_path / "log.dat"))
+    assert_is_the_table(DataTable(tmp_path / "log.dat"))
 
 
 def test_two_sheets_with_tables_need_a_choice(tmp_path):
     path = tmp_path / "log.xlsx"
     workbook(path, Old=sheet_rows([5, 6, 7, 8]), New=sheet_rows(HOURS))
     with pytest.raises(InputError, match=r"several sheets: Old, New.*--sheet"):
-        Table(path)
+        DataTable(path)
     with pytest.raises(InputError, match="Did you mean 'New'"):
-        Table(path, TableOptions(sheet="new"))
-    assert_is_the_table(Table(path, TableOptions(sheet="New")))
+        DataTable(path, TableOptions(sheet="new"))
+    assert_is_the_table(DataTable(path, TableOptions(sheet="New")))
 
 
 def test_a_percentage_cell_is_read_as_it_is_shown(tmp_path):
@@ -156,4 +156,4 @@ def test_a_percentage_cell_is_read_as_it_is_shown(tmp_path):
     for cell in ("B2", "B3"):
         book["Log"][cell].number_format = "0.0%"
     book.save(path)
-    assert Table(path).series("pO2", unit="%").values == pytest.approx([30, 42.5])
+    assert DataTable(path).series("pO2", unit="%").values == pytest.approx([30, 42.5])

@@ -4,7 +4,7 @@ import pytest
 
 from fermloop.core.errors import InputError
 from fermloop.tables.options import TableOptions
-from fermloop.tables.table import Table
+from fermloop.tables.table import DataTable
 
 START = datetime(2025, 1, 12, 23, 30)
 HOURS = [0, 0.5, 1, 12.75, 25]
@@ -107,7 +107,7 @@ def test_a_window_takes_timestamps(read):
 def test_two_files_line_up_by_the_calendar(read, tmp_path):
     log = read("Clock;Age [h];x\n12.01.2025 22:30;-1;1\n13.01.2025 00:30;1;2\n")
     (tmp_path / "samples.csv").write_text(table_of(MOMENTS[1:]))
-    assert Table(tmp_path / "samples.csv").hours_on(log) == pytest.approx(HOURS[1:])
-    zoned = Table(tmp_path / "samples.csv", TableOptions(time_zone="UTC"))
+    assert DataTable(tmp_path / "samples.csv").hours_on(log) == pytest.approx(HOURS[1:])
+    zoned = DataTable(tmp_path / "samples.csv", TableOptions(time_zone="UTC"))
     with pytest.raises(InputError, match="with and without a UTC offset"):
         zoned.hours_on(log)

@@ -1,7 +1,7 @@
 import pytest
 
 from fermloop.core.errors import InputError
-from fermloop.tables.units import conversion
+from fermloop.tables.units import conversion, is_unit
 
 
 @pytest.mark.parametrize(
@@ -12,6 +12,10 @@ from fermloop.tables.units import conversion
         ("mmol/L/h", "g/kg/h", 0.0256),
         ("mmol/(L*h)", "g/kg/h", 0.0256),
         ("mmol L⁻¹ h⁻¹", "g/kg/h", 0.0256),
+        ("g/L h", "g/(L.h)", 1),
+        ("g/L*min", "g/L/h", 60),
+        ("(g/L) min", "g h/L", 1 / 60),
+        ("g/(L/h)", "g min/L", 60),
         ("mM/h", "g/kg/h", 0.0256),
         ("ml", "kg", 0.00125),
         ("m³", "L", 1000),
@@ -36,6 +40,8 @@ def test_one_of_a_unit(given, wanted, value):
         ("g/L", "g/kg", "density"),
         ("mmol/L", "g/L", "cannot be converted"),
         ("mm", "mol/L", "cannot be converted"),
+        ("g/L h", "g h/L", "cannot be converted"),
+        ("g/", "g", "cannot be converted"),
         ("Mg", "kg", "cannot be converted"),
         ("mS", "h", "cannot be converted"),
         ("mg/g", "g/kg/h", "cannot be converted"),
@@ -44,3 +50,8 @@ def test_one_of_a_unit(given, wanted, value):
 def test_nothing_is_converted_by_guessing(given, wanted, message):
     with pytest.raises(InputError, match=message):
         conversion(given, wanted)
+
+
+@pytest.mark.parametrize("ending", ["A", "W", "m", "s0", "G4"])
+def test_the_usual_endings_of_names_are_not_units(ending):
+    assert not is_unit(ending)

@@ -11,20 +11,20 @@ from xml.etree.ElementTree import iterparse
 
 from fermloop.core import builtin
 from fermloop.core.errors import InputError, suggest
-from fermloop.fmi import marks
+from fermloop.fmi import extensions
 from fermloop.fmi.compiler import this_platform
 from fermloop.fmi.variables import Variable, element_names, read_variables
 
 CO_SIMULATION = "co-simulation"
 MODEL_EXCHANGE = "model-exchange"
 
-MOST_BYTES = 2 * 1024**3
-MOST_XML_BYTES = 256 * 1024**2
-MOST_FILES = 50_000
+MAX_BYTES = 2 * 1024**3
+MAX_XML_BYTES = 256 * 1024**2
+MAX_FILES = 50_000
 
 
 @dataclass(frozen=True)
-class Abilities:
+class Capabilities:
     """What an FMU can do through one of its interfaces."""
 
     identifier: str
@@ -47,7 +47,7 @@ class Fmu:
     token: str
     tool: str
     description: str
-    interfaces: dict[str, Abilities]
+    interfaces: dict[str, Capabilities]
     variables: dict[str, Variable] = field(repr=False)
     states: tuple[str, ...]
     """The continuous states, in the order of the state vector."""
@@ -70,7 +70,7 @@ class Fmu:
     @property
     def exported_here(self) -> bool:
         """Whether it is built on fermloop's runtime, which neither prints nor keeps globals."""
-        return self.tool == marks.TOOL
+        return self.tool == extensions.TOOL
 
     def having(self, causality: str) -> list[Variable]:
         return [v for v in self.variables.values() if v.causality == causality and v.numeric]
@@ -130,16 +130,16 @@ def _read(path: Path, _version: tuple[int, ...]) -> Fmu:
 
 def check_entries(entries: list[zipfile.ZipInfo]) -> None:
     """The sizes can be believed, since zipfile never reads past the declared one."""
-    if len(entries) > MOST_FILES:
-        raise InputError(f"it holds {len(entries):,} files, over the limit of {MOST_FILES:,}")
-    if (size := sum(entry.file_size for entry in entries)) > MOST_BYTES:
-        raise InputError(f"it unpacks to {size:,} bytes, over the limit of {MOST_BYTES >> 30} GiB")
+    if len(entries) > MAX_FILES:
+        raise InputError(f"it holds {len(entries):,} files, over the limit of {MAX_FILES:,}")
+    if (size := sum(entry.file_size for entry in entries)) > MAX_BYTES:
+        raise InputError(f"it unpacks to {size:,} bytes, over the limit of {MAX_BYTES >> 30} GiB")
     for entry in entries:
         if leaves_folder(entry.filename):
             cause = f"its entry {entry.filename!r} points outside the FMU's folder"
             raise InputError(cause, "Do not trust this file.")
-        if entry.filename.endswith("Description.xml") and entry.file_size > MOST_XML_BYTES:
-            raise InputError(f"its {entry.filename} is over {MOST_XML_BYTES >> 20} MiB")
+        if entry.filename.endswith("Description.xml") and entry.file_size > MAX_XML_BYTES:
+            raise InputError(f"its {entry.filename} is over {MAX_XML_BYTES >> 20} MiB")
     if not any(entry.filename == "modelDescription.xml" for entry in entries):
         hint = "Zip the content of the FMU's folder, not the folder itself."
         raise InputError("it has no modelDescription.xml at its top", hint)
@@ -162,7 +162,9 @@ def _describe(path: Path, files: list[str]) -> Fmu:
     if source.fmiVersion == "1.0":
         raise InputError("it is FMI 1.0", "Export it again as FMI 2.0 or 3.0.")
     offered = {CO_SIMULATION: source.coSimulation, MODEL_EXCHANGE: source.modelExchange}
-    interfaces = {kind: _abilities(source, each, files) for kind, each in offered.items() if each}
+    interfaces = {
+        kind: _capabilities(source, each, files) for kind, each in offered.items() if each
+    }
     if not interfaces:
         raise InputError("it has neither Co-Simulation nor Model Exchange", "Export it with one.")
     if source.fmiVersion.startswith("3"):
@@ -214,11 +216,11 @@ def _with_derivatives(path: Path) -> list[str]:
     return found
 
 
-def _abilities(source: Any, interface: Any, files: list[str]) -> Abilities:
+def _capabilities(source: Any, interface: Any, files: list[str]) -> Capabilities:
     identifier = interface.modelIdentifier or ""
     if not identifier or leaves_folder(identifier) or {"/", "\\"} & set(identifier):
         raise InputError(f"its model identifier {identifier!r} is not a plain name")
-    return Abilities(
+    return Capabilities(
         identifier=identifier,
         saves_state=interface.canGetAndSetFMUstate and interface.canSerializeFMUstate,
         directional_derivatives=interface.providesDirectionalDerivative,

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from fermloop.core.errors import InputError, suggest
 from fermloop.core.ticks import HOUR, SECOND
-from fermloop.fmi import marks
+from fermloop.fmi import extensions
 from fermloop.fmi.archive import MODEL_EXCHANGE, Fmu
-from fermloop.fmi.exchange import derivative_getter, settle, start_continuous
-from fermloop.fmi.instance import explained, is_double
+from fermloop.fmi.exchange import derivative_getter, finish_event, start_continuous
+from fermloop.fmi.instance import as_run_errors, is_double
 from fermloop.fmi.unpacking import unpack
 from fermloop.fmi.variables import Value, Variable, start_values
 from fermloop.fmi.worker import host
@@ -48,15 +48,15 @@ class Equations:
         self._per_hour = HOUR / time_unit
         self.dead_times: dict[str, float] = {}
         for variable in fmu.variables.values():
-            if variable.quantity.startswith(marks.DEAD_TIME):
-                for name in variable.quantity.removeprefix(marks.DEAD_TIME).split():
+            if variable.quantity.startswith(extensions.DEAD_TIME):
+                for name in variable.quantity.removeprefix(extensions.DEAD_TIME).split():
                     self.dead_times[name] = self.nominal(variable.name)
                 self._start[variable.name] = 0.0
-        self._point = host(_Point, fmu, unpack(fmu, MODEL_EXCHANGE), self._start)
-        self._initial: list[float] = self._point.states()
+        self._evaluator = host(_Evaluator, fmu, unpack(fmu, MODEL_EXCHANGE), self._start)
+        self._initial: list[float] = self._evaluator.states()
         self._changed: set[str] = set()
-        order = [v.name for v in fmu.variables.values() if v.quantity == marks.ORDER]
-        count = int(self._point.values(self._initial, {}, 0.0, order)[0]) if order else None
+        order = [v.name for v in fmu.variables.values() if v.quantity == extensions.ORDER]
+        count = int(self._evaluator.values(self._initial, {}, 0.0, order)[0]) if order else None
         self.states: list[Variable] = [fmu.variables[name] for name in fmu.states[:count]]
         self.start: Array = np.array(self._initial[:count])
 
@@ -66,7 +66,7 @@ class Equations:
 
     def rates(self, x: ArrayLike, inputs: Inputs = None, hours: float = 0.0) -> Array:
         """dx/dt per hour."""
-        rates = self._point.rates(*self._at(x, inputs, hours))
+        rates = self._evaluator.rates(*self._at(x, inputs, hours))
         return np.array([rate * self._per_hour for rate in rates[: len(self.states)]])
 
     def values(
@@ -74,7 +74,7 @@ class Equations:
     ) -> Array:
         """Any variables."""
         known = [self._variable(name).name for name in names]
-        return np.array(self._point.values(*self._at(x, inputs, hours), known))
+        return np.array(self._evaluator.values(*self._at(x, inputs, hours), known))
 
     def linearize(
         self,
@@ -102,7 +102,7 @@ class Equations:
         )
         if exact:
             references = [[v.reference for v in group] for group in (unknowns, knowns)]
-            columns = self._point.slopes(*self._at(x, held, hours), *references)
+            columns = self._evaluator.slopes(*self._at(x, held, hours), *references)
             slopes = np.array(columns).reshape(len(knowns), len(unknowns)).T
             slopes[:count] *= self._per_hour
         else:
@@ -111,7 +111,7 @@ class Equations:
         return StateSpace(top[:, :count], top[:, count:], bottom[:, :count], bottom[:, count:])
 
     def close(self) -> None:
-        self._point.close()
+        self._evaluator.close()
 
     def __enter__(self) -> Self:
         return self
@@ -169,7 +169,7 @@ class Equations:
         return slopes
 
 
-class _Point:
+class _Evaluator:
     """The part that touches the FMU, and so may live in a worker."""
 
     def __init__(self, fmu: Fmu, folder: Path, start: Mapping[str, Value]) -> None:
@@ -179,13 +179,13 @@ class _Point:
         self._readers: dict[tuple[str, ...], Any] = {}
 
     def states(self) -> list[float]:
-        with explained():
+        with as_run_errors():
             self._instance.api.getContinuousStates(self._vector, len(self._vector))
         return list(self._vector)
 
     def rates(self, x: list[float], inputs: Mapping[str, float], time: float) -> list[float]:
         self._move(x, inputs, time)
-        with explained():
+        with as_run_errors():
             derivative_getter(self._instance)(self._vector, len(self._vector))
         return list(self._vector)
 
@@ -206,7 +206,7 @@ class _Point:
         knowns: list[int],
     ) -> list[list[float]]:
         self._move(x, inputs, time)
-        with explained():
+        with as_run_errors():
             slope = self._instance.api.getDirectionalDerivative
             return [slope(unknowns, [known], [1.0]) for known in knowns]
 
@@ -221,13 +221,13 @@ class _Point:
             api.setTime(time)
             api.setContinuousStates(self._vector, len(x))
 
-        with explained():
+        with as_run_errors():
             place()
             # The branches of an FMU with state events switch only in an event.
             if inputs != self._held or instance.fmu.indicators:
                 api.enterEventMode()
                 self._held = {}
                 instance.set(inputs)
-                settle(instance)
+                finish_event(instance)
                 self._held = inputs
                 place()

@@ -10,21 +10,21 @@ from fmpy.fmi1 import FMICallException
 
 from fermloop.core.errors import InputError, RunError
 from fermloop.fmi.archive import MODEL_EXCHANGE, Fmu
-from fermloop.fmi.instance import Instance, explained, failure
+from fermloop.fmi.instance import Instance, as_run_errors, call_error
 from fermloop.fmi.variables import Value
 
 TOLERANCE = 1e-6
-MOST_SOLVER_STEPS = 100_000
-MOST_EVENTS = 10_000
+MAX_SOLVER_STEPS = 100_000
+MAX_EVENTS = 10_000
 """State events in one step of the run; more are taken for chattering."""
 
 
-def settle(instance: Instance) -> float:
+def finish_event(instance: Instance) -> float:
     """Finish an event, and return when the next time event is."""
     api = instance.api
     update = api.newDiscreteStates if instance.fmu.fmi == 2 else api.updateDiscreteStates
-    with explained():
-        for _ in range(MOST_EVENTS):
+    with as_run_errors():
+        for _ in range(MAX_EVENTS):
             again, ended, _, _, timed, time = update()
             if ended:
                 raise RunError("the FMU ended the simulation")
@@ -40,7 +40,7 @@ def start_continuous(
     """An instance past its first event, and the time of its next."""
     instance = Instance(fmu, folder, MODEL_EXCHANGE, start, tolerance)
     try:
-        return instance, settle(instance)
+        return instance, finish_event(instance)
     except RunError as error:
         instance.close(terminate=False)
         raise InputError(f"{fmu.path.name} does not start: {error}") from None
@@ -69,7 +69,7 @@ class ModelExchange:
         self._held: list[Value | None] = [start.get(name) for name in writes]
         self._failed = False
         try:
-            with explained():
+            with as_run_errors():
                 self._solver = _solver(self._instance, tolerance)
         except (InputError, RunError):
             self._instance.close(terminate=False)
@@ -77,7 +77,7 @@ class ModelExchange:
 
     def step(self, tick: int, values: Sequence[float]) -> list[float]:
         self._failed = True
-        with explained():
+        with as_run_errors():
             if list(values) != self._held:
                 self._held = list(values)
                 self._event(dict(zip(self._writes, values, strict=True)))
@@ -87,7 +87,7 @@ class ModelExchange:
 
     def change(self, values: Mapping[str, float]) -> list[float]:
         if values:
-            with explained():
+            with as_run_errors():
                 self._event(values)
         return self._read()
 
@@ -111,19 +111,19 @@ class ModelExchange:
             self._time = max(self._time, until)
             api.setTime(self._time)
             stepped = False
-            if self._instance.abilities.completes_steps:
+            if self._instance.capabilities.completes_steps:
                 stepped, ended = api.completedIntegratorStep()
                 if ended:
                     raise RunError("the FMU ended the simulation")
             if crossed or stepped or self._time >= self._next_event:
                 self._event({})
-            if (crossings := crossings + crossed) > MOST_EVENTS:
-                raise RunError(f"the FMU chatters: it has over {MOST_EVENTS:,} events in one step")
+            if (crossings := crossings + crossed) > MAX_EVENTS:
+                raise RunError(f"the FMU chatters: it has over {MAX_EVENTS:,} events in one step")
 
     def _event(self, values: Mapping[str, float]) -> None:
         self._instance.api.enterEventMode()
         self._instance.set(values)
-        due = settle(self._instance)
+        due = finish_event(self._instance)
         self._next_event = due if due > self._time else math.inf
         self._solver.reset(self._time)
 
@@ -165,7 +165,7 @@ def _solver(instance: Instance, tolerance: float) -> Any:
                 _, roots, reached = self.step(now, until)
             except RuntimeError:
                 if self.refused:
-                    raise failure(self.refused.function, self.refused.status) from None
+                    raise call_error(self.refused.function, self.refused.status) from None
                 raise RunError(f"the solver gave up: {self.error_info[-1]}") from None
             return bool(roots.any()), reached
 
@@ -188,7 +188,7 @@ def _solver(instance: Instance, tolerance: float) -> Any:
         input=None,
         startTime=0.0,
         relativeTolerance=tolerance,
-        maxNumSteps=MOST_SOLVER_STEPS,
+        maxNumSteps=MAX_SOLVER_STEPS,
     )
     solver.input = solver
     return solver

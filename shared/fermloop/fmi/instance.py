@@ -36,23 +36,23 @@ _UNFORMATTED = fmi2.fmi2CallbackLoggerTYPE(
 )
 
 
-def failure(function: str, status: int | None = None) -> RunError:
+def call_error(function: str, status: int | None = None) -> RunError:
     """The error of a call that failed, in the FMU's own words where it logged any."""
     worst = max((level for level, _ in _messages), default=0)
-    said = dict.fromkeys(text for level, text in _messages if level == worst)
+    logged = dict.fromkeys(text for level, text in _messages if level == worst)
     _messages.clear()
     if worst > WARNING:
-        return RunError("; ".join(said))
+        return RunError("; ".join(logged))
     answer = {2: "was discarded", 4: "failed fatally"}.get(status or 0, "failed")
-    return RunError("; ".join([f"the FMU's {function} {answer}", *said]))
+    return RunError("; ".join([f"the FMU's {function} {answer}", *logged]))
 
 
 @contextmanager
-def explained() -> Iterator[None]:
+def as_run_errors() -> Iterator[None]:
     try:
         yield
     except FMICallException as error:
-        raise failure(error.function, error.status) from None
+        raise call_error(error.function, error.status) from None
 
 
 class Instance:
@@ -67,8 +67,10 @@ class Instance:
         tolerance: float | None = None,
     ) -> None:
         self.fmu = fmu
-        self.abilities = fmu.interfaces[interface]
-        self.api = copy.copy(load(fmu.fmi, interface, folder, self.abilities.identifier, fmu.token))
+        self.capabilities = fmu.interfaces[interface]
+        self.api = copy.copy(
+            load(fmu.fmi, interface, folder, self.capabilities.identifier, fmu.token)
+        )
         _messages.clear()
         try:
             self._instantiate()
@@ -88,7 +90,7 @@ class Instance:
         return ctypes.c_void_p(self.api.component)
 
     def set(self, values: Mapping[str, Value]) -> None:
-        with explained():
+        with as_run_errors():
             for name, value in values.items():
                 variable = self.fmu.variables[name]
                 items = self._array(variable)
@@ -113,7 +115,7 @@ class Instance:
         def read() -> list[float]:
             for function, arguments in calls:
                 if (status := function(*arguments)) > WARNING:
-                    raise failure(function.__name__, status)
+                    raise call_error(function.__name__, status)
             return [float(values[offset + element]) for values, offset, element in picks]
 
         if len(calls) != 1 or not all(map(is_double, variables)) or len(buffer) != len(names):
@@ -122,7 +124,7 @@ class Instance:
 
         def read_doubles() -> list[float]:
             if (status := get(*arguments)) > WARNING:
-                raise failure(get.__name__, status)
+                raise call_error(get.__name__, status)
             return buffer[:]  # type: ignore[no-any-return]
 
         return read_doubles
@@ -134,7 +136,7 @@ class Instance:
         return common if self.fmu.fmi == 2 else (*common, ctypes.c_size_t(len(buffer)))
 
     def save(self) -> bytes:
-        with explained():
+        with as_run_errors():
             state = self.api.getFMUState()
             try:
                 return bytes(self.api.serializeFMUState(state))
@@ -142,7 +144,7 @@ class Instance:
                 self.api.freeFMUState(state)
 
     def restore(self, saved: bytes) -> None:
-        with explained():
+        with as_run_errors():
             state = self.api.deserializeFMUState(saved)
             try:
                 self.api.setFMUState(state)
@@ -173,13 +175,13 @@ class Instance:
         except RunError:
             raise
         except Exception:
-            raise failure("instantiation") from None
+            raise call_error("instantiation") from None
 
     def _initialise(self, start: Mapping[str, Value], tolerance: float | None) -> None:
         variables = self.fmu.variables
         inputs = {n: value for n, value in start.items() if variables[n].causality == "input"}
         self._set_start(start)
-        with explained():
+        with as_run_errors():
             if self.fmu.fmi == 2:
                 self.api.setupExperiment(tolerance=tolerance)
                 self.api.enterInitializationMode()
@@ -221,9 +223,9 @@ def is_double(variable: Variable) -> bool:
 
 
 def _converted(variable: Variable, value: Value) -> Any:
-    if isinstance(value, str) or variable.whole_range is None:
+    if isinstance(value, str) or variable.integer_range is None:
         return value
     if not math.isfinite(value):
         raise RunError(f"{variable.name} cannot take {value}")
-    low, high = variable.whole_range
+    low, high = variable.integer_range
     return min(max(math.floor(value + 0.5), low), high)

@@ -12,7 +12,7 @@ from fermloop.core.errors import InputError, RunError
 from fermloop.fmi.archive import CO_SIMULATION
 
 
-class _Lenient:
+class _PartialLibrary:
     """fmpy insists on every function of the standard, but FMUs leave out what nobody calls."""
 
     def __init__(self, dll: Any) -> None:
@@ -37,7 +37,7 @@ def load(fmi: int, interface: str, folder: Path, identifier: str, token: str) ->
     wrapper = kinds[fmi][interface == CO_SIMULATION]
 
     def load_functions(self: Any) -> None:
-        self.dll = _Lenient(self.dll)
+        self.dll = _PartialLibrary(self.dll)
         wrapper._loadFunctions(self)
 
     lenient = type(wrapper.__name__, (wrapper,), {"_loadFunctions": load_functions})

@@ -8,13 +8,13 @@ from typing import Any, Protocol
 from fermloop.core.errors import RunError
 from fermloop.core.ticks import SECOND
 from fermloop.fmi.archive import CO_SIMULATION, Fmu
-from fermloop.fmi.instance import WARNING, Instance, failure, is_double
+from fermloop.fmi.instance import WARNING, Instance, call_error, is_double
 from fermloop.fmi.unpacking import unpack
 from fermloop.fmi.variables import Value
 from fermloop.fmi.worker import host
 
 
-class Simulation(Protocol):
+class FmuSimulation(Protocol):
     """An FMU at tick 0, ready to step. Its methods raise ``RunError``."""
 
     def step(self, tick: int, values: Sequence[float]) -> list[float]:
@@ -40,10 +40,10 @@ def simulate(
     time_unit: int = SECOND,
     interface: str | None = None,
     tolerance: float | None = None,
-) -> Simulation:
+) -> FmuSimulation:
     """``start`` comes from ``start_values``; ``time_unit`` is the ticks in one of the FMU's."""
     interface = fmu.interface(interface)
-    kind: type[Simulation] = CoSimulation
+    kind: type[FmuSimulation] = CoSimulation
     if interface != CO_SIMULATION:
         from fermloop.fmi.exchange import ModelExchange
 
@@ -108,7 +108,7 @@ class CoSimulation:
     def save(self) -> bytes | None:
         # Other tools' "serialised" states often hold pointers, and crash in a new process.
         instance = self._instance
-        trusted = instance.fmu.exported_here and instance.abilities.saves_state
+        trusted = instance.fmu.exported_here and instance.capabilities.saves_state
         return instance.save() if trusted else None
 
     def restore(self, saved: bytes, tick: int) -> None:
@@ -125,4 +125,4 @@ class CoSimulation:
             ask = self._instance.function("GetBooleanStatus")
             if ask(self._instance.handle, terminated, ctypes.byref(ended)) == 0 and ended:
                 return RunError("the FMU ended the simulation")
-        return failure(function, status)
+        return call_error(function, status)

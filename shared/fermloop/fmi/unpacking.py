@@ -24,9 +24,9 @@ _lock = threading.Lock()
 
 def unpack(fmu: Fmu, interface: str) -> Path:
     """The folder of the FMU, with a library for this machine in it."""
-    abilities, platform = fmu.interfaces[interface], this_platform()
+    capabilities, platform = fmu.interfaces[interface], this_platform()
     library = fmu.library(interface)
-    if library not in fmu.binaries and not abilities.sources:
+    if library not in fmu.binaries and not capabilities.sources:
         has = f"only for {', '.join(fmu.platforms)}" if fmu.binaries else "none at all"
         raise InputError(
             f"{fmu.path.name} has no binary for this machine ({library}): {has}, and no sources",
@@ -46,7 +46,7 @@ def _extract(path: Path) -> Path:
     folder = Path(tempfile.mkdtemp(prefix=_PREFIX))
     atexit.register(_remove, folder, os.getpid())
     try:
-        _claim(folder)
+        _lock_folder(folder)
         with zipfile.ZipFile(path) as archive:
             check_entries(archive.infolist())
             for entry in archive.infolist():
@@ -65,16 +65,16 @@ def _extract(path: Path) -> Path:
 def _build(fmu: Fmu, interface: str, folder: Path, library: Path) -> None:
     import fmpy
 
-    abilities, platform = fmu.interfaces[interface], this_platform()
+    capabilities, platform = fmu.interfaces[interface], this_platform()
     arguments = [
         "-I.",
         f"-I{Path(fmpy.__file__).parent / 'c-code'}",  # the standard's headers
         f"-DFMI{fmu.fmi}_OVERRIDE_FUNCTION_PREFIX",
         "-DDISABLE_PREFIX",
-        *abilities.sources,
+        *capabilities.sources,
     ]
     try:
-        content = compile_library(folder / "sources", arguments, abilities.identifier, platform)
+        content = compile_library(folder / "sources", arguments, capabilities.identifier, platform)
     except InputError as error:
         cause = f"{fmu.path.name} has no binary for {platform.name}, and {error.cause}"
         raise InputError(cause, error.hint or f"Export it again for {platform.name}.") from None
@@ -87,7 +87,7 @@ def _remove(folder: Path, owner: int) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _claim(folder: Path) -> None:
+def _lock_folder(folder: Path) -> None:
     """Hold a lock for as long as this process lives, however it ends."""
     if sys.platform != "win32":
         import fcntl

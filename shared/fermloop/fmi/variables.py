@@ -8,12 +8,12 @@ from typing import Any
 
 from fermloop.core.errors import InputError, suggest, under
 from fermloop.core.ticks import HOUR, parse_duration
-from fermloop.fmi import marks
+from fermloop.fmi import extensions
 
 Value = float | str
-MOST_VARIABLES = 1_000_000
+MAX_VARIABLES = 1_000_000
 
-_WHOLE_RANGES = {
+_INTEGER_RANGES = {
     **{f"Int{bits}": (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1) for bits in (8, 16, 32, 64)},
     **{f"UInt{bits}": (0, 2**bits - 1) for bits in (8, 16, 32, 64)},
     **dict.fromkeys(("Integer", "Enumeration"), (-(2**31), 2**31 - 1)),
@@ -46,9 +46,9 @@ class Variable:
         return self.type not in ("String", "Binary", "Clock")
 
     @property
-    def whole_range(self) -> tuple[int, int] | None:
+    def integer_range(self) -> tuple[int, int] | None:
         """What an integer or boolean type can hold."""
-        return _WHOLE_RANGES.get(self.type)
+        return _INTEGER_RANGES.get(self.type)
 
     @property
     def settable(self) -> bool:
@@ -77,12 +77,12 @@ class Variable:
                 raise InputError(f"{shown(value)} is neither true nor false", "Write one of them.")
             return float(value)
         has_unit = isinstance(value, str) and value.strip()[-1:].isalpha()
-        if has_unit and self.quantity.startswith(marks.DEAD_TIME):
+        if has_unit and self.quantity.startswith(extensions.DEAD_TIME):
             value = parse_duration(value) / HOUR
         number = parse_number(value)
-        if self.whole_range and number != round(number):
+        if self.integer_range and number != round(number):
             raise InputError(f"{number:g} is not a whole number", f"'{self.name}' is an integer.")
-        for low, high in ((self.low, self.high), self.whole_range or (None, None)):
+        for low, high in ((self.low, self.high), self.integer_range or (None, None)):
             if low is not None and number < low:
                 raise InputError(self._beyond(number, "below", low), f"Give {low:g} or more.")
             if high is not None and number > high:
@@ -95,8 +95,8 @@ class Variable:
 
 def read_variables(description: Any) -> dict[str, Variable]:
     """From fmpy's model description."""
-    if sum(math.prod(v.shape) for v in description.modelVariables) > MOST_VARIABLES:
-        raise InputError(f"it has over {MOST_VARIABLES:,} variables", "Export a smaller model.")
+    if sum(math.prod(v.shape) for v in description.modelVariables) > MAX_VARIABLES:
+        raise InputError(f"it has over {MAX_VARIABLES:,} variables", "Export a smaller model.")
     return {each.name: each for source in description.modelVariables for each in _scalars(source)}
 
 
@@ -156,14 +156,16 @@ def start_values(variables: Mapping[str, Variable], given: Mapping[str, Any]) ->
     # An element that is named goes before the list that covers it.
     for name in sorted(given, key=lambda name: name in variables):
         with under(name):
-            for variable, value in _spread(variables, name, given[name]):
+            for variable, value in _per_element(variables, name, given[name]):
                 if not variable.settable:
-                    raise InputError(*_why_not(variables, variable))
+                    raise InputError(*_why_not_settable(variables, variable))
                 values[variable.name] = variable.accept(value)
     return values
 
 
-def _spread(variables: Mapping[str, Variable], name: str, value: Any) -> list[tuple[Variable, Any]]:
+def _per_element(
+    variables: Mapping[str, Variable], name: str, value: Any
+) -> list[tuple[Variable, Any]]:
     if name in variables:
         return [(variables[name], value)]
     members = elements(variables, name)
@@ -173,7 +175,7 @@ def _spread(variables: Mapping[str, Variable], name: str, value: Any) -> list[tu
         hint = suggest(name, dict.fromkeys(arrays + known))
         raise InputError("the FMU has no such variable", hint)
     items = _flat(value)
-    if members[0].quantity == marks.POLYNOMIAL:
+    if members[0].quantity == extensions.POLYNOMIAL:
         if len(items) > len(members):
             raise InputError(f"has {len(items)} coefficients", f"Give {len(members)} at most.")
         items = [0.0] * (len(members) - len(items)) + items
@@ -189,7 +191,7 @@ def _flat(value: Any) -> list[Any]:
     return [value]
 
 
-def _why_not(variables: Mapping[str, Variable], variable: Variable) -> tuple[str, str]:
+def _why_not_settable(variables: Mapping[str, Variable], variable: Variable) -> tuple[str, str]:
     if variable.causality == "structuralParameter":
         return "is a structural parameter", "Export the FMU again with the value that you want."
     if variable.type in ("Binary", "Clock"):

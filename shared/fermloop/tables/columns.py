@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fermloop.core.errors import suggest
-from fermloop.tables.grid import tidy
+from fermloop.tables.grid import clean_cell
 from fermloop.tables.options import Remarks
 from fermloop.tables.units import is_unit
 
@@ -42,16 +42,16 @@ def make_column(position: int, header: str, unit_cell: str) -> Column:
     return Column(position, header, name, "" if unit == "-" else unit, guessed)
 
 
-def fold(name: str) -> str:
-    return re.sub(r"[\s_.-]+", "", tidy(name).casefold())
+def name_key(name: str) -> str:
+    return re.sub(r"[\s_.-]+", "", clean_cell(name).casefold())
 
 
 def matching(columns: Sequence[Column], wanted: str) -> list[Column]:
     """The closest kind of match wins: to the letter, without the unit, then in any case."""
-    wanted = tidy(wanted)
+    wanted = clean_cell(wanted)
     if re.fullmatch(r"#[0-9]{1,6}", wanted):
         return [column for column in columns if column.position == int(wanted[1:]) - 1]
-    for spell in (str, fold):
+    for spell in (str, name_key):
         if found := [c for c in columns if spell(wanted) in (spell(c.header), spell(c.name))]:
             return [c for c in found if spell(c.header) == spell(wanted)] or found
     return []
@@ -60,8 +60,8 @@ def matching(columns: Sequence[Column], wanted: str) -> list[Column]:
 def one_column(columns: Sequence[Column], wanted: str, remarks: Remarks, hint: str = "") -> Column:
     found = matching(columns, wanted)
     if not found:
-        hint = suggest(wanted, [column.header for column in columns])
-        raise remarks.error(f"has no column '{wanted}'", f"{hint} {hint}".strip())
+        similar = suggest(wanted, [column.header for column in columns])
+        raise remarks.error(f"has no column '{wanted}'", f"{similar} {hint}".strip())
     if len(found) > 1:
         listed = ", ".join(f"'{c.header}' (#{c.position + 1})" for c in found[:6])
         hint = f"Choose by position, as in --column 'NAME=#{found[0].position + 1}'."
@@ -73,7 +73,7 @@ def replicates(columns: Sequence[Column], headers: Sequence[str], remarks: Remar
     """The columns that a user named, where ``*`` stands for any text."""
     found: list[Column] = []
     for header in headers:
-        start, star, end = tidy(header).partition("*")
+        start, star, end = clean_cell(header).partition("*")
         alike = [
             column
             for column in columns

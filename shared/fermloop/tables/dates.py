@@ -30,13 +30,13 @@ _ORDERS = {"day-first": "cba", "month-first": "cab", "year-first": "abc"}
 _HOUR = timedelta(hours=1)
 
 
-class Stamps(NamedTuple):
+class Timestamps(NamedTuple):
     moments: list[datetime | None]
     certain: bool
     """False where the rows' distances are sure but their calendar day is not."""
 
 
-def is_stamp(cell: str) -> bool:
+def is_timestamp(cell: str) -> bool:
     match = _STAMP.fullmatch(cell)
     return match is not None and any(_moment(match, order) for order in _ORDERS)
 
@@ -69,13 +69,13 @@ def _offset(text: str | None) -> tzinfo | None:
     return timezone(-size if "-" in text else size)
 
 
-def read_stamps(
+def read_timestamps(
     cells: Sequence[str], lines: Sequence[int], options: TableOptions, remarks: Remarks
-) -> Stamps:
+) -> Timestamps:
     matches = [_STAMP.fullmatch(cell) for cell in cells]
     first = next((match for match in matches if match), None)
     if first is None:
-        return Stamps([None] * len(cells), True)
+        return Timestamps([None] * len(cells), True)
     if len(first["a"]) == 4:
         orders = ["year-first"]
     elif options.dates and first["a"].isdigit() and first["b"].isdigit():
@@ -95,22 +95,22 @@ def read_stamps(
                 cause = f"only one of '{first[0]}' and '{match[0]}' has a UTC offset"
                 raise remarks.error(cause, "Write all times alike.", line)
     # No culture runs for a year: such a reading took the days for years.
-    brief = {o: r for o, r in readings.items() if max(map(abs, _distances(r))).days < 360}
+    brief = {o: r for o, r in readings.items() if max(map(abs, _elapsed(r))).days < 360}
     readings = brief or readings
     moments, *others = readings.values()
-    if any(_distances(other) != _distances(moments) for other in others):
+    if any(_elapsed(other) != _elapsed(moments) for other in others):
         hint = "Say which: " + " or ".join(f"--dates {order}" for order in readings) + "."
         cause = f"the date '{first[0]}' can be read {' or '.join(readings)}"
         raise remarks.error(cause, hint, lines[matches.index(first)])
     certain = all(other == moments for other in others)
     if options.time_zone and not first["zone"]:
-        return Stamps(_in_zone(moments, options.time_zone), certain)
+        return Timestamps(_in_zone(moments, options.time_zone), certain)
     if not first["zone"]:
         _refuse_clock_change(moments, lines, remarks)
-    return Stamps(moments, certain)
+    return Timestamps(moments, certain)
 
 
-def _distances(moments: Sequence[datetime | None]) -> list[timedelta]:
+def _elapsed(moments: Sequence[datetime | None]) -> list[timedelta]:
     known = [moment for moment in moments if moment]
     return [moment - known[0] for moment in known]
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fermloop.core.text import read_text
-from fermloop.tables.dates import CLOCK, is_stamp
+from fermloop.tables.dates import CLOCK, is_timestamp
 from fermloop.tables.numbers import split_number
 from fermloop.tables.options import Remarks
 
@@ -20,16 +20,16 @@ MAX_COLUMNS = 2_000
 
 # In order of trust: a comma also occurs inside numbers, and a space inside anything.
 _SEPARATORS = "\t;|, "
-_SAMPLE = 500
+_SAMPLE_ROWS = 500
 
 
-class Row(NamedTuple):
+class GridRow(NamedTuple):
     line: int
     cells: list[str]
 
 
 class Grid(NamedTuple):
-    rows: list[Row]
+    rows: list[GridRow]
     """Without the empty ones."""
     separator: str = ""
     open_ended: bool = False
@@ -37,10 +37,10 @@ class Grid(NamedTuple):
 
 
 def is_value(cell: str) -> bool:
-    return bool(split_number(cell) or CLOCK.fullmatch(cell) or is_stamp(cell))
+    return bool(split_number(cell) or CLOCK.fullmatch(cell) or is_timestamp(cell))
 
 
-def tidy(cell: str) -> str:
+def clean_cell(cell: str) -> str:
     """Without the padding, full-width forms and invisible marks that editors leave."""
     if not cell.isascii():
         # Folding would turn 10³ into 103.
@@ -49,7 +49,7 @@ def tidy(cell: str) -> str:
     return cell.strip()
 
 
-def collect(rows: Iterator[Row], remarks: Remarks) -> list[Row]:
+def nonempty_rows(rows: Iterator[GridRow], remarks: Remarks) -> list[GridRow]:
     """The rows that hold something, within the limits."""
     kept, count = [], 0
     for row in rows:
@@ -69,7 +69,7 @@ def read_delimited(path: Path, remarks: Remarks) -> Grid:
     else:
         separator = _find_separator(text[:500_000])
     try:
-        rows = collect(_split(text, separator, remarks), remarks)
+        rows = nonempty_rows(_split(text, separator, remarks), remarks)
         return Grid(rows, separator, open_ended=not text.endswith("\n"))
     except csv.Error as error:
         hint = "Look for a quotation mark that is not closed."
@@ -79,7 +79,7 @@ def read_delimited(path: Path, remarks: Remarks) -> Grid:
 def _find_separator(text: str) -> str:
     def score(separator: str) -> int:
         try:
-            rows = [row.cells for row in islice(_split(text, separator), _SAMPLE)]
+            rows = [row.cells for row in islice(_split(text, separator), _SAMPLE_ROWS)]
         except csv.Error:
             return 0
         return sum(len(cells) > 1 and any(map(is_value, cells[:50])) for cells in rows)
@@ -89,23 +89,23 @@ def _find_separator(text: str) -> str:
     return next((s for s, count in scores.items() if count > best / 2), ",")
 
 
-def _split(text: str, separator: str, remarks: Remarks | None = None) -> Iterator[Row]:
+def _split(text: str, separator: str, remarks: Remarks | None = None) -> Iterator[GridRow]:
     if separator == " ":
         for number, words in enumerate(io.StringIO(text), 1):
             # A unit in brackets stays with its name, and a time of day with its date.
             cells = re.findall(r'"[^"]*"|\S+(?: +(?:[(\[][^)\]]*[)\]]|\d+:\d\d\S*))?', words)
-            yield Row(number, [tidy(cell.strip('"')) for cell in cells if cell != "#"])
+            yield GridRow(number, [clean_cell(cell.strip('"')) for cell in cells if cell != "#"])
         return
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     line = 1
     for cells in reader:
-        if remarks and reader.line_num > line and _swallows_rows(cells, separator):
+        if remarks and reader.line_num > line and _hides_rows(cells, separator):
             cause = "a quotation mark is not closed, and hides the rows after it"
             raise remarks.error(cause, "Close or remove it.", line)
-        yield Row(line, [tidy(cell) for cell in cells])
+        yield GridRow(line, [clean_cell(cell) for cell in cells])
         line = reader.line_num + 1
 
 
-def _swallows_rows(cells: list[str], separator: str) -> bool:
+def _hides_rows(cells: list[str], separator: str) -> bool:
     hidden = (part for cell in cells for part in cell.split("\n")[1:])
-    return any(sum(is_value(tidy(c)) for c in part.split(separator)) > 1 for part in hidden)
+    return any(sum(is_value(clean_cell(c)) for c in part.split(separator)) > 1 for part in hidden)

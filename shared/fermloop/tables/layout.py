@@ -5,12 +5,12 @@ from collections import Counter
 from typing import NamedTuple
 
 from fermloop.tables.columns import Column, make_column
-from fermloop.tables.grid import Grid, Row, is_value
+from fermloop.tables.grid import Grid, GridRow, is_value
 from fermloop.tables.numbers import is_missing
 from fermloop.tables.options import Remarks
 from fermloop.tables.units import is_unit
 
-_SAMPLE = 500
+_SAMPLE_ROWS = 500
 _UNIT_LIKE = re.compile(r"[(\[].*[)\]]|-|[^\s(\[]{0,6}[/%°]\S{0,8}|units?")
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|std\.? ?dev\.?"
@@ -19,26 +19,26 @@ _SUMMARY = re.compile(
 )
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     columns: list[Column]
-    rows: list[Row]
+    rows: list[GridRow]
     """Each has a cell for every column."""
 
 
-def find_layout(grid: Grid, remarks: Remarks) -> Layout:
+def find_layout(grid: Grid, remarks: Remarks) -> TableLayout:
     rows = grid.rows
     if not rows:
         raise remarks.error("is empty", "Export it again.")
-    valued = _value_columns(rows)
-    top = _names_row(rows[:_SAMPLE], valued, remarks)
-    start = next(i for i in range(top + 1, len(rows)) if _holds_values(rows[i], valued))
+    numeric = _value_columns(rows)
+    top = _names_row(rows[:_SAMPLE_ROWS], numeric, remarks)
+    start = next(i for i in range(top + 1, len(rows)) if _holds_values(rows[i], numeric))
     names, below = rows[top], rows[top + 1 : start]
-    over = [row for row in rows[:top][-1:] if _all_units(row, valued)]
-    units = next((row for row in reversed(over + below) if _holds_units(row)), Row(0, []))
+    over = [row for row in rows[:top][-1:] if _all_units(row, numeric)]
+    units = next((row for row in reversed(over + below) if _holds_units(row)), GridRow(0, []))
     if above := [row.line for row in rows[:start] if row.line not in (names.line, units.line)]:
         remarks.note("skipped text above the data", above)
     width = len(names.cells)
-    body = _body(rows[start:], [*over, names, *below], valued, remarks)
+    body = _body(rows[start:], [*over, names, *below], numeric, remarks)
     if not grid.separator:
         width = max(len(row.cells) for row in (names, *body))
     else:
@@ -48,41 +48,41 @@ def find_layout(grid: Grid, remarks: Remarks) -> Layout:
     headers, unit_cells = _padded(names, width).cells, _padded(units, width).cells
     headers[0] = re.sub(r"^#\s*(?=\w)", "", headers[0])
     columns = [make_column(i, headers[i], unit_cells[i]) for i in range(width)]
-    return Layout(columns, [_padded(row, width) for row in body])
+    return TableLayout(columns, [_padded(row, width) for row in body])
 
 
-def _padded(row: Row, width: int) -> Row:
+def _padded(row: GridRow, width: int) -> GridRow:
     missing = width - len(row.cells)
-    return Row(row.line, (row.cells + [""] * missing)[:width]) if missing else row
+    return GridRow(row.line, (row.cells + [""] * missing)[:width]) if missing else row
 
 
-def _value_columns(rows: list[Row]) -> list[int]:
+def _value_columns(rows: list[GridRow]) -> list[int]:
     """The columns of numbers and times, judged from the end, where no title is."""
     balance: Counter[int] = Counter()
-    for row in rows[-_SAMPLE:]:
+    for row in rows[-_SAMPLE_ROWS:]:
         kinds = {i: is_value(cell) for i, cell in enumerate(row.cells) if not is_missing(cell)}
         if any(kinds.values()):
             balance.update({i: 2 if kind else -1 for i, kind in kinds.items()})
     return sorted(index for index, count in balance.items() if count > 0)
 
 
-def _count(row: Row, valued: list[int]) -> tuple[int, int]:
+def _count(row: GridRow, numeric: list[int]) -> tuple[int, int]:
     """The values and the words that a row has where values belong."""
-    cells = [row.cells[i] for i in valued if i < len(row.cells) and not is_missing(row.cells[i])]
+    cells = [row.cells[i] for i in numeric if i < len(row.cells) and not is_missing(row.cells[i])]
     values = sum(map(is_value, cells))
     return values, len(cells) - values
 
 
-def _holds_values(row: Row, valued: list[int]) -> bool:
+def _holds_values(row: GridRow, numeric: list[int]) -> bool:
     """The "1" of a pure number in a row of units is no value."""
-    values, words = _count(row, valued)
+    values, words = _count(row, numeric)
     return values > 0 and not (words and all(map(_looks_like_unit, filter(None, row.cells))))
 
 
-def _names_row(rows: list[Row], valued: list[int], remarks: Remarks) -> int:
+def _names_row(rows: list[GridRow], numeric: list[int], remarks: Remarks) -> int:
     """Of the rows of words ahead of the data, the last among those that name most columns."""
-    counts = [_count(row, valued) for row in rows]
-    filled = [i for i, row in enumerate(rows) if _holds_values(row, valued)]
+    counts = [_count(row, numeric) for row in rows]
+    filled = [i for i, row in enumerate(rows) if _holds_values(row, numeric)]
     if not filled:
         hint = "It needs a row of names, then a row for each time."
         raise remarks.error("has no rows of numbers", hint)
@@ -91,41 +91,43 @@ def _names_row(rows: list[Row], valued: list[int], remarks: Remarks) -> int:
     end = next((i for i in filled if sum(data[i : i + 3]) == 3), filled[-1])
     labels: dict[tuple[str, ...], int] = {}
     for index, (values, words) in enumerate(counts[:end]):
-        if words > values and words >= len(valued) / 2:
+        if words > values and words >= len(numeric) / 2:
             labels.setdefault(tuple(rows[index].cells), index)
     if not labels:
         hint = "Add one above the numbers, with the same separator between its cells."
         raise remarks.error("has no row of column names", hint, rows[filled[0]].line)
-    return max(labels.values(), key=lambda index: (_count_names(rows[index], valued), index))
+    return max(labels.values(), key=lambda index: (_count_names(rows[index], numeric), index))
 
 
 def _looks_like_unit(cell: str) -> bool:
     return is_unit(cell) or bool(_UNIT_LIKE.fullmatch(cell))
 
 
-def _count_names(row: Row, valued: list[int]) -> int:
-    names = {row.cells[i] for i in valued if i < len(row.cells) and not is_missing(row.cells[i])}
+def _count_names(row: GridRow, numeric: list[int]) -> int:
+    names = {row.cells[i] for i in numeric if i < len(row.cells) and not is_missing(row.cells[i])}
     units = sum(map(_looks_like_unit, names))
     if units > len(names) / 2 or (units and names & {"h", "min"}):
         return 0
     return sum(not is_value(name) for name in names)
 
 
-def _holds_units(row: Row) -> bool:
+def _holds_units(row: GridRow) -> bool:
     cells = [cell for cell in row.cells if cell]
     return sum(map(_looks_like_unit, cells)) > len(cells) / 2 or any(
         is_unit(cell.strip("()[]")) for cell in cells
     )
 
 
-def _all_units(row: Row, valued: list[int]) -> bool:
+def _all_units(row: GridRow, numeric: list[int]) -> bool:
     """Proof enough for a row that stands where no units are expected."""
-    cells = [row.cells[i] for i in valued if i < len(row.cells) and row.cells[i]]
+    cells = [row.cells[i] for i in numeric if i < len(row.cells) and row.cells[i]]
     known = sum(is_unit(cell.strip("()[]")) and not is_value(cell) for cell in cells)
     return known >= 2 and all(map(_looks_like_unit, cells))
 
 
-def _body(rows: list[Row], head: list[Row], valued: list[int], remarks: Remarks) -> list[Row]:
+def _body(
+    rows: list[GridRow], head: list[GridRow], numeric: list[int], remarks: Remarks
+) -> list[GridRow]:
     body, repeated, comments, words, summaries = [], [], [], [], []
     heading = None
     for index, row in enumerate(rows):
@@ -133,10 +135,10 @@ def _body(rows: list[Row], head: list[Row], valued: list[int], remarks: Remarks)
             repeated.append(row.line)
         elif row.cells[0].startswith("#") and re.match(r"#(\s|[-+0-9]+[.,])", row.cells[0]):
             comments.append(row.line)
-        elif not any(is_value(row.cells[i]) for i in valued if i < len(row.cells)):
+        elif not any(is_value(row.cells[i]) for i in numeric if i < len(row.cells)):
             words.append(row.line)
-            named = _count_names(row, valued) >= max(2, len(valued))
-            if (named or _all_units(row, valued)) and row.cells[0][:1] != "#":
+            named = _count_names(row, numeric) >= max(2, len(numeric))
+            if (named or _all_units(row, numeric)) and row.cells[0][:1] != "#":
                 heading = row.line
         elif heading:
             cause = "a second table starts here, with other column names or units"
@@ -149,18 +151,20 @@ def _body(rows: list[Row], head: list[Row], valued: list[int], remarks: Remarks)
     for text, lines in skipped.items():
         if lines:
             remarks.note(f"skipped {text}", lines)
-    remarks.doubt("a row has no numbers", "skipped", words)
+    remarks.note_or_raise("a row has no numbers", "skipped", words)
     return body
 
 
-def _is_summary(row: Row, before: list[Row]) -> bool:
+def _is_summary(row: GridRow, before: list[GridRow]) -> bool:
     """It starts with a word such as "Total", which the rows before do not have there."""
     index, cell = next((i, cell) for i, cell in enumerate(row.cells) if cell)
-    usual = any(other.cells[index : index + 1] == [cell] for other in before[:_SAMPLE])
+    usual = any(other.cells[index : index + 1] == [cell] for other in before[:_SAMPLE_ROWS])
     return bool(_SUMMARY.fullmatch(cell)) and not usual
 
 
-def _without_ragged(rows: list[Row], names: Row, separator: str, remarks: Remarks) -> list[Row]:
+def _without_ragged(
+    rows: list[GridRow], names: GridRow, separator: str, remarks: Remarks
+) -> list[GridRow]:
     width = len(names.cells)
     named = max(i for i, cell in enumerate(names.cells) if cell) + 1
     for row in rows:
@@ -175,14 +179,14 @@ def _without_ragged(rows: list[Row], names: Row, separator: str, remarks: Remark
         hint = "Name the column of row numbers, or end this line with a separator too."
         raise remarks.error(cause, hint, names.line)
     if len(rows) > 1 and len(rows[-1].cells) < min(named, *(len(r.cells) for r in rows[-9:-1])):
-        remarks.doubt("the last row is cut short", "skipped", [rows[-1].line])
+        remarks.note_or_raise("the last row is cut short", "skipped", [rows[-1].line])
         rows = rows[:-1]
     short = [row.line for row in rows if len(row.cells) < named]
-    remarks.doubt("a row has too few cells", "its last ones are taken as empty", short)
+    remarks.note_or_raise("a row has too few cells", "its last ones are taken as empty", short)
     return rows
 
 
-def _note_cut_number(rows: list[Row], remarks: Remarks) -> None:
+def _note_cut_number(rows: list[GridRow], remarks: Remarks) -> None:
     """A row that is cut inside its last number still has all its cells."""
     *before, last = (row.cells[-1] for row in rows[-9:])
     if is_value(last) and len(last) < min(map(len, filter(is_value, before)), default=0):

@@ -15,7 +15,7 @@ _NUMBER = re.compile(
     r"(?P<digits>[-+]?(?:[0-9]{1,3}(?:[ '’][0-9]{3})+|[0-9]+|(?=[.,][0-9]))(?:[.,][0-9]*){0,5}"
     r"(?:[eE][-+]?[0-9]+)?)\s*(?P<unit>(?:[^\W\d_]|[%°]|1?/).{0,30})?"
 )
-_EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_AMBIGUOUS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _FORMS = {
     mark: re.compile(
         rf"[-+]?([1-9][0-9]{{0,2}}([{other} '’][0-9]{{3}})+|[0-9]*)([{mark}][0-9]*)?([eE].+)?"
@@ -54,14 +54,14 @@ def split_number(cell: str) -> tuple[str, str] | None:
     return (digits, match["unit"] or "") if fits else None
 
 
-def _certain_mark(digits: str) -> str:
+def _decimal_mark(digits: str) -> str:
     point, comma = _FORMS["."].fullmatch(digits), _FORMS[","].fullmatch(digits)
     return "" if point and comma else "." if point else ","
 
 
 def marks_in(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove to be in use."""
-    return {_certain_mark(parts[0]) for cell in set(cells) if (parts := split_number(cell))} - {""}
+    return {_decimal_mark(parts[0]) for cell in set(cells) if (parts := split_number(cell))} - {""}
 
 
 def to_float(digits: str, mark: str) -> float:
@@ -83,20 +83,20 @@ def read_numbers(
         return lines[cells.index(cell)]
 
     found = {cell: parts for cell in dict.fromkeys(cells) if (parts := split_number(cell))}
-    proofs: dict[str, str] = {}
+    examples: dict[str, str] = {}
     for cell, (digits, _) in found.items():
-        proofs.setdefault(_certain_mark(digits), cell)
-    proofs.pop("", None)
-    mark = {"point": ".", "comma": ","}.get(given or "") or next(iter(proofs), "")
-    for other, cell in proofs.items():
+        examples.setdefault(_decimal_mark(digits), cell)
+    examples.pop("", None)
+    mark = {"point": ".", "comma": ","}.get(given or "") or next(iter(examples), "")
+    for other, cell in examples.items():
         if other != mark:
-            reason = f"'{proofs[mark]}' has" if mark in proofs else "--decimal says"
+            reason = f"'{examples[mark]}' has" if mark in examples else "--decimal says"
             cause = f"'{cell}' in '{header}' has a decimal {_NAMES[other]}, but {reason} a "
             raise remarks.error(cause + _NAMES[mark], "Use one decimal mark.", line(cell))
     if not mark:
         mark = next(iter(elsewhere), ".")
         for cell, (digits, _) in found.items():
-            if _EITHER_WAY.fullmatch(digits) and elsewhere != {digits[-4]}:
+            if _AMBIGUOUS.fullmatch(digits) and elsewhere != {digits[-4]}:
                 small, large = to_float(digits, digits[-4]), int(digits[:-4] + digits[-3:])
                 cause = f"'{cell}' in '{header}' could be {small:g} or {large}"
                 hint = "Name the decimal mark: --decimal point or --decimal comma."
@@ -114,5 +114,5 @@ def read_numbers(
         words = sum(not is_missing(cells[i]) and cells[i] not in found for i in odd)
         if words > sum(cell in numbers for cell in cells):
             raise remarks.error(cause, "Choose a column of numbers.", lines[odd[0]])
-        remarks.doubt(cause, "taken as missing", [lines[i] for i in odd])
+        remarks.note_or_raise(cause, "taken as missing", [lines[i] for i in odd])
     return Numbers([numbers.get(cell, math.nan) for cell in cells], next(iter(units), ""))

@@ -35,7 +35,7 @@ class TableOptions:
             raise InputError(f"'{self.dates}' is no order of dates", hint)
 
 
-def several(value: str | Sequence[str]) -> list[str]:
+def as_list(value: str | Sequence[str]) -> list[str]:
     return [str(item) for item in value] if isinstance(value, list | tuple) else [str(value)]
 
 
@@ -58,7 +58,7 @@ class Remarks:
         if (text := self._for_role(text)) not in self.notes:
             self.notes.append(text)
 
-    def doubt(self, cause: str, action: str, lines: Sequence[int]) -> None:
+    def note_or_raise(self, cause: str, action: str, lines: Sequence[int]) -> None:
         """Rows or cells that the reader had to pass over or complete, if there are any."""
         if lines and self.strict:
             raise self.error(cause, "Correct or remove it.", lines[0])

@@ -6,12 +6,12 @@ from pathlib import Path
 from fermloop.core.errors import InputError
 from fermloop.core.ticks import HOUR
 from fermloop.tables.options import TableOptions
-from fermloop.tables.table import Table
+from fermloop.tables.table import DataTable
 
 MAX_POINTS = 20_000
 
 # A scenario has keys where the commands have flags.
-_MENDS = {
+_SCENARIO_HINTS = {
     "--unit time": "Add 'time_unit: h' (or min, s, d), or write the header as 'time [h]'.",
     "--column time": "Name it with 'time: HEADER'.",
     "--decimal": "Save it with decimal points and without thousands separators.",
@@ -27,13 +27,15 @@ def read_profile(
     headers = {name: header for name, header in (("time", time), ("value", column)) if header}
     options = TableOptions(columns=headers, units={"time": time_unit} if time_unit else {})
     try:
-        return _points(Table(path, options, strict=True), column)
+        return _points(DataTable(path, options, strict=True), column)
     except InputError as error:
-        error.hint = next((m for flag, m in _MENDS.items() if flag in error.hint), error.hint)
+        error.hint = next(
+            (m for flag, m in _SCENARIO_HINTS.items() if flag in error.hint), error.hint
+        )
         raise
 
 
-def _points(table: Table, column: str | None) -> list[tuple[int, float]]:
+def _points(table: DataTable, column: str | None) -> list[tuple[int, float]]:
     if column is None:
         others = table.numeric_columns()
         if len(others) != 1:

@@ -6,26 +6,26 @@ from itertools import pairwise
 
 from fermloop.core.errors import suggest
 from fermloop.tables.columns import Column, one_column
-from fermloop.tables.grid import Row, is_value, tidy
-from fermloop.tables.options import Remarks, TableOptions, several
+from fermloop.tables.grid import GridRow, clean_cell, is_value
+from fermloop.tables.options import Remarks, TableOptions, as_list
 
 _VESSEL = r"(bio)?reactor|reaktor|vessel|ferment[eo]r|tank|flask|plate|well|batch|run|experiment"
 _VESSEL_NAME = re.compile(rf"(({_VESSEL})[\W_]*)+(id|no|nr|number|name)?\W*", re.IGNORECASE)
 
 
 def filter_rows(
-    columns: Sequence[Column], rows: list[Row], options: TableOptions, remarks: Remarks
-) -> list[Row]:
+    columns: Sequence[Column], rows: list[GridRow], options: TableOptions, remarks: Remarks
+) -> list[GridRow]:
     for header, wanted in options.where.items():
         column = one_column(columns, header, remarks)
         present = dict.fromkeys(row.cells[column.position] for row in rows)
-        keys = {label_key(value) for value in several(wanted)}
-        for value in several(wanted):
+        keys = {label_key(value) for value in as_list(wanted)}
+        for value in as_list(wanted):
             if label_key(value) not in map(label_key, present):
                 cause = f"no row has '{value}' in '{column.header}'"
                 raise remarks.error(cause, suggest(value, present))
         kept = [row for row in rows if label_key(row.cells[column.position]) in keys]
-        values = " or ".join(several(wanted))
+        values = " or ".join(as_list(wanted))
         remarks.note(
             f"kept the {len(kept)} of {len(rows)} rows where '{column.header}' is {values}"
         )
@@ -37,12 +37,12 @@ def filter_rows(
 
 
 def label_key(cell: str) -> str:
-    return re.sub(r"(?<=\d)[.,]0+$|\.$", "", tidy(cell).casefold())
+    return re.sub(r"(?<=\d)[.,]0+$|\.$", "", clean_cell(cell).casefold())
 
 
 def time_order(
     columns: Sequence[Column],
-    rows: Sequence[Row],
+    rows: Sequence[GridRow],
     hours: Sequence[float],
     options: TableOptions,
     remarks: Remarks,
@@ -50,7 +50,7 @@ def time_order(
     """The positions of the rows, earliest first. Refuses to mix reactors unasked."""
     order = list(range(len(rows)))
     filtered = [one_column(columns, header, remarks) for header in options.where]
-    if any(len(several(values)) > 1 for values in options.where.values()):
+    if any(len(as_list(values)) > 1 for values in options.where.values()):
         return sorted(order, key=hours.__getitem__)
     if hours[0] > hours[-1] and all(a >= b for a, b in pairwise(hours)):
         remarks.note("the newest row comes first: read from the bottom up")
@@ -78,7 +78,7 @@ def time_order(
 
 
 def _groups(
-    column: Column, rows: Sequence[Row], hours: Sequence[float], order: Sequence[int]
+    column: Column, rows: Sequence[GridRow], hours: Sequence[float], order: Sequence[int]
 ) -> dict[str, list[float]]:
     """The times of each label in a column. Empty for a column of measurements."""
     groups: dict[str, list[float]] = {}

@@ -13,7 +13,7 @@ from fermloop.tables.columns import Column, matching, one_column, replicates
 from fermloop.tables.grid import Grid, read_delimited
 from fermloop.tables.layout import find_layout
 from fermloop.tables.numbers import Numbers, is_missing, marks_in, read_numbers, split_number
-from fermloop.tables.options import Remarks, TableOptions, several
+from fermloop.tables.options import Remarks, TableOptions, as_list
 from fermloop.tables.selection import filter_rows, label_key, time_order
 from fermloop.tables.times import TimeReader, hours_between, window_edge
 from fermloop.tables.units import conversion
@@ -27,7 +27,7 @@ class Series(NamedTuple):
     """One for each row, NaN where it has none."""
 
 
-class Table:
+class DataTable:
     """Reads a CSV, TSV or xlsx file. ``notes`` grows as columns are asked for.
 
     ``hours`` never falls, but may repeat. With ``strict``, what would be skipped or assumed
@@ -60,7 +60,7 @@ class Table:
             None if start is None else window_edge(start, self.origin, self.options, "--from")
         )
         self.end = None if end is None else window_edge(end, self.origin, self.options, "--to")
-        self._keep(times.hours)
+        self._select_rows(times.hours)
         self.dead = [column.header for column in self.numeric_columns() if self._is_dead(column)]
         if self.dead:
             remarks.note(f"dead channels, zero throughout: {', '.join(self.dead)}")
@@ -78,7 +78,7 @@ class Table:
                 if name not in known:
                     raise InputError(f"'{name}' is not used here", suggest(name, known), where=flag)
 
-    def hours_on(self, other: "Table") -> list[float]:
+    def hours_on(self, other: "DataTable") -> list[float]:
         """The rows' times on another file's time axis: by the calendar, where both have one."""
         if self.stamped or (self.origin and other.origin):
             shift = hours_between(other.origin, self.origin, self.remarks.file)
@@ -89,7 +89,7 @@ class Table:
         return self.hours
 
     def has(self, name: str, *aliases: str) -> bool:
-        return name in self.options.columns or self._spelling(name, aliases) is not None
+        return name in self.options.columns or self._first_present(name, aliases) is not None
 
     def numeric_columns(self) -> list[Column]:
         """Those besides the time in which numbers outweigh words."""
@@ -116,11 +116,11 @@ class Table:
         With ``sparse``, empty cells are expected and pass without a word.
         """
         if name in self.options.columns:
-            columns = replicates(self.columns, several(self.options.columns[name]), self.remarks)
+            columns = replicates(self.columns, as_list(self.options.columns[name]), self.remarks)
         else:
             hint = f"Name it with --column {name}=HEADER."
-            header = self._spelling(name, aliases) or name
-            columns = [one_column(self._others(), header, self.remarks, hint)]
+            header = self._first_present(name, aliases) or name
+            columns = [one_column(self._data_columns(), header, self.remarks, hint)]
         found = []
         for column in columns:
             values, typed = self._numbers(column)
@@ -154,11 +154,13 @@ class Table:
             )
         return Series(header, unit, values)
 
-    def _others(self) -> list[Column]:
+    def _data_columns(self) -> list[Column]:
         return [column for column in self.columns if column != self.time_column]
 
-    def _spelling(self, name: str, aliases: Iterable[str]) -> str | None:
-        return next((word for word in (name, *aliases) if matching(self._others(), word)), None)
+    def _first_present(self, name: str, aliases: Iterable[str]) -> str | None:
+        return next(
+            (word for word in (name, *aliases) if matching(self._data_columns(), word)), None
+        )
 
     def _numbers(self, column: Column) -> Numbers:
         cells = [row.cells[column.position] for row in self._rows]
@@ -168,11 +170,11 @@ class Table:
             column.header, cells, lines, self.remarks, given=given, elsewhere=self._marks
         )
 
-    def _keep(self, hours: list[float]) -> None:
+    def _select_rows(self, hours: list[float]) -> None:
         """Keep the rows that have a time inside the window, earliest first."""
         pairs = list(zip(self._rows, hours, strict=True))
         untimed = [row.line for row, time in pairs if math.isnan(time)]
-        self.remarks.doubt("a row has no time", "skipped", untimed)
+        self.remarks.note_or_raise("a row has no time", "skipped", untimed)
         timed = [(row, time) for row, time in pairs if not math.isnan(time)]
         # The margin is for hours that were rounded when they were written.
         low = -math.inf if self.start is None else self.start - 1e-7
@@ -223,6 +225,6 @@ def _mean(values: Iterable[float]) -> float:
     return fmean(known) if known else math.nan
 
 
-def notes_of(*tables: Table | None) -> list[str]:
+def notes_of(*tables: DataTable | None) -> list[str]:
     """The notes of several tables, each with its file's name."""
     return [f"{table.path.name}: {note}" for table in tables if table for note in table.notes]

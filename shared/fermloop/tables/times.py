@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from fermloop.core.errors import InputError
 from fermloop.core.ticks import HOUR, LONGEST, parse_duration
-from fermloop.tables.columns import Column, fold, matching, one_column
-from fermloop.tables.dates import CLOCK, is_stamp, read_stamps
-from fermloop.tables.grid import Row
+from fermloop.tables.columns import Column, matching, name_key, one_column
+from fermloop.tables.dates import CLOCK, is_timestamp, read_timestamps
+from fermloop.tables.grid import GridRow
 from fermloop.tables.numbers import Numbers, is_missing
-from fermloop.tables.options import Remarks, TableOptions, several
+from fermloop.tables.options import Remarks, TableOptions, as_list
 from fermloop.tables.units import conversion, is_time
 
 _TIME_NAME = re.compile(
@@ -36,7 +36,7 @@ class TimeReader:
     def __init__(
         self,
         columns: Sequence[Column],
-        rows: Sequence[Row],
+        rows: Sequence[GridRow],
         options: TableOptions,
         remarks: Remarks,
         numbers: Callable[[Column], Numbers],
@@ -44,12 +44,12 @@ class TimeReader:
         self._columns, self._rows, self._options = columns, rows, options
         self._remarks, self._numbers = remarks, numbers
         self._lines = [row.line for row in rows]
-        self._dated = [column for column in columns if self._mostly(column, is_stamp)]
+        self._dated = [column for column in columns if self._mostly(column, is_timestamp)]
         self._clocks = [column for column in columns if self._mostly(column, CLOCK.fullmatch)]
 
     def read(self) -> Times:
         column = self._find()
-        self._note_twins(column)
+        self._note_other_time_columns(column)
         if cells := self._stamp_cells(column):
             return self._from_stamps(column, cells)
         times = self._from_clock(column) if column in self._clocks else self._from_numbers(column)
@@ -76,9 +76,9 @@ class TimeReader:
     def _find(self) -> Column:
         if "time" in self._options.columns:
             return one_column(
-                self._columns, several(self._options.columns["time"])[-1], self._remarks
+                self._columns, as_list(self._options.columns["time"])[-1], self._remarks
             )
-        named = [c for c in self._columns if _TIME_NAME.fullmatch(fold(c.name))]
+        named = [c for c in self._columns if _TIME_NAME.fullmatch(name_key(c.name))]
         named = [c for c in named if c.name != "T" or is_time(c.unit)]  # T is a temperature.
         elapsed = [c for c in named if c not in self._dated]
         with_unit = [c for c in elapsed if is_time(c.unit) or is_time(c.name)]
@@ -94,20 +94,20 @@ class TimeReader:
             listed = ", ".join(f"'{c.header}'" for c in (choices or self._columns)[:20])
             cause = f"has {'several time columns' if choices else 'no time column'} among {listed}"
             raise self._remarks.error(cause, "Name one with --column time=HEADER.")
-        if fold(choices[0].name) != "time":
+        if name_key(choices[0].name) != "time":
             self._remarks.note(f"took the time from '{choices[0].header}'")
         return choices[0]
 
-    def _note_twins(self, chosen: Column) -> None:
+    def _note_other_time_columns(self, chosen: Column) -> None:
         """Trend exports give each signal a time column of its own."""
 
         def stem(column: Column) -> str:
-            return re.sub(r"\d+$", "", fold(column.name.partition("[")[0]))
+            return re.sub(r"\d+$", "", name_key(column.name.partition("[")[0]))
 
         for other in self._columns:
             alike = stem(other) == stem(chosen) and other.unit in ("", chosen.unit)
-            twin = alike or (other in self._dated and chosen in self._dated)
-            if twin and self._cells(other) != self._cells(chosen):
+            is_time_too = alike or (other in self._dated and chosen in self._dated)
+            if is_time_too and self._cells(other) != self._cells(chosen):
                 self._remarks.note(
                     f"'{other.header}' (#{other.position + 1}) holds other times: every column "
                     f"is read at those of '{chosen.header}' (#{chosen.position + 1})"
@@ -128,7 +128,7 @@ class TimeReader:
         return self._cells(column) if column in self._dated else []
 
     def _from_stamps(self, column: Column, cells: list[str]) -> Times:
-        moments, certain = read_stamps(cells, self._lines, self._options, self._remarks)
+        moments, certain = read_timestamps(cells, self._lines, self._options, self._remarks)
         known = [moment for moment in moments if moment]
         if len(known) < len(cells) / 2:
             cell, line = next(
@@ -160,7 +160,7 @@ class TimeReader:
             elif third is None:
                 value *= conversion(lead, "h")[0]
             hours.append(-value if sign else value)
-        if "time" not in self._options.columns and fold(column.name) == "time" and hours[0] > 0:
+        if "time" not in self._options.columns and name_key(column.name) == "time" and hours[0] > 0:
             self._remarks.note(f"read '{column.header}' as the time since 0:00")
         return Times(column, hours)
 
@@ -205,12 +205,12 @@ class TimeReader:
 def window_edge(text: str, origin: datetime | None, options: TableOptions, flag: str) -> float:
     """The hours that ``--from`` or ``--to`` stands for."""
     text = str(text).strip()
-    if not is_stamp(text):
+    if not is_timestamp(text):
         try:
             return parse_duration(text.removeprefix("-")) / HOUR * (-1 if text[0] == "-" else 1)
         except InputError as error:
             raise InputError(error.cause, error.hint, where=flag) from None
-    (moment,), certain = read_stamps([text], [0], options, Remarks(flag))
+    (moment,), certain = read_timestamps([text], [0], options, Remarks(flag))
     if not certain or moment is None:
         raise InputError(f"'{text}' is ambiguous", "Write it as 2025-03-14 09:30.", where=flag)
     return hours_between(origin, moment, flag)

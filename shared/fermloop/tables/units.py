@@ -1,126 +1,86 @@
-"""The units of a fermentation log, in the spellings that exports use."""
+"""The spellings of units in fermentation logs, and the conversion between them."""
 
 import re
 import unicodedata
+from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
 
 from fermloop.core.errors import InputError
+from fermloop.core.units import SYMBOLS, Unit, parse_unit
 
-
-class Unit(NamedTuple):
-    """A multiple of g, L, mol and h, raised to the given powers."""
-
-    factor: float
-    mass: int = 0
-    volume: int = 0
-    amount: int = 0
-    time: int = 0
-
-    def times(self, other: "Unit", power: int = 1) -> "Unit":
-        powers = (a + b * power for a, b in zip(self.powers, other.powers, strict=True))
-        return Unit(self.factor * other.factor**power, *powers)
-
-    @property
-    def powers(self) -> tuple[int, int, int, int]:
-        return self.mass, self.volume, self.amount, self.time
-
-
-HOURS = Unit(1.0, time=1)
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6}
-_BASES = {"g": Unit(1, mass=1), "l": Unit(1, volume=1), "mol": Unit(1, amount=1)}
+# Symbols such as A, W and m are left out, or 'pump A' and 'k_m' would seem to have a unit.
+_PLAIN = "g kg mg ug μg l kl ml ul μl mol kmol mmol umol μmol d h min s ms rpm 1 %"
 _SPELLINGS = {
-    "d day days": Unit(24, time=1),
-    "h hr hrs hour hours std": HOURS,
-    "min mins minute minutes": Unit(1 / 60, time=1),
-    "s sec secs second seconds": Unit(1 / 3600, time=1),
-    "ms": Unit(1 / 3.6e6, time=1),
-    "gram grams": _BASES["g"],
-    "ltr liter liters litre litres": _BASES["l"],
-    "lpm slpm": Unit(60, volume=1, time=-1),
-    "rpm": Unit(60, time=-1),
-    "lb lbs": Unit(453.59237, mass=1),
-    "1": Unit(1),
-    "%": Unit(0.01),
+    "day days": SYMBOLS["d"],
+    "hr hrs hour hours std": SYMBOLS["h"],
+    "mins minute minutes": SYMBOLS["min"],
+    "sec secs second seconds": SYMBOLS["s"],
+    "gram grams": SYMBOLS["g"],
+    "ltr liter liters litre litres": SYMBOLS["L"],
+    "lpm slpm": SYMBOLS["L"].times(SYMBOLS["min"], -1),
+    "lb lbs": Unit(Fraction("0.45359237"), kg=1),
 }
-_WORDS = {
-    **{p + b: Unit(f).times(u) for p, f in _PREFIXES.items() for b, u in _BASES.items()},
-    **{word: unit for words, unit in _SPELLINGS.items() for word in words.split()},
+_ANY_CASE = {word: SYMBOLS[word] for word in _PLAIN.split()} | {
+    word: unit for words, unit in _SPELLINGS.items() for word in words.split()
 }
 # Here the case decides: mM is millimolar, and mS is a conductance.
-_CASED: dict[str, Unit | None] = {
-    "M": Unit(1, volume=-1, amount=1),
-    "mM": Unit(1e-3, volume=-1, amount=1),
-    **dict.fromkeys(("Mg", "mS")),
-}
+_EXACT_CASE = {"M": SYMBOLS["M"], "mM": SYMBOLS["mM"], "Mg": None, "mS": None}
 _TEMPERATURES = {
     **dict.fromkeys(("°c", "degc", "oc", "celsius"), (1.0, 273.15)),
     **dict.fromkeys(("°f", "degf"), (5 / 9, 459.67 * 5 / 9)),
     **dict.fromkeys(("k", "kelvin"), (1.0, 0.0)),
 }
-_TERM = re.compile(r"(1|%|[^\W\d_]+)\^?(-?[1-3])?")
 
 
-def _tidy(text: str) -> str:
+def _normalize(text: str) -> str:
     return unicodedata.normalize("NFKC", text).replace("−", "-").strip()
 
 
+def _lookup(word: str, power: int) -> Unit | None:
+    if word == "m" and abs(power) == 3:
+        return SYMBOLS["m"]
+    # Other digits are an index, as in s0 or G4.
+    return _EXACT_CASE.get(word, _ANY_CASE.get(word.lower())) if 0 < abs(power) <= 3 else None
+
+
 @lru_cache(maxsize=1024)
-def parse_unit(text: str) -> Unit | None:
-    """``mmol/L/h``, ``mmol/(L*h)`` and ``mmol L-1 h-1`` are the same. None if it is unknown."""
-    text = re.sub(r"[ _]?O2\b", "", _tidy(text)).replace(" per ", "/")
-    if not text or len(text) > 40:
-        return None
-    unit = Unit(1.0)
-    for index, part in enumerate(text.split("/")):
-        terms = re.findall(r"[^\s*·⋅.()]+", part)
-        if index and not terms:
-            return None
-        for term in terms:
-            match = _TERM.fullmatch(term)
-            if not match:
-                return None
-            word, power = match[1], int(match[2] or 1)
-            found = _CASED.get(word, _WORDS.get(word.lower()))
-            if word == "m" and abs(power) == 3:
-                found, power = Unit(1000, volume=1), power // 3
-            if found is None:
-                return None
-            unit = unit.times(found, -power if index else power)
-    return unit
+def logged_unit(text: str) -> Unit | None:
+    """A unit of mass, volume, amount and time, such as ``mmol O2 per L h``. None if unknown."""
+    text = re.sub(r"[ _]?O2\b", "", _normalize(text)).replace(" per ", "/")
+    return parse_unit(text, _lookup) if 0 < len(text) <= 40 else None
 
 
 def _temperature(text: str) -> tuple[float, float] | None:
-    return _TEMPERATURES.get(_tidy(text).lower().replace(" ", ""))
+    return _TEMPERATURES.get(_normalize(text).lower().replace(" ", ""))
 
 
 def is_unit(text: str) -> bool:
-    return bool(parse_unit(text) or _temperature(text))
+    return bool(logged_unit(text) or _temperature(text))
 
 
 def is_time(text: str) -> bool:
-    unit = parse_unit(text)
-    return unit is not None and unit.powers == HOURS.powers
+    unit = logged_unit(text)
+    return unit is not None and unit.powers == SYMBOLS["s"].powers
 
 
 def conversion(
     given: str, wanted: str, *, density: float | None = None, molar_mass: float | None = None
 ) -> tuple[float, float]:
-    """The scale and offset from one unit to another. ``density`` is in kg/L."""
-    if _tidy(given) == _tidy(wanted):
+    """The scale and offset between units. ``density`` is in kg/L, ``molar_mass`` in g/mol."""
+    if _normalize(given) == _normalize(wanted):
         return 1.0, 0.0
     if (old := _temperature(given)) and (new := _temperature(wanted)):
         return old[0] / new[0], (old[1] - new[1]) / new[0]
-    source, target = parse_unit(given), parse_unit(wanted)
+    source, target = logged_unit(given), logged_unit(wanted)
     if source and target:
         ratio = source.times(target, -1)
         if molar_mass:
-            ratio = ratio.times(Unit(molar_mass, mass=1, amount=-1), ratio.amount)
-        if ratio.volume and ratio.powers == (-ratio.volume, ratio.volume, 0, 0):
+            ratio = ratio.times(Unit(Fraction(molar_mass) / 1000, kg=1, mol=-1), ratio.mol)
+        if ratio.kg and ratio.powers == Unit(kg=ratio.kg, m=-3 * ratio.kg).powers:
             if density is None:
-                cause = f"going from {given} to {wanted} takes the broth's density"
+                cause = f"converting {given} to {wanted} needs the broth's density"
                 raise InputError(cause, "Give it in kg/L, as in --density 1.02.")
-            ratio = ratio.times(Unit(1000 * density, mass=1, volume=-1), ratio.volume)
+            ratio = ratio.times(Unit(Fraction(density) * 1000, kg=1, m=-3), -ratio.kg)
         if not any(ratio.powers):
-            return ratio.factor, 0.0
+            return float(ratio.factor), 0.0
     raise InputError(f"'{given}' cannot be converted to {wanted}")

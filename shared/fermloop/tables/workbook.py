@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fermloop.core.errors import InputError, suggest
-from fermloop.tables.grid import Grid, Row, collect, is_value, tidy
+from fermloop.tables.grid import Grid, GridRow, clean_cell, is_value, nonempty_rows
 from fermloop.tables.options import Remarks
 
 MAX_UNPACKED_BYTES = 200_000_000
@@ -45,11 +45,11 @@ def read_workbook(path: Path, sheet: str | None, remarks: Remarks) -> Grid:
     return Grid(sheets[tables[0]] if tables else [])
 
 
-def _holds_table(rows: list[Row]) -> bool:
+def _holds_table(rows: list[GridRow]) -> bool:
     return any(sum(map(is_value, row.cells)) > 1 for row in rows[:500])
 
 
-def _read_sheets(path: Path, chosen: str | None, remarks: Remarks) -> dict[str, list[Row]]:
+def _read_sheets(path: Path, chosen: str | None, remarks: Remarks) -> dict[str, list[GridRow]]:
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
@@ -63,13 +63,13 @@ def _read_sheets(path: Path, chosen: str | None, remarks: Remarks) -> dict[str, 
         if chosen is not None and chosen not in sheets:
             raise remarks.error(f"has no sheet '{chosen}'", suggest(chosen, sheets))
         names = list(sheets) if chosen is None else [chosen]
-        return {name: collect(_rows(sheets[name]), remarks) for name in names}
+        return {name: nonempty_rows(_rows(sheets[name]), remarks) for name in names}
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _rows(sheet: Any) -> Iterator[GridRow]:
     sheet.reset_dimensions()  # Some writers state a wrong size, which would cut the table.
     for number, cells in enumerate(sheet.iter_rows(), 1):
-        yield Row(number, [_text(cell) for cell in cells])
+        yield GridRow(number, [_text(cell) for cell in cells])
 
 
 def _text(cell: Any) -> str:
@@ -85,4 +85,4 @@ def _text(cell: Any) -> str:
             return f"{value * 100:.14e} %"
         # A fourth decimal keeps 1.234 from looking like a thousand.
         return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value + 0))
-    return "" if value is None else tidy(str(value))
+    return "" if value is None else clean_cell(str(value))

@@ -21,12 +21,12 @@ if TYPE_CHECKING:
     from fermloop.export.build import export_fmu as export_fmu
     from fermloop.export.model import Model as Model
     from fermloop.identification.experiment import Experiment as Experiment
-    from fermloop.identification.fit import Fit as Fit
     from fermloop.identification.fit import fit as fit
-    from fermloop.identification.identify import Identification as Identification
     from fermloop.identification.identify import identify as identify
-    from fermloop.identification.replay import Replay as Replay
+    from fermloop.identification.parameter_fit import Fit as Fit
     from fermloop.identification.replay import replay as replay
+    from fermloop.identification.replay_result import Replay as Replay
+    from fermloop.identification.transfer_function import Identification as Identification
     from fermloop.identification.uncertainty import Estimate as Estimate
     from fermloop.papers.finding import Finding as Finding
     from fermloop.papers.reproduce import reproduce as reproduce
@@ -49,8 +49,8 @@ _HOMES = {
     "Estimator": "estimator.estimator",
     "Experiment": "identification.experiment",
     "Finding": "papers.finding",
-    "Fit": "identification.fit",
-    "Identification": "identification.identify",
+    "Fit": "identification.parameter_fit",
+    "Identification": "identification.transfer_function",
     "InputError": "core.errors",
     "Law": "controller.law",
     "Linearization": "analysis.linearization",
@@ -58,7 +58,7 @@ _HOMES = {
     "Margins": "analysis.margins",
     "Model": "export.model",
     "Port": "core.component",
-    "Replay": "identification.replay",
+    "Replay": "identification.replay_result",
     "Result": "results.result",
     "RunError": "core.errors",
     "Sample": "controller.law",

@@ -123,7 +123,7 @@ def folder_for(out: Path | None, *words: str) -> Iterator[Path]:
                 RUNS.rmdir()
 
 
-class Outcome(Protocol):
+class CommandResult(Protocol):
     notes: list[str]
     warnings: list[str]
     folder: Path | None
@@ -131,16 +131,16 @@ class Outcome(Protocol):
     def summary(self) -> dict[str, Any]: ...
 
 
-def print_outcome(outcome: Outcome, as_json: bool, describe: Callable[[], None]) -> None:
+def print_result(result: CommandResult, as_json: bool, describe: Callable[[], None]) -> None:
     from fermloop.cli.output import print_json
 
     if as_json:
-        print_json(outcome.summary() | {"folder": outcome.folder})
+        print_json(result.summary() | {"folder": result.folder})
         return
-    for note in outcome.notes:
+    for note in result.notes:
         print(f"note: {note}", file=sys.stderr)
     describe()
     sys.stdout.flush()
-    for warning in outcome.warnings:
+    for warning in result.warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    print(f"Wrote {outcome.folder}, with report.html")
+    print(f"Wrote {result.folder}, with report.html")

@@ -16,7 +16,7 @@ from fermloop.core.builtin import FMU_SOURCES
 from fermloop.core.errors import InputError, suggest
 from fermloop.export.ccode import model_header
 from fermloop.export.description import SOURCE, build_description, model_description
-from fermloop.export.layout import Layout
+from fermloop.export.layout import VariableLayout
 from fermloop.export.model import Model
 from fermloop.fmi.compiler import PLATFORMS, Platform, compile_library, this_platform
 
@@ -48,7 +48,7 @@ def archives(
 ) -> dict[int, bytes]:
     """The FMU's bytes by FMI version. The same model and compiler give the same bytes."""
     targets = _targets(platforms, versions)
-    layout = Layout(model)
+    layout = VariableLayout(model)
     runtime = sorted((FMU_SOURCES / "runtime").glob("*.[ch]"))
     sources = {path.name: path.read_text("utf-8").encode() for path in runtime}
     # The token also guards saved states, so it covers everything that gives them meaning.
@@ -89,7 +89,9 @@ def load_model(path: Path) -> Model:
         where = f"{path}:{line}" if line else str(path)
         if isinstance(error, InputError):
             raise InputError(error.cause, error.hint, where=where) from None
-        raise InputError(f"{type(error).__name__}: {error}", _mend(error), where=where) from None
+        raise InputError(
+            f"{type(error).__name__}: {error}", _hint_for(error), where=where
+        ) from None
     finally:
         sys.path.remove(str(path.parent))
     models = {id(value): value for value in names.values() if isinstance(value, Model)}
@@ -116,7 +118,7 @@ def write(path: Path, content: bytes) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}", "Choose another path.") from None
 
 
-def _mend(error: Exception) -> str:
+def _hint_for(error: Exception) -> str:
     if "truth value" in str(error):
         return "For if, min and max on variables, use sympy's Piecewise, Min and Max."
     if "to float" in str(error) or "ufunc" in str(error):

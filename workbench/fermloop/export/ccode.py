@@ -7,13 +7,13 @@ import sympy
 from sympy.printing.c import C99CodePrinter
 
 from fermloop.core.errors import InputError
-from fermloop.export.layout import TOLERANCE, Layout
-from fermloop.export.model import Declared, Expression
+from fermloop.export.layout import TOLERANCE, VariableLayout
+from fermloop.export.model import Expression, ModelVariable
 
 _KNOWNS = "double hours, const double *x"
 
 
-def model_header(layout: Layout) -> str:
+def model_header(layout: VariableLayout) -> str:
     """The text of ``model.h``. Users' words enter it only as escaped string literals."""
     printer = _Printer(layout)
     at = layout.references
@@ -73,18 +73,18 @@ def _function(signature: str, body: list[str]) -> list[str]:
     return ["", f"static {signature} {{", *(f"    {line}" for line in body), "}"]
 
 
-def _row(variable: Declared) -> str:
+def _row(variable: ModelVariable) -> str:
     access = {"input": "INPUT", "parameter": "FIXED" if variable.fixed else "TUNABLE"}
     low = -math.inf if variable.low is None else variable.low
     high = math.inf if variable.high is None else variable.high
     numbers = [_double(number) for number in (variable.start, low, high, variable.nominal)]
-    pushed = "true" if variable.role == "state" and _pushed(variable) else "false"
+    clamped = "true" if variable.role == "state" and _needs_clamping(variable) else "false"
     return ", ".join(
-        [_string(variable.name), access.get(variable.role, "COMPUTED"), *numbers, pushed]
+        [_string(variable.name), access.get(variable.role, "COMPUTED"), *numbers, clamped]
     )
 
 
-def _pushed(state: Declared) -> bool:
+def _needs_clamping(state: ModelVariable) -> bool:
     """A rate that vanishes at the limit needs no stop, and so stays smooth for analysis."""
     limits = [limit for limit in (state.low, state.high) if limit is not None]
     try:
@@ -96,23 +96,23 @@ def _pushed(state: Declared) -> bool:
         return True
 
 
-def _tangent(layout: Layout, printer: "_Printer") -> list[str]:
+def _tangent(layout: VariableLayout, printer: "_Printer") -> list[str]:
     at = layout.references
     knowns = layout.having("time", "state", "input", "delayed")
     terms = [
-        (unknown, known, _slope(unknown.expression, known.symbol))
+        (unknown, known, _derivative_by(unknown.expression, known.symbol))
         for unknown in layout.having("rate", "computed")
         for known in knowns
         if unknown.expression.has(known.symbol)
     ]
-    lines, slopes = printer.shared([slope for _, _, slope in terms])
+    lines, slopes = printer.common_subexpressions([slope for _, _, slope in terms])
     return lines + [
         f"dv[{at[unknown.name]}] += along(dv[{at[known.name]}], {slope});"
         for (unknown, known, _), slope in zip(terms, slopes, strict=True)
     ]
 
 
-def _slope(expression: Expression, symbol: Expression) -> Expression:
+def _derivative_by(expression: Expression, symbol: Expression) -> Expression:
     """The derivative, with none taken across a jump."""
     slope = expression.diff(symbol)
     for jump in (sympy.DiracDelta, sympy.Subs, sympy.Derivative):
@@ -136,7 +136,7 @@ def _string(text: str) -> str:
 class _Printer(C99CodePrinter):  # type: ignore[misc]
     """Prints variables as array elements, and every number as a double."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: VariableLayout) -> None:
         super().__init__({"strict": True, "math_macros": {}})
         self._places = {name: f"v[{index}]" for name, index in layout.references.items()}
         self._places |= {state.name: f"x[{i}]" for i, state in enumerate(layout.states)}
@@ -155,14 +155,16 @@ class _Printer(C99CodePrinter):  # type: ignore[misc]
                 "Use arithmetic, exp, log, sqrt, trigonometry, Abs, Min, Max and Piecewise.",
             ) from None
 
-    def shared(self, expressions: Sequence[Expression]) -> tuple[list[str], list[str]]:
+    def common_subexpressions(
+        self, expressions: Sequence[Expression]
+    ) -> tuple[list[str], list[str]]:
         """The lines that compute common terms, and the expressions in those terms."""
         terms, reduced = sympy.cse(expressions, sympy.numbered_symbols("#"))
         lines = [f"const double {self.code(name)} = {self.code(term)};" for name, term in terms]
         return lines, [self.code(expression) for expression in reduced]
 
     def assign(self, pairs: Sequence[tuple[str, Expression]]) -> list[str]:
-        lines, values = self.shared([expression for _, expression in pairs])
+        lines, values = self.common_subexpressions([expression for _, expression in pairs])
         return lines + [f"{to} = {value};" for (to, _), value in zip(pairs, values, strict=True)]
 
     def _print_Symbol(self, symbol: Expression) -> str:

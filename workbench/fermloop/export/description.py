@@ -2,17 +2,17 @@
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from fermloop.export.layout import TOLERANCE, Layout
-from fermloop.export.model import Declared
-from fermloop.export.units import base_unit
-from fermloop.fmi import marks
+from fermloop.core.units import CELSIUS, parse_unit
+from fermloop.export.layout import TOLERANCE, VariableLayout
+from fermloop.export.model import ModelVariable
+from fermloop.fmi import extensions
 
 SOURCE = "fmu.c"
 
 _Attributes = dict[str, object]
 
 
-def model_description(layout: Layout, fmi: int, token: str) -> bytes:
+def model_description(layout: VariableLayout, fmi: int, token: str) -> bytes:
     root = Element("fmiModelDescription")
     _set(
         root,
@@ -21,7 +21,7 @@ def model_description(layout: Layout, fmi: int, token: str) -> bytes:
             "modelName": layout.model.name,
             "guid" if fmi == 2 else "instantiationToken": token,
             "description": layout.model.description,
-            "generationTool": marks.TOOL,
+            "generationTool": extensions.TOOL,
             "variableNamingConvention": "structured",
             "numberOfEventIndicators": 0 if fmi == 2 else None,
         },
@@ -46,7 +46,7 @@ def model_description(layout: Layout, fmi: int, token: str) -> bytes:
     return _text(root)
 
 
-def build_description(layout: Layout) -> bytes:
+def build_description(layout: VariableLayout) -> bytes:
     root = Element("fmiBuildDescription", fmiVersion="3.0")
     configuration = _add(root, "BuildConfiguration", {"modelIdentifier": layout.identifier})
     files = _add(configuration, "SourceFileSet", {"language": "C99"})
@@ -54,9 +54,19 @@ def build_description(layout: Layout) -> bytes:
     return _text(root)
 
 
-def _interfaces(root: Element, layout: Layout, fmi: int) -> None:
+def base_unit(text: str) -> dict[str, float] | None:
+    """The attributes of a ``BaseUnit`` element, or None for a unit that is only a label."""
+    if (unit := parse_unit(text)) is None:
+        return None
+    attributes = {base: power for base, power in unit._asdict().items() if power}
+    if (factor := attributes.pop("factor")) != 1:
+        attributes["factor"] = float(f"{float(factor):.15g}")
+    return attributes | ({"offset": 273.15} if text in CELSIUS else {})
+
+
+def _interfaces(root: Element, layout: VariableLayout, fmi: int) -> None:
     state, plural = ("state", "") if fmi == 2 else ("State", "s")
-    abilities: _Attributes = {
+    capabilities: _Attributes = {
         "modelIdentifier": layout.identifier,
         f"canGetAndSetFMU{state}": "true",
         f"canSerializeFMU{state}": "true",
@@ -67,17 +77,19 @@ def _interfaces(root: Element, layout: Layout, fmi: int) -> None:
         ("ModelExchange", {"completedIntegratorStepNotNeeded": "true"} if fmi == 2 else {}),
         ("CoSimulation", {"canHandleVariableCommunicationStepSize": "true"}),
     ):
-        interface = _add(root, kind, {**abilities, **more})
+        interface = _add(root, kind, {**capabilities, **more})
         if fmi == 2:
             _add(SubElement(interface, "SourceFiles"), "File", {"name": SOURCE})
 
 
-def _number(layout: Layout, name: str, fmi: int) -> int:
+def _reference(layout: VariableLayout, name: str, fmi: int) -> int:
     """FMI 2.0 points at a variable by its place from 1, and 3.0 by its value reference."""
     return layout.references[name] + (fmi == 2)
 
 
-def _attributes(layout: Layout, variable: Declared, fmi: int) -> tuple[_Attributes, _Attributes]:
+def _attributes(
+    layout: VariableLayout, variable: ModelVariable, fmi: int
+) -> tuple[_Attributes, _Attributes]:
     role = variable.role
     causality, variability = {
         "time": ("independent", "continuous"),
@@ -99,12 +111,12 @@ def _attributes(layout: Layout, variable: Declared, fmi: int) -> tuple[_Attribut
         "max": variable.high,
         "nominal": variable.nominal if role == "state" else None,
         "start": variable.start if role in ("input", "parameter") else None,
-        "derivative": _number(layout, variable.sources[0].name, fmi) if role == "rate" else None,
+        "derivative": _reference(layout, variable.sources[0].name, fmi) if role == "rate" else None,
     }
     return general, real
 
 
-def _structure(structure: Element, layout: Layout, fmi: int) -> None:
+def _structure(structure: Element, layout: VariableLayout, fmi: int) -> None:
     outputs = [variable for variable in layout.variables if variable.output]
     initial = [v for v in layout.variables if v.output or v.role in ("state", "rate", "constant")]
     for tag2, tag3, unknowns in (
@@ -115,17 +127,17 @@ def _structure(structure: Element, layout: Layout, fmi: int) -> None:
         parent = SubElement(structure, tag2) if fmi == 2 and unknowns else structure
         for unknown in unknowns:
             element = SubElement(parent, "Unknown" if fmi == 2 else tag3)
-            number = _number(layout, unknown.name, fmi)
+            number = _reference(layout, unknown.name, fmi)
             _set(element, {"index" if fmi == 2 else "valueReference": number})
             if unknowns is not initial:
                 element.set("dependencies", _dependencies(layout, unknown, fmi))
 
 
-def _dependencies(layout: Layout, unknown: Declared, fmi: int) -> str:
+def _dependencies(layout: VariableLayout, unknown: ModelVariable, fmi: int) -> str:
     """Other tools find from these that a loop around the FMU is not algebraic."""
     names = set() if unknown.role == "state" else layout.knowns(unknown.expression)
     return " ".join(
-        str(_number(layout, variable.name, fmi))
+        str(_reference(layout, variable.name, fmi))
         for variable in layout.variables
         if variable.name in names and (fmi == 3 or variable.role != "parameter")
     )

@@ -14,8 +14,8 @@ from fermloop.fmi.variables import Variable
 from fermloop.scenario.schema import FORMAT
 
 TIME_UNITS = ("s", "min", "h", "d")
-_MOST_LINES = 40
-_MOST_STEPS = 100_000
+_MAX_LINES = 40
+_MAX_STEPS = 100_000
 
 
 def describe(fmu: Fmu) -> dict[str, Any]:
@@ -68,13 +68,13 @@ def draft_scenario(fmu: Fmu, folder: Path, time_unit: str | None = None) -> str:
     """An open-loop scenario that runs as it is from ``folder``, with the rest in comments."""
     declared = [v.unit for v in fmu.having("independent") if v.unit in TIME_UNITS]
     unit = time_unit or (declared[0] if declared else "s")
-    doubt = "" if time_unit or declared else "  # assumed; many bioprocess FMUs count in h"
+    comment = "" if time_unit or declared else "  # assumed; many bioprocess FMUs count in h"
     step, duration = _times(fmu, UNITS[unit])
     inputs, outputs = fmu.having("input"), fmu.having("output")
     parameters = [v for v in fmu.having("parameter") if v.settable]
     parameters += [v for name in fmu.states if (v := fmu.variables[name]).initial == "exact"]
     locals_ = [fmu.variables[name] for name in fmu.states] or fmu.having("local")
-    recorded = [] if outputs else locals_[:_MOST_LINES]
+    recorded = [] if outputs else locals_[:_MAX_LINES]
     lines = [
         f"format: {FORMAT}",
         f"step: {format_duration(step)}",
@@ -82,7 +82,7 @@ def draft_scenario(fmu: Fmu, folder: Path, time_unit: str | None = None) -> str:
         "",
         "plant:",
         f"  fmu: {_scalar(_location(fmu, folder))}",
-        f"  time_unit: {unit}{doubt}",
+        f"  time_unit: {unit}{comment}",
         *(["  validate: false  # it breaks the FMI standard"] if fmu.problems else []),
         *_settings("inputs", inputs),
         *_settings("parameters", parameters),
@@ -104,7 +104,7 @@ def _times(fmu: Fmu, unit: int) -> tuple[int, int]:
     duration = round(span) if 1 <= span <= LONGEST else min(10 * unit, 10 * HOUR)
     step = suggested.get("stepSize", 0)
     fixed = not fmu.interfaces[fmu.interface()].variable_step
-    if not (1 <= step <= duration and (fixed or duration / step <= _MOST_STEPS)):
+    if not (1 <= step <= duration and (fixed or duration / step <= _MAX_STEPS)):
         step = max(duration / 1000, 1)
     return round(step), duration
 
@@ -123,15 +123,15 @@ def _settings(section: str, variables: list[Variable]) -> list[str]:
     if not variables:
         return []
     lines = [f"  # {section}:"]
-    for variable in variables[:_MOST_LINES]:
+    for variable in variables[:_MAX_LINES]:
         about = "".join(
             character if character.isprintable() else " "
             for character in ", ".join(filter(None, [variable.description, variable.unit]))
         )
         setting = f"  #   {_scalar(variable.name)}: {_number(variable)}"
         lines.append(f"{setting}  # {about}" if about else setting)
-    if len(variables) > _MOST_LINES:
-        lines.append(f"  #   # and {len(variables) - _MOST_LINES} more")
+    if len(variables) > _MAX_LINES:
+        lines.append(f"  #   # and {len(variables) - _MAX_LINES} more")
     return lines
 
 

@@ -1,29 +1,29 @@
 """The variables of a model in the order of their value references."""
 
 from fermloop.core.errors import InputError
-from fermloop.export.model import Declared, Expression, Model, Role
+from fermloop.export.model import Expression, Model, ModelVariable, Role
 
 TOLERANCE = 1e-8
-MOST_STATES = 200
+MAX_STATES = 200
 
 
-class Layout:
+class VariableLayout:
     """Time, the states, their derivatives, then the rest, as the C runtime expects."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
         self.identifier = model.name.replace("-", "_")
-        self.requirements = model._requirements
-        time, *declared = model._variables.values()
+        self.requirements = model.declarations.requirements
+        time, *declared = model.declarations.variables.values()
         self.states = [variable for variable in declared if variable.role == "state"]
         for state in self.states:
             if state.expression is None:
                 raise InputError(
                     f"the state '{state.name}' has no rate", f"Add model.rate({state.name}, ...)."
                 )
-        if len(self.states) > MOST_STATES:
+        if len(self.states) > MAX_STATES:
             raise InputError(
-                f"the model has {len(self.states)} states", f"Keep to {MOST_STATES} or fewer."
+                f"the model has {len(self.states)} states", f"Keep to {MAX_STATES} or fewer."
             )
         if not any(variable.output for variable in declared):
             raise InputError("the model has no output", "Add model.state() or model.output().")
@@ -32,7 +32,7 @@ class Layout:
         self.variables = [time, *self.states, *self.rates, *rest]
         self.references = {variable.name: index for index, variable in enumerate(self.variables)}
 
-    def having(self, *roles: Role) -> list[Declared]:
+    def having(self, *roles: Role) -> list[ModelVariable]:
         return [variable for variable in self.variables if variable.role in roles]
 
     def knowns(self, expression: Expression) -> set[str]:
@@ -49,8 +49,8 @@ class Layout:
         return names
 
 
-def _derivative(state: Declared) -> Declared:
+def _derivative(state: ModelVariable) -> ModelVariable:
     unit = f"{state.unit}/s" if state.unit else "1/s"
-    return Declared(
+    return ModelVariable(
         f"der({state.name})", "rate", unit, expression=state.expression, sources=(state,)
     )

@@ -2,14 +2,13 @@
 
 import math
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import sympy
 
 from fermloop.core.errors import InputError
-from fermloop.fmi import marks
+from fermloop.fmi import extensions
 
 Expression = Any
 """A number, or a sympy expression of what the model's methods returned."""
@@ -21,7 +20,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 
 @dataclass
-class Declared:
+class ModelVariable:
     """A variable as the exporter sees it."""
 
     name: str
@@ -37,12 +36,36 @@ class Declared:
     quantity: str = ""
     expression: Expression = None
     """A state's rate, or the value of what is computed."""
-    sources: tuple["Declared", ...] = ()
+    sources: tuple["ModelVariable", ...] = ()
     """A state's start parameter; a delayed input's input, dead time and earlier value."""
 
     @property
     def symbol(self) -> Expression:
         return sympy.Symbol(self.name, real=True)
+
+
+class Declarations:
+    """What a model has declared so far. The exporter reads it; it is not public interface."""
+
+    def __init__(self) -> None:
+        self.variables: dict[str, ModelVariable] = {}
+        self.requirements: list[tuple[Expression, str]] = []
+
+    def add(self, variable: ModelVariable) -> ModelVariable:
+        name = variable.name
+        if name in self.variables:
+            raise InputError(
+                f"the model has a variable '{name}' already",
+                "Use another name. 'time' is taken, and a state 'x' brings its start value 'x0'.",
+            )
+        variable.unit, variable.description = _text(variable.unit), _text(variable.description)
+        start = variable.start = _number(name, variable.start)
+        low = variable.low = None if variable.low is None else _number(name, variable.low)
+        high = variable.high = None if variable.high is None else _number(name, variable.high)
+        if (low is not None and start < low) or (high is not None and start > high):
+            raise InputError(f"'{name}' starts outside its range", "Check low and high.")
+        self.variables[name] = variable
+        return variable
 
 
 class Model:
@@ -66,9 +89,9 @@ class Model:
             )
         self.name = name
         self.description = _text(description)
-        self._variables: dict[str, Declared] = {}
-        self._requirements: list[tuple[Expression, str]] = []
-        self.time: Expression = self._add(Declared("time", "time", "s")).symbol
+        self.declarations = Declarations()
+        self._variables, self._add = self.declarations.variables, self.declarations.add
+        self.time: Expression = self._add(ModelVariable("time", "time", "s")).symbol
 
     def parameter(
         self,
@@ -81,7 +104,7 @@ class Model:
         high: float | None = None,
     ) -> Expression:
         """A constant that a scenario can set, and an event can change during a run."""
-        variable = Declared(_name(name), "parameter", unit, description, value, low, high)
+        variable = ModelVariable(_name(name), "parameter", unit, description, value, low, high)
         return self._add(variable).symbol
 
     def input(
@@ -95,7 +118,9 @@ class Model:
         high: float | None = None,
     ) -> Expression:
         """What a controller or an event sets. It has ``value`` until one does."""
-        return self._add(Declared(_name(name), "input", unit, description, value, low, high)).symbol
+        return self._add(
+            ModelVariable(_name(name), "input", unit, description, value, low, high)
+        ).symbol
 
     def state(
         self,
@@ -115,13 +140,13 @@ class Model:
         usual size, for error control; the default is the start, or 1 if that is zero.
         """
         first = f"{name}_0" if _name(name)[-1].isdigit() else f"{name}0"
-        state = self._add(Declared(name, "state", unit, description, start, low, high))
+        state = self._add(ModelVariable(name, "state", unit, description, start, low, high))
         state.output = output
         state.nominal = abs(state.start) or 1.0 if nominal is None else _number(name, nominal)
         if state.nominal <= 0:
             raise InputError(f"the nominal of '{name}' is not above zero", "Give its usual size.")
         about = f"Start value of {name}"
-        initial = Declared(first, "parameter", unit, about, start, low, high, fixed=True)
+        initial = ModelVariable(first, "parameter", unit, about, start, low, high, fixed=True)
         state.sources = (self._add(initial),)
         return state.symbol
 
@@ -138,7 +163,7 @@ class Model:
         """A computed variable that every run records."""
         value = self._checked(f"'{name}'", expression)
         self._add(
-            Declared(_name(name), "computed", unit, description, output=True, expression=value)
+            ModelVariable(_name(name), "computed", unit, description, output=True, expression=value)
         )
         return value
 
@@ -148,7 +173,7 @@ class Model:
         """A computed variable that a run records only when the scenario asks for it."""
         value = self._checked(f"'{name}'", expression)
         role: Role = "constant" if self._constant(value) else "computed"
-        variable = self._add(Declared(_name(name), role, unit, description, expression=value))
+        variable = self._add(ModelVariable(_name(name), role, unit, description, expression=value))
         return variable.symbol if role == "constant" else value
 
     def delayed(
@@ -164,9 +189,9 @@ class Model:
         if hours.start < 0:
             raise InputError(f"the dead time '{hours.name}' is negative", "Give 0 or more hours.")
         hours.fixed, hours.low = True, max(hours.low or 0.0, 0.0)
-        delayed = hours.quantity.removeprefix(marks.DEAD_TIME).split()
-        hours.quantity = marks.DEAD_TIME + " ".join([*delayed, source.name])
-        variable = Declared(f"{source.name}_delayed", "delayed", source.unit)
+        delayed = hours.quantity.removeprefix(extensions.DEAD_TIME).split()
+        hours.quantity = extensions.DEAD_TIME + " ".join([*delayed, source.name])
+        variable = ModelVariable(f"{source.name}_delayed", "delayed", source.unit)
         variable.description = f"{source.name} after the dead time"
         variable.sources = (source, hours, earlier)
         return self._add(variable).symbol
@@ -178,39 +203,9 @@ class Model:
             raise InputError(
                 "a requirement is a condition on parameters alone", "Write one such as 'k1 < k2'."
             )
-        self._requirements.append((condition, _text(message)))
+        self.declarations.requirements.append((condition, _text(message)))
 
-    def _polynomial(self, name: str, values: Sequence[float], description: str) -> list[Expression]:
-        return [
-            self._add(
-                Declared(
-                    f"{name}[{index}]",
-                    "parameter",
-                    description=f"{description}, coefficient of s^{len(values) - index}",
-                    start=value,
-                    quantity=marks.POLYNOMIAL,
-                )
-            ).symbol
-            for index, value in enumerate(values, 1)
-        ]
-
-    def _add(self, variable: Declared) -> Declared:
-        name = variable.name
-        if name in self._variables:
-            raise InputError(
-                f"the model has a variable '{name}' already",
-                "Use another name. 'time' is taken, and a state 'x' brings its start value 'x0'.",
-            )
-        variable.unit, variable.description = _text(variable.unit), _text(variable.description)
-        start = variable.start = _number(name, variable.start)
-        low = variable.low = None if variable.low is None else _number(name, variable.low)
-        high = variable.high = None if variable.high is None else _number(name, variable.high)
-        if (low is not None and start < low) or (high is not None and start > high):
-            raise InputError(f"'{name}' starts outside its range", "Check low and high.")
-        self._variables[name] = variable
-        return variable
-
-    def _find(self, symbol: Expression, role: Role) -> Declared:
+    def _find(self, symbol: Expression, role: Role) -> ModelVariable:
         variable = self._variables.get(str(symbol))
         if variable is None or variable.role != role:
             raise InputError(
@@ -226,9 +221,9 @@ class Model:
                 f"{what} is {expression!r}, not a formula", "Write it without quotes."
             ) from None
         known = {v.symbol for v in self._variables.values() if v.role != "computed"}
-        if strangers := sorted(map(str, value.free_symbols - known)):
+        if undeclared := sorted(map(str, value.free_symbols - known)):
             raise InputError(
-                f"{what} uses '{strangers[0]}', which is not from this model",
+                f"{what} uses '{undeclared[0]}', which is not from this model",
                 "Declare it with model.parameter(), model.input() or model.state().",
             )
         # sympy cannot differentiate Mod, and C's fmod differs from it below zero.

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,9 @@ from fermloop.core.errors import InputError, suggest
 from fermloop.fmi.archive import Fmu
 from fermloop.identification.response import Array
 from fermloop.results.output_folder import PathName
-from fermloop.tables.columns import fold
-from fermloop.tables.options import TableOptions, several
-from fermloop.tables.table import Table, notes_of
+from fermloop.tables.columns import name_key
+from fermloop.tables.options import TableOptions, as_list
+from fermloop.tables.table import DataTable, notes_of
 
 
 @dataclass(frozen=True)
@@ -29,25 +30,25 @@ class Experiment:
     name: str = field(default="", kw_only=True)
 
 
-class Trace(NamedTuple):
+class TimeSeries(NamedTuple):
     hours: Array
     values: Array
 
 
-class Recording(NamedTuple):
+class ExperimentData(NamedTuple):
     """Time counts from the start of the simulation."""
 
     name: str
-    measured: dict[str, Trace]
-    inputs: dict[str, Trace]
+    measured: dict[str, TimeSeries]
+    inputs: dict[str, TimeSeries]
     parameters: Mapping[str, float]
     notes: list[str]
 
 
-def read_experiment(
+def _read_one(
     experiment: Experiment, fmu: Fmu, measure: Sequence[str] | None, density: float | None
-) -> Recording:
-    table = Table(experiment.file, experiment.options)
+) -> ExperimentData:
+    table = DataTable(experiment.file, experiment.options)
     table.expect(name for name, variable in fmu.variables.items() if variable.numeric)
     names = _variables_in(table, fmu)
     start = table.start or 0.0
@@ -55,18 +56,18 @@ def read_experiment(
         table.remarks.note("left out the rows before 0 h, where the model starts (see --from)")
     hours = np.array(table.hours) - start
 
-    def trace(source: Table, times: Array, name: str) -> Trace:
+    def trace(source: DataTable, times: Array, name: str) -> TimeSeries:
         unit = fmu.variables[name].unit
         series = source.series(name, f"plant.{name}", unit=unit, density=density)
         if series.header in source.dead:
             source.remarks.note(f"'{series.header}' is used for {name}, though it is all zero")
         values = np.array(series.values)
-        return Trace(times[np.isfinite(values)], values[np.isfinite(values)])
+        return TimeSeries(times[np.isfinite(values)], values[np.isfinite(values)])
 
     inputs = {n: trace(table, hours, n) for n in names if fmu.variables[n].causality == "input"}
     log = None
     if experiment.inputs is not None:
-        log = Table(experiment.inputs, experiment.inputs_options, role="inputs")
+        log = DataTable(experiment.inputs, experiment.inputs_options, role="inputs")
         known = [variable.name for variable in fmu.having("input")]
         log.expect(known)
         if not (logged := [name for name in _variables_in(log, fmu) if name in known]):
@@ -80,7 +81,7 @@ def read_experiment(
         if name not in inputs and (measure is None or name in measure):
             times, values = trace(table, hours, name)
             if (kept := times > -1e-6).any():
-                measured[name] = Trace(np.maximum(times[kept], 0), values[kept])
+                measured[name] = TimeSeries(np.maximum(times[kept], 0), values[kept])
     if not measured:
         wanted = list(measure or (variable.name for variable in fmu.having("output"))) or ["NAME"]
         hint = f"Map {' or '.join(wanted[:8])}, as in --column {wanted[0]}=HEADER."
@@ -92,27 +93,45 @@ def read_experiment(
             span = f"{times[0] + start:.4g} h to {times[-1] + start:.4g} h"
             table.remarks.note(f"{name} is logged from {span} only, and is held outside that")
     name = experiment.name or table.path.stem
-    return Recording(name, measured, inputs, experiment.parameters, notes_of(table, log))
+    return ExperimentData(name, measured, inputs, experiment.parameters, notes_of(table, log))
 
 
-def check_measured(measure: Sequence[str], recordings: Sequence[Recording], flag: str) -> None:
+def check_measured(measure: Sequence[str], recordings: Sequence[ExperimentData], flag: str) -> None:
     known = list(dict.fromkeys(name for each in recordings for name in each.measured))
     for name in measure:
         if name not in known:
             raise InputError(f"no experiment measures '{name}'", suggest(name, known), where=flag)
 
 
-def _variables_in(table: Table, fmu: Fmu) -> list[str]:
+def _variables_in(table: DataTable, fmu: Fmu) -> list[str]:
     """Mapped names, inputs and outputs in any case, and other variables to the letter."""
     names = [name for name in table.options.columns if name != "time"]
-    taken = {header for headers in table.options.columns.values() for header in several(headers)}
-    ports = {fold(v.name): v.name for v in fmu.having("input") + fmu.having("output")}
+    taken = {header for headers in table.options.columns.values() for header in as_list(headers)}
+    ports = {name_key(v.name): v.name for v in fmu.having("input") + fmu.having("output")}
     for column in table.numeric_columns():
         if {column.header, column.name} & taken:
             continue
         spellings = [text.removeprefix("plant.") for text in (column.header, column.name)]
         found = [fmu.variables[text] for text in spellings if text in fmu.variables]
-        found += [fmu.variables[ports[fold(text)]] for text in spellings if fold(text) in ports]
+        found += [
+            fmu.variables[ports[name_key(text)]] for text in spellings if name_key(text) in ports
+        ]
         if found and found[0].numeric and found[0].causality in ("input", "output", "local"):
             names.append(found[0].name)
     return list(dict.fromkeys(names))
+
+
+def read_experiments(
+    experiments: PathName | Experiment | Sequence[PathName | Experiment],
+    fmu: Fmu,
+    measure: Sequence[str] | None,
+    density: float | None,
+) -> list[ExperimentData]:
+    listed = [experiments] if isinstance(experiments, str | PathLike | Experiment) else experiments
+    if not listed:
+        raise InputError("there is no experiment", "Name a table of measurements.")
+    found = [e if isinstance(e, Experiment) else Experiment(e) for e in listed]
+    recordings = [_read_one(experiment, fmu, measure, density) for experiment in found]
+    if len({recording.name for recording in recordings}) < len(recordings):
+        return [r._replace(name=f"{n}-{r.name}") for n, r in enumerate(recordings, 1)]
+    return recordings

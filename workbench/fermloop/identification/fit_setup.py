@@ -9,8 +9,8 @@ from fermloop.core.ticks import HOUR, SECOND, format_duration
 from fermloop.core.values import parse_number
 from fermloop.fmi.archive import Fmu, open_fmu
 from fermloop.identification.draft import round_step
-from fermloop.identification.experiment import Recording
-from fermloop.identification.misfit import Noise
+from fermloop.identification.experiment import ExperimentData
+from fermloop.identification.fit_problem import Noise
 from fermloop.plant.component import Plant
 from fermloop.running.bare_model import with_scenario
 from fermloop.scenario.loading import ScenarioLike, load_scenario
@@ -25,8 +25,8 @@ def open_plant(source: ScenarioLike, settings: Mapping[str, Any] | None) -> tupl
         return scenario, open_fmu(scenario.plant.fmu, validate=scenario.plant.validate_fmu)
 
 
-def timed_like(
-    scenario: Scenario, recordings: Sequence[Recording], given: Mapping[str, Any]
+def with_times_of(
+    scenario: Scenario, recordings: Sequence[ExperimentData], given: Mapping[str, Any]
 ) -> Scenario:
     """An FMU's drafted scenario, as long as the longest experiment."""
     end = max(trace.hours[-1] for each in recordings for trace in each.measured.values())
@@ -38,8 +38,8 @@ def timed_like(
     return load_scenario(scenario, set={k: v for k, v in times.items() if k not in given})
 
 
-def unlogged(
-    scenario: Scenario, fmu: Fmu, recordings: Sequence[Recording], fitted: Sequence[str]
+def notes_on_unused(
+    scenario: Scenario, fmu: Fmu, recordings: Sequence[ExperimentData], fitted: Sequence[str]
 ) -> list[str]:
     """Notes on what a run of the scenario would do, and the fit does not."""
     notes = []

@@ -7,11 +7,11 @@ import numpy as np
 
 from fermloop.core.errors import InputError, RunError, suggest
 from fermloop.fmi.archive import Fmu
-from fermloop.identification.experiment import Recording
+from fermloop.identification.experiment import ExperimentData
 from fermloop.identification.prediction import Prediction
 from fermloop.identification.response import Array
 from fermloop.identification.uncertainty import Unknown
-from fermloop.identification.unknowns import Wanted, bounds_by_name, make_unknown
+from fermloop.identification.unknowns import ParameterSpec, bounds_by_name, make_unknown
 from fermloop.scenario.schema import Scenario
 
 
@@ -22,24 +22,24 @@ class JointModel:
         self,
         plant: Scenario,
         fmu: Fmu,
-        recordings: list[Recording],
-        shared: Wanted,
-        each: Wanted,
+        recordings: list[ExperimentData],
+        shared: ParameterSpec,
+        each: ParameterSpec,
         interpolate: bool,
     ) -> None:
-        self._recordings = recordings
+        self.scenario, self.fmu, self.recordings = plant, fmu, recordings
         self._build = partial(Prediction, fmu, plant, interpolate=interpolate)
         self._predictions = [self._build(recording) for recording in recordings]
-        self._kept: list[tuple[dict[str, float], list[Array]] | None] = [None] * len(recordings)
+        self._cache: list[tuple[dict[str, float], list[Array]] | None] = [None] * len(recordings)
         self.unknowns: list[Unknown] = []
-        self._places: list[dict[str, int]] = [{} for _ in recordings]
+        self._indices: list[dict[str, int]] = [{} for _ in recordings]
         given = plant.plant.parameters | plant.plant.inputs
         for name, bounds in bounds_by_name(shared).items():
             if any(name in recording.parameters for recording in recordings):
                 raise InputError("is given as known too", "Keep one.", where=f"--parameter {name}")
             self._add(make_unknown(fmu, name, bounds, given, "--parameter"), name, None)
         for name, bounds in bounds_by_name(each).items():
-            if name in self._places[0]:
+            if name in self._indices[0]:
                 raise InputError("is under --parameter too", "Keep one.", where=f"--each {name}")
             for index, recording in enumerate(recordings):
                 own = {n: v for n, v in recording.parameters.items() if n == name}
@@ -51,21 +51,21 @@ class JointModel:
             raise InputError("no parameter is named", hint.strip())
 
     def _add(self, unknown: Unknown, name: str, only: int | None) -> None:
-        for index, places in enumerate(self._places):
+        for index, places in enumerate(self._indices):
             if only in (None, index):
                 places[name] = len(self.unknowns)
         self.unknowns.append(unknown)
 
     def values_for(self, index: int, values: Array) -> dict[str, float]:
-        return {name: float(values[place]) for name, place in self._places[index].items()}
+        return {name: float(values[place]) for name, place in self._indices[index].items()}
 
     def predict(self, values: Array) -> list[Array]:
         found = []
         for index, prediction in enumerate(self._predictions):
-            own, kept = self.values_for(index, values), self._kept[index]
+            own, kept = self.values_for(index, values), self._cache[index]
             # A change in another experiment's own parameter leaves this one as it was.
             if kept is None or kept[0] != own:
-                kept = self._kept[index] = own, prediction.at_samples(own)
+                kept = self._cache[index] = own, prediction.at_samples(own)
             found += kept[1]
         return found
 
@@ -81,7 +81,7 @@ class JointModel:
 
     def curves(self, values: Array) -> list[tuple[Array, Array]]:
         found = []
-        for index, recording in enumerate(self._recordings):
+        for index, recording in enumerate(self.recordings):
             dense = self._build(recording, points=400)
             found += [
                 (dense.hours, c) for c in dense.curves(self.values_for(index, values)).values()

@@ -8,9 +8,9 @@ import numpy as np
 from fermloop.core.component import Port
 from fermloop.core.errors import InputError
 from fermloop.identification.response import Array
-from fermloop.identification.sampling import find_draws
-from fermloop.tables.table import Table
-from fermloop.tables.units import parse_unit
+from fermloop.identification.withdrawals import find_withdrawals
+from fermloop.tables.table import DataTable
+from fermloop.tables.units import logged_unit
 
 OXYGEN = 31.998
 """g/mol."""
@@ -20,21 +20,21 @@ BIOMASS_COLUMN = ("biomass", "sensor.biomass")
 _VOLUME = ("volume", "culture volume", "liquid volume")
 
 
-class Log(NamedTuple):
+class ProcessLog(NamedTuple):
     hours: Array
     ports: list[Port]
     values: list[Array]
-    draws: list[float]
+    withdrawal_times: list[float]
     """When samples made the weight drop."""
 
 
 def read_log(
-    table: Table,
+    table: DataTable,
     signals: Sequence[str],
     density: float | None,
     weight: float | None,
     biomass: Array | None = None,
-) -> Log:
+) -> ProcessLog:
     """``signals`` are named as ``sensor.NAME``, and each is the column NAME.
 
     ``biomass`` holds offline results from another file, on the rows at which they arrive.
@@ -45,7 +45,7 @@ def read_log(
     if hours[-1] == hours[0]:
         raise table.remarks.error("has only one time", "A log needs at least two.")
     found: dict[str, tuple[str, Array]] = {}
-    draws: list[float] = []
+    withdrawal_times: list[float] = []
     if {"our", "weight", "withdrawn"} & {*names}:
         if "our" in names:
             table.series(*_OUR)  # Its absence is the first thing to hear of.
@@ -55,11 +55,11 @@ def read_log(
             found["our"] = "g/h", _oxygen_uptake(table, weights, density)
         if table.has("withdrawn", "sensor.withdrawn") and "withdrawn" in names:
             given = table.series("withdrawn", "sensor.withdrawn", unit="kg", density=density)
-            found["withdrawn"] = "kg", _filled(hours, np.array(given.values))
+            found["withdrawn"] = "kg", _interpolate_gaps(hours, np.array(given.values))
         else:
-            total, draws = find_draws(hours, weights)
+            total, withdrawal_times = find_withdrawals(hours, weights)
             found["withdrawn"] = "kg", total
-            _note_draws(table, draws, total[-1], "withdrawn" in names)
+            _note_withdrawals(table, withdrawal_times, total[-1], "withdrawn" in names)
     if "biomass" in names:
         found["biomass"] = "g/kg", _biomass(table, density) if biomass is None else biomass
     for name in names:
@@ -70,10 +70,12 @@ def read_log(
     values = [found[name][1] for name in names]
     online = [found[name][1] for name in names if name != "biomass"] or values
     _note_gaps(table, np.unique(hours[np.isfinite(online).all(axis=0)]))
-    return Log(hours, ports, values, draws)
+    return ProcessLog(hours, ports, values, withdrawal_times)
 
 
-def _weights(table: Table, hours: Array, density: float | None, constant: float | None) -> Array:
+def _weights(
+    table: DataTable, hours: Array, density: float | None, constant: float | None
+) -> Array:
     if constant is not None:
         return np.full(len(hours), constant)
     if "volume" in table.options.columns or not table.has(*_WEIGHT):
@@ -92,24 +94,24 @@ def _weights(table: Table, hours: Array, density: float | None, constant: float 
         cause = f"'{series.header}' is a dead channel: it is never above zero"
         raise table.remarks.error(cause, "Choose another column, or give --weight KG.")
     lines = np.array(table.lines)[weights <= 0].tolist()
-    table.remarks.doubt(f"'{series.header}' is not above zero", "taken as missing", lines)
-    return _filled(hours, np.where(weights > 0, weights, np.nan))
+    table.remarks.note_or_raise(f"'{series.header}' is not above zero", "taken as missing", lines)
+    return _interpolate_gaps(hours, np.where(weights > 0, weights, np.nan))
 
 
-def _biomass(table: Table, density: float | None) -> Array:
+def _biomass(table: DataTable, density: float | None) -> Array:
     if not table.has(*BIOMASS_COLUMN):
         hint = "Give --samples FILE, or name a column with --column biomass=HEADER."
         raise table.remarks.error("has no offline samples, which the estimator reads", hint)
     return np.array(table.series(*BIOMASS_COLUMN, unit="g/kg", density=density, sparse=True).values)
 
 
-def _filled(hours: Array, values: Array) -> Array:
+def _interpolate_gaps(hours: Array, values: Array) -> Array:
     """A weight is often logged less often than the rest, and changes slowly."""
     known = np.isfinite(values)
     return np.where(known, values, np.interp(hours, hours[known], values[known]))
 
 
-def _oxygen_uptake(table: Table, weights: Array, density: float | None) -> Array:
+def _oxygen_uptake(table: DataTable, weights: Array, density: float | None) -> Array:
     series = table.series(*_OUR)
     known = np.array(series.values)[np.isfinite(series.values)]
     if not known.any():
@@ -120,9 +122,9 @@ def _oxygen_uptake(table: Table, weights: Array, density: float | None) -> Array
     if known.sum() < 0:
         cause = f"'{series.header}' is mostly below zero"
         raise table.remarks.error(cause, "Uptake counts as positive: turn its sign.")
-    unit = parse_unit(series.unit)
-    specific = unit is not None and unit.mass + unit.amount + unit.volume == 0
-    if unit and unit.volume > 0:
+    unit = logged_unit(series.unit)
+    specific = unit is not None and unit.kg + unit.mol + unit.m // 3 == 0
+    if unit and unit.m > 0:
         cause = f"'{series.header}' is in {series.unit}, a gas volume"
         raise table.remarks.error(cause, "Convert it to g/h, mmol/h or mmol/L/h.")
     wanted = "g/kg/h" if specific else "g/h"
@@ -130,14 +132,14 @@ def _oxygen_uptake(table: Table, weights: Array, density: float | None) -> Array
     return values * weights if specific else values
 
 
-def _note_draws(table: Table, times: list[float], total: float, used: bool) -> None:
+def _note_withdrawals(table: DataTable, times: list[float], total: float, used: bool) -> None:
     if times:
         listed = ", ".join(f"{time:.4g}" for time in times[:8]) + ", ..." * (len(times) > 8)
         effect = "taken as samples" if used else "which this estimator is not told of"
         table.remarks.note(f"the weight drops by {total:.3g} kg in all, at {listed} h: {effect}")
 
 
-def _note_gaps(table: Table, hours: Array) -> None:
+def _note_gaps(table: DataTable, hours: Array) -> None:
     if len(hours) < 2:
         raise table.remarks.error("has fewer than two rows with a value for every signal")
     steps = np.diff(hours)
@@ -153,7 +155,7 @@ def _note_gaps(table: Table, hours: Array) -> None:
         table.remarks.note(f"{text}: if inoculation is at 0 h, give --from 0h")
 
 
-def positive(value: float | None, flag: str, low: float = 0, high: float = np.inf) -> None:
+def check_range(value: float | None, flag: str, low: float = 0, high: float = np.inf) -> None:
     if value is not None and not low < value < high:
         span = f"between {low:g} and {high:g}" if high < np.inf else f"above {low:g}"
         raise InputError(f"{value:g} is out of range", f"Give a value {span}.", where=flag)

@@ -12,14 +12,14 @@ from fermloop.identification.response import Array
 from fermloop.identification.uncertainty import Estimate, Unknown
 from fermloop.results.output_folder import PathName
 from fermloop.tables.options import TableOptions
-from fermloop.tables.table import Table
+from fermloop.tables.table import DataTable
 
 BIOMASS = "estimator.x"
 _TERMS = {"y_ox": (0.01, 20.0, "g/g"), "m_ox": (0.0, 5.0, "g/(g.h)")}
 
 
-class Offline(NamedTuple):
-    table: Table
+class OfflineSamples(NamedTuple):
+    table: DataTable
     hours: Array
     values: Array
 
@@ -28,7 +28,7 @@ class Offline(NamedTuple):
         known = np.isfinite(estimates[BIOMASS])
         return np.interp(self.hours, hours[known], estimates[BIOMASS][known])
 
-    def arriving(self, hours: Array, delay: float) -> Array:
+    def on_rows(self, hours: Array, delay: float) -> Array:
         """Each result on the first row that is ``delay`` hours after its sample, or later."""
         rows = np.searchsorted(hours, self.hours + delay - 1e-6)
         results = np.full(len(hours), np.nan)
@@ -40,31 +40,35 @@ class Offline(NamedTuple):
 def read_offline(
     path: PathName,
     options: TableOptions | None,
-    log: Table,
+    log: DataTable,
     outputs: Sequence[Port],
     density: float | None,
-) -> Offline:
+) -> OfflineSamples:
     port = next((port for port in outputs if port.name == BIOMASS), None)
     if port is None:
         raise InputError("the estimator has no output 'x' to compare with", where="--samples")
-    table = Table(path, options, role="samples")
+    table = DataTable(path, options, role="samples")
     table.expect(["x"])
     series = table.series("x", "biomass", "cdw", "dcw", "cx", unit=port.unit, density=density)
     hours, values = np.array(table.hours_on(log)), np.array(series.values)
     lines = np.array(table.lines)
     outside = (hours < log.hours[0] - 1e-6) | (hours > log.hours[-1] + 1e-6)
     outside &= np.isfinite(values)
-    table.remarks.doubt("a sample is outside the log's time", "left out", lines[outside].tolist())
-    table.remarks.doubt("a sample is not above zero", "left out", lines[values <= 0].tolist())
+    table.remarks.note_or_raise(
+        "a sample is outside the log's time", "left out", lines[outside].tolist()
+    )
+    table.remarks.note_or_raise(
+        "a sample is not above zero", "left out", lines[values <= 0].tolist()
+    )
     kept = ~outside & (values > 0)
     if not kept.any():
         cause = f"has no sample in the log's time, {log.hours[0]:g} h to {log.hours[-1]:g} h"
         raise table.remarks.error(cause, "Check the unit and the zero of both times.")
-    return Offline(table, hours[kept], values[kept])
+    return OfflineSamples(table, hours[kept], values[kept])
 
 
 def calibrate_oxygen(
-    offline: Offline,
+    offline: OfflineSamples,
     settings: Mapping[str, Any],
     estimate: Callable[[Mapping[str, float]], Array],
 ) -> tuple[dict[str, Estimate], list[str]]:
@@ -84,19 +88,21 @@ def calibrate_oxygen(
 
 
 def _fit(
-    unknowns: list[Unknown], offline: Offline, estimate: Callable[[Mapping[str, float]], Array]
+    unknowns: list[Unknown],
+    offline: OfflineSamples,
+    estimate: Callable[[Mapping[str, float]], Array],
 ) -> tuple[dict[str, Estimate], list[str]]:
     """Least squares on the logarithm, since a dry weight's error grows with its size."""
     from scipy.optimize import least_squares
 
-    def misfit(values: Array) -> Array:
+    def residuals(values: Array) -> Array:
         estimated = estimate({u.name: float(v) for u, v in zip(unknowns, values, strict=True)})
         ratios: Array = np.log(np.maximum(estimated / offline.values, 1e-6))
         return ratios
 
     low, high = [u.low for u in unknowns], [u.high for u in unknowns]
     start = np.clip([u.start for u in unknowns], np.add(low, 1e-3), high)
-    found = least_squares(misfit, start, bounds=(low, high), x_scale="jac")
-    jacobian = uncertainty.sensitivities(misfit, unknowns, found.x)
+    found = least_squares(residuals, start, bounds=(low, high), x_scale="jac")
+    jacobian = uncertainty.sensitivities(residuals, unknowns, found.x)
     values, warnings = uncertainty.estimates(unknowns, found.x, jacobian, found.fun, scales=1.0)
     return values, warnings + uncertainty.pattern_warning("x", found.fun, 1.0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fermloop.identification.response import Array, Jumps, jumps_of, responses
+from fermloop.identification.response import Array, InputSteps, input_steps, responses
 
 _SEARCH_ROWS = 400
 
@@ -22,12 +22,12 @@ class LinearFit(NamedTuple):
     delay: float
     offset: float
 
-    def output(self, jumps: Jumps, times: Array) -> Array:
+    def output(self, jumps: InputSteps, times: Array) -> Array:
         columns = responses(self.denominator, jumps, times - self.delay)
         return self.offset + columns[:, : len(self.numerator)] @ self.numerator[::-1]
 
 
-class _Found(NamedTuple):
+class _Candidate(NamedTuple):
     cost: float
     denominator: Array
     delay: float
@@ -35,7 +35,7 @@ class _Found(NamedTuple):
 
 def fit_transfer_function(
     times: Array,
-    inputs: Array | Jumps,
+    inputs: Array | InputSteps,
     outputs: Array,
     *,
     order: int,
@@ -43,28 +43,28 @@ def fit_transfer_function(
     delay: bool,
 ) -> LinearFit:
     """The process is at rest before the input's first change. The input is held between rows."""
-    jumps = inputs if isinstance(inputs, Jumps) else jumps_of(times, inputs, inputs[0])
+    jumps = inputs if isinstance(inputs, InputSteps) else input_steps(times, inputs, inputs[0])
     start, span = jumps.times[0], times[-1] - jumps.times[0]
     scale = float(np.ptp(outputs))
-    full = _Problem(
+    full = _ScaledProblem(
         (times - start) / span,
-        Jumps((jumps.times - start) / span, jumps.sizes),
+        InputSteps((jumps.times - start) / span, jumps.sizes),
         (outputs - outputs[0]) / scale,
         delay,
     )
     quick = full.thinned()
-    best = [_Found(np.inf, np.ones(1), 0.0)]
+    best = [_Candidate(np.inf, np.ones(1), 0.0)]
     for size in range(1, order + 1):
         count = min(zeros, size - 1)
         starts = sorted(
-            (quick.judge(denominator, lag, count) for denominator, lag in quick.starts(best)),
+            (quick.evaluate(denominator, lag, count) for denominator, lag in quick.starts(best)),
             key=lambda found: found.cost,
         )
-        rough = [quick.improve(found, count, 15) for found in starts[: 4 + 2 * size]]
+        rough = [quick.refine(found, count, 15) for found in starts[: 4 + 2 * size]]
         rough.sort(key=lambda found: found.cost)
-        refined = (quick.improve(found, count, 80) for found in rough[:3])
+        refined = (quick.refine(found, count, 80) for found in rough[:3])
         best.append(min(refined, key=lambda found: found.cost))
-    found = full.improve(best[-1], zeros, 100)
+    found = full.refine(best[-1], zeros, 100)
     linear = full.solve(found.denominator, found.delay, zeros)[0] * scale
     return LinearFit(
         (linear[1:] / span ** (order - np.arange(zeros + 1)))[::-1],
@@ -74,15 +74,15 @@ def fit_transfer_function(
     )
 
 
-class _Problem:
+class _ScaledProblem:
     """With the first change of the input at time 0 and the last row at time 1."""
 
-    def __init__(self, times: Array, jumps: Jumps, outputs: Array, delay: bool) -> None:
+    def __init__(self, times: Array, jumps: InputSteps, outputs: Array, delay: bool) -> None:
         self._times, self._jumps, self._outputs, self._delay = times, jumps, outputs, delay
         steps = np.diff(times)
         self._fastest = min(1e5, 1 / float(np.quantile(steps[steps > 0], 0.05)))
 
-    def thinned(self) -> "_Problem":
+    def thinned(self) -> "_ScaledProblem":
         """Fewer rows, denser just after the first change, for the search among the starts."""
         first, count = int(np.searchsorted(self._times, 0)), len(self._times)
         even = np.linspace(0, count - 1, _SEARCH_ROWS)
@@ -96,10 +96,10 @@ class _Problem:
             kept = np.union1d(large, spread)
             means = np.add.reduceat(np.cumsum(jumps.sizes), kept)
             means /= np.diff(kept, append=len(jumps.times))
-            jumps = Jumps(jumps.times[kept], np.diff(means, prepend=0))
-        return _Problem(self._times[rows], jumps, self._outputs[rows], self._delay)
+            jumps = InputSteps(jumps.times[kept], np.diff(means, prepend=0))
+        return _ScaledProblem(self._times[rows], jumps, self._outputs[rows], self._delay)
 
-    def starts(self, best: list[_Found]) -> list[tuple[Array, float]]:
+    def starts(self, best: list[_Candidate]) -> list[tuple[Array, float]]:
         speeds = np.geomspace(1, max(self._fastest, 10), 7)
         grown = [np.convolve(best[-1].denominator, [1, s]) for s in (-2, *speeds)]
         if len(best) > 1:
@@ -123,11 +123,11 @@ class _Problem:
         weights = np.linalg.lstsq(basis / sizes, self._outputs)[0] / sizes
         return weights, self._outputs - basis @ weights
 
-    def judge(self, denominator: Array, delay: float, zeros: int) -> _Found:
+    def evaluate(self, denominator: Array, delay: float, zeros: int) -> _Candidate:
         residuals = self.solve(denominator, delay, zeros)[1]
-        return _Found(float(residuals @ residuals), denominator, delay)
+        return _Candidate(float(residuals @ residuals), denominator, delay)
 
-    def improve(self, start: _Found, zeros: int, rounds: int) -> _Found:
+    def refine(self, start: _Candidate, zeros: int, rounds: int) -> _Candidate:
         from scipy.optimize import least_squares
 
         order = len(start.denominator) - 1
@@ -149,4 +149,4 @@ class _Problem:
             gtol=1e-14,
             ftol=1e-10,
         )
-        return _Found(2 * result.cost, *unpack(result.x))
+        return _Candidate(2 * result.cost, *unpack(result.x))

@@ -6,12 +6,12 @@ import numpy as np
 
 from fermloop.results.output_folder import PathName
 from fermloop.tables.options import TableOptions
-from fermloop.tables.table import Table
+from fermloop.tables.table import DataTable
 
 
 def overview(file: PathName, options: TableOptions) -> dict[str, Any]:
     """The mapped columns, or else all that hold numbers."""
-    table = Table(file, options)
+    table = DataTable(file, options)
     names = [name for name in options.columns if name != "time"]
     if not names:
         columns = table.numeric_columns()

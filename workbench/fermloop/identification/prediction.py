@@ -10,7 +10,7 @@ from fermloop.core.ticks import HOUR, UNITS
 from fermloop.fmi.archive import CO_SIMULATION, Fmu
 from fermloop.fmi.simulation import simulate
 from fermloop.fmi.variables import start_values
-from fermloop.identification.experiment import Recording, Trace
+from fermloop.identification.experiment import ExperimentData, TimeSeries
 from fermloop.identification.response import Array
 from fermloop.scenario.schema import Scenario
 
@@ -26,7 +26,7 @@ class Prediction:
         self,
         fmu: Fmu,
         scenario: Scenario,
-        recording: Recording,
+        recording: ExperimentData,
         interpolate: bool,
         points: int = 0,
     ) -> None:
@@ -79,7 +79,7 @@ class Prediction:
         return [np.interp(trace.hours, self.hours, curves[name]) for name, trace in measured]
 
 
-def _level(trace: Trace, times: Array, interpolate: bool) -> Array:
+def _level(trace: TimeSeries, times: Array, interpolate: bool) -> Array:
     if interpolate:
         return np.interp(times, trace.hours, trace.values)
     return trace.values[np.maximum(np.searchsorted(trace.hours, times + 1e-9) - 1, 0)]

@@ -2,52 +2,30 @@
 
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fermloop.core.algorithm import blame, parameters_of
-from fermloop.core.component import TIME, Port
+from fermloop.core.component import TIME
 from fermloop.core.errors import InputError, RunError
-from fermloop.core.values import finite
 from fermloop.estimator.estimator import ESTIMATORS, Estimator
-from fermloop.identification.log import BIOMASS_COLUMN, Log, positive, read_log
-from fermloop.identification.offline import Offline, calibrate_oxygen, read_offline
+from fermloop.identification.log import BIOMASS_COLUMN, ProcessLog, check_range, read_log
+from fermloop.identification.offline import calibrate_oxygen, read_offline
+from fermloop.identification.replay_result import (
+    Replay,
+    compare_with_samples,
+    plausibility_warnings,
+    replay_kpis,
+)
 from fermloop.identification.response import Array
 from fermloop.identification.uncertainty import Estimate
-from fermloop.results.output_folder import PathName, write_rows
-from fermloop.results.run_folder import RunFolder, refuse_existing, utc_now, versions
-from fermloop.results.signals_file import SignalsWriter
+from fermloop.identification.writing import write_replay
+from fermloop.results.output_folder import PathName
+from fermloop.results.run_folder import refuse_existing
 from fermloop.tables.options import TableOptions
-from fermloop.tables.table import Table, notes_of
-
-
-@dataclass
-class Replay:
-    """The outcome of a replay. ``signals`` holds the columns of ``signals.csv``."""
-
-    signals: dict[str, Array] = field(repr=False)
-    units: dict[str, str] = field(repr=False)
-    estimator: dict[str, Any]
-    """Its kind and parameters, as a scenario's ``estimator`` takes them."""
-    kpis: dict[str, float]
-    samples: dict[str, Array] = field(repr=False)
-    """``time_h``, ``measured`` and ``estimated`` biomass. Empty without offline samples."""
-    calibration: dict[str, Estimate]
-    warnings: list[str]
-    notes: list[str]
-    folder: Path | None = None
-
-    def summary(self) -> dict[str, Any]:
-        return {
-            "estimator": self.estimator,
-            "kpis": self.kpis,
-            "calibration": {name: asdict(value) for name, value in self.calibration.items()},
-            "warnings": self.warnings,
-            "notes": self.notes,
-        }
+from fermloop.tables.table import DataTable, notes_of
 
 
 def replay(
@@ -71,9 +49,9 @@ def replay(
     ``weight`` a constant one in kg. ``samples`` is a table of offline biomass ``x``, to which
     ``calibrate`` fits ``y_ox`` and ``m_ox``. Without ``out``, nothing is written.
     """
-    positive(density, "--density", 0.5, 2)
-    positive(weight, "--weight")
-    positive(x0, "--x0")
+    check_range(density, "--density", 0.5, 2)
+    check_range(weight, "--weight")
+    check_range(x0, "--x0")
     if calibrate and samples is None:
         raise InputError("needs offline samples", "Add --samples FILE.", where="--calibrate")
     if out is not None:
@@ -87,12 +65,12 @@ def replay(
         cause = f"the estimator {estimator} corrects itself by the samples, which hides its terms"
         hint = "Calibrate with --estimator our, and pass the values with --set."
         raise InputError(cause, hint, where="--calibrate")
-    table = Table(file, options)
+    table = DataTable(file, options)
     offline = results = None
     if samples is not None:
         offline = read_offline(samples, samples_options, table, outputs, density)
         if "sensor.biomass" in inputs and not table.has(*BIOMASS_COLUMN):
-            results = offline.arriving(np.array(table.hours), settings.get("delay", 0.0))
+            results = offline.on_rows(np.array(table.hours), settings.get("delay", 0.0))
             offline.table.remarks.note("the estimator reads these samples, so they do not test it")
     log = read_log(table, inputs, density, weight, results)
 
@@ -116,16 +94,16 @@ def replay(
         estimator={"kind": estimator}
         | {name: value for name, value in settings.items() if name not in wiring}
         | fitted,
-        kpis=_kpis(log, estimates),
+        kpis=replay_kpis(log, estimates),
         samples={},
         calibration=calibration,
-        warnings=warnings + _doubts(log.hours, estimates),
+        warnings=warnings + plausibility_warnings(log.hours, estimates),
         notes=notes_of(table, offline.table if offline else None),
     )
     if offline:
-        _compare(result, offline, offline.estimated(log.hours, estimates))
+        compare_with_samples(result, offline, offline.estimated(log.hours, estimates))
     if out is not None:
-        _write(result, Path(out), overwrite, ports, table)
+        write_replay(result, Path(out), overwrite, ports, table)
     return result
 
 
@@ -139,7 +117,7 @@ def _build(kind: str, parameters: Mapping[str, Any]) -> Estimator:
         raise InputError(error.cause, hint, where=flag) from None
 
 
-def _run(estimator: Estimator, log: Log) -> Array:
+def _run(estimator: Estimator, log: ProcessLog) -> Array:
     rows = np.column_stack([log.hours - log.hours[0], *log.values]).tolist()
     try:
         found = [list(estimator.update(time, values)) for time, *values in rows]
@@ -148,54 +126,3 @@ def _run(estimator: Estimator, log: Log) -> Array:
     if any(len(row) != len(estimator.outputs) for row in found):
         raise RunError(f"{type(estimator).__name__}.update does not match its outputs")
     return np.array(found, dtype=float)
-
-
-def _kpis(log: Log, estimates: Mapping[str, Array]) -> dict[str, float]:
-    kpis: dict[str, float] = {"rows": len(log.hours), "weight_drops": len(log.draws)}
-    kpis["duration_h"] = float(log.hours[-1] - log.hours[0])
-    for name, values in estimates.items():
-        if len(known := values[np.isfinite(values)]):
-            kpis[f"final_{name.removeprefix('estimator.')}"] = float(known[-1])
-    return kpis
-
-
-def _doubts(hours: Array, estimates: Mapping[str, Array]) -> list[str]:
-    """A wrong unit is the usual cause of estimates that no culture could have."""
-    x, mu = (estimates.get(f"estimator.{name}", np.zeros(0)) for name in ("x", "mu"))
-    x, early = np.nan_to_num(x, nan=1.0), mu[np.isfinite(mu)][:5]
-    hint = "check --x0 and the units of the time, the OUR and the weight"
-    if (x <= 0).any():
-        return [f"the estimated biomass falls to zero at {hours[np.argmax(x <= 0)]:.4g} h: {hint}"]
-    if (x > 300).any():
-        return [f"the estimated biomass reaches {x.max():.4g} g/kg, which is too much: {hint}"]
-    if len(early) and early.max() > 3:
-        return [f"the estimated growth rate starts at {early.max():.3g} 1/h, too fast: {hint}"]
-    return []
-
-
-def _compare(result: Replay, offline: Offline, estimated: Array) -> None:
-    result.samples = {"time_h": offline.hours, "measured": offline.values, "estimated": estimated}
-    errors = estimated - offline.values
-    result.kpis["samples"] = len(errors)
-    result.kpis["x_rmse"] = float(np.sqrt(np.mean(errors**2)))
-    result.kpis["x_mape"] = float(100 * np.mean(np.abs(errors) / offline.values))
-
-
-def _write(result: Replay, path: Path, overwrite: bool, ports: list[Port], table: Table) -> None:
-    from fermloop.identification.reports import write_replay_report
-
-    with closing(RunFolder.create(path, overwrite=overwrite)) as folder:
-        folder.note(mode="replay", source=table.path.name, started=utc_now(), versions=versions())
-        # What an overwritten run left would pass for this one's.
-        for name in ("samples.csv", "scenario.yaml"):
-            (path / name).unlink(missing_ok=True)
-        with closing(SignalsWriter(folder.signals, list(result.signals))) as writer:
-            writer.write(np.column_stack(list(result.signals.values())).tolist())
-        if result.samples:
-            rows = np.column_stack(list(result.samples.values())).tolist()
-            write_rows(path / "samples.csv", list(result.samples), rows)
-        facts = finite(result.summary())
-        folder.write_json("kpis.json", facts.pop("kpis"))
-        folder.note(**facts, signals=[asdict(port) for port in ports], status="finished")
-        write_replay_report(path)
-    result.folder = path

@@ -3,19 +3,16 @@
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from fermloop.identification.formatting import ESTIMATE_COLUMNS, estimate_rows, formula, roots
+from fermloop.identification.parameter_fit import Fit
 from fermloop.identification.response import Array
+from fermloop.identification.transfer_function import Identification
 from fermloop.identification.uncertainty import Estimate
-from fermloop.identification.wording import ESTIMATE_COLUMNS, estimate_rows, formula, roots
 from fermloop.results.run_folder import read_record
 from fermloop.results.signals_file import read_signals
 from fermloop.ui.figures import Axis, Line, Mark, Panel, Points, Stack, Trace
 from fermloop.ui.page import Code, Facts, Highlight, PageSection, PageTable, Part, write_page
-
-if TYPE_CHECKING:
-    from fermloop.identification.fit import Fit
-    from fermloop.identification.identify import Identification
 
 _KPI_LABELS = {
     "duration_h": "Duration, h",
@@ -60,7 +57,7 @@ def write_replay_report(folder: Path, out: Path | None = None) -> None:
     write_page(out or folder / "report.html", f"Replay of {record['source']}", sections)
 
 
-def write_fit_report(fit: "Fit", folder: Path, curves: Sequence[tuple[Array, Array]]) -> None:
+def write_fit_report(fit: Fit, folder: Path, curves: Sequence[tuple[Array, Array]]) -> None:
     """``curves`` are the model's, between the samples too, one for each comparison."""
     names = list(dict.fromkeys(one.experiment for one in fit.comparisons))
     stacks = []
@@ -90,7 +87,7 @@ def write_fit_report(fit: "Fit", folder: Path, curves: Sequence[tuple[Array, Arr
 
 
 def write_identify_report(
-    model: "Identification", folder: Path, input_unit: str, output_unit: str
+    model: Identification, folder: Path, input_unit: str, output_unit: str
 ) -> None:
     hours, inputs, measured, fitted, errors = model.signals.values()
     size = 6 if len(hours) < 100 else 3

@@ -8,19 +8,19 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 
-class Jumps(NamedTuple):
+class InputSteps(NamedTuple):
     """An input that starts at zero, as the times and sizes of its changes."""
 
     times: Array
     sizes: Array
 
 
-def jumps_of(times: Array, values: Array, before: float) -> Jumps:
+def input_steps(times: Array, values: Array, before: float) -> InputSteps:
     sizes = np.diff(values, prepend=before)
-    return Jumps(times[sizes != 0], sizes[sizes != 0])
+    return InputSteps(times[sizes != 0], sizes[sizes != 0])
 
 
-def responses(denominator: Array, jumps: Jumps, times: Array) -> Array:
+def responses(denominator: Array, jumps: InputSteps, times: Array) -> Array:
     """Column k is the response of s^k / denominator(s), from rest. ``denominator`` is monic.
 
     Matrix exponentials rather than partial fractions, which fail at repeated poles.

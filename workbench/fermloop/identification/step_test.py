@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fermloop.core.errors import InputError
-from fermloop.identification.response import Array, Jumps, jumps_of
-from fermloop.tables.table import Table
+from fermloop.identification.response import Array, InputSteps, input_steps
+from fermloop.tables.table import DataTable
 from fermloop.tables.times import window_edge
 
 MAX_ROWS = 100_000
@@ -15,7 +15,7 @@ MAX_ROWS = 100_000
 class StepTest(NamedTuple):
     hours: Array
     outputs: Array
-    jumps: Jumps
+    jumps: InputSteps
     before: float
     """The input ahead of its first change."""
     input_unit: str
@@ -27,7 +27,7 @@ class StepTest(NamedTuple):
 
 
 def read_step_test(
-    table: Table, step: float | None, step_at: str | None, baseline: Table | None
+    table: DataTable, step: float | None, step_at: str | None, baseline: DataTable | None
 ) -> StepTest:
     table.expect(["input", "output"])
     if len(table.hours) > MAX_ROWS:
@@ -54,8 +54,8 @@ def read_step_test(
 
 
 def _input(
-    table: Table, hours: Array, step: float | None, step_at: str | None
-) -> tuple[Jumps, float, str]:
+    table: DataTable, hours: Array, step: float | None, step_at: str | None
+) -> tuple[InputSteps, float, str]:
     if step is not None and not 0 < abs(step) < np.inf:
         raise InputError(f"{step:g} is no step", "Give the input's change.", where="--step")
     if step_at is not None and step is None:
@@ -68,7 +68,7 @@ def _input(
         time = hours[0]
         if step_at is not None:
             time = window_edge(step_at, table.origin, table.options, "--step-at")
-        return Jumps(np.array([time]), np.array([float(step)])), 0.0, ""
+        return InputSteps(np.array([time]), np.array([float(step)])), 0.0, ""
     if step_at is not None:
         cause = "the table has an input column, which tells the time of the step"
         raise InputError(cause, "Leave the flag out.", where="--step-at")
@@ -76,7 +76,7 @@ def _input(
     values = np.array(series.values)
     hours, values = hours[np.isfinite(values)], values[np.isfinite(values)]
     before = float(values[0]) - (step or 0.0)
-    jumps = jumps_of(hours, values, before)
+    jumps = input_steps(hours, values, before)
     if step is not None and len(jumps.times) > 1:
         table.remarks.note(f"took the input to have been {before:g} before the first row")
     if not len(jumps.times):
@@ -87,5 +87,5 @@ def _input(
         moved = np.argmax(np.abs(values - values[0]) > np.ptp(values) / 4)
         if moved > 5 and np.ptp(values[:moved]) < np.ptp(values) / 5:
             before = float(values[:moved].mean())
-            jumps = jumps_of(hours[moved:], values[moved:], before)
+            jumps = input_steps(hours[moved:], values[moved:], before)
     return jumps, before, series.unit

@@ -10,7 +10,7 @@ from fermloop.identification.response import Array
 CONFIDENCE = 0.95
 _STEP = 1e-3
 """Relative. Large beside a solver's error, and small for a central difference."""
-_RANK = 1e-5
+_MIN_SINGULAR_VALUE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -76,33 +76,37 @@ def estimates(
 
     sizes = np.array([unknown.size(value) for unknown, value in zip(unknowns, values, strict=True)])
     # Below this, a sensitivity is the solver's error.
-    felt = (np.abs(jacobian).T / scales).max(axis=1) * sizes > 1e-5
+    has_effect = (np.abs(jacobian).T / scales).max(axis=1) * sizes > 1e-5
     root = np.sqrt(np.broadcast_to(weights, residuals.shape))
-    weighted = jacobian * felt * root[:, None]
-    norms = np.where(felt, np.linalg.norm(weighted, axis=0), 1.0)
+    weighted = jacobian * has_effect * root[:, None]
+    norms = np.where(has_effect, np.linalg.norm(weighted, axis=0), 1.0)
     left, singular, right = np.linalg.svd(weighted / norms, full_matrices=False)
-    seen = singular > _RANK
-    left, blind = left[:, seen], np.linalg.norm(right[~seen], axis=0) > 0.01
-    influence = (right[seen].T / singular[seen] / norms[:, None]) @ left.T * root
-    freedom = max(1, len(residuals) - int(seen.sum()))
-    plain = (influence**2).sum(axis=1) * (residuals @ residuals) / freedom
+    in_rank = singular > _MIN_SINGULAR_VALUE
+    left, in_null_space = left[:, in_rank], np.linalg.norm(right[~in_rank], axis=0) > 0.01
+    influence = (right[in_rank].T / singular[in_rank] / norms[:, None]) @ left.T * root
+    degrees_of_freedom = max(1, len(residuals) - int(in_rank.sum()))
+    plain = (influence**2).sum(axis=1) * (residuals @ residuals) / degrees_of_freedom
     # The sandwich estimate (HC2) takes over where the noise is not as even as assumed.
     uneven = influence**2 @ (residuals**2 / np.maximum(1 - (left**2).sum(axis=1), 1e-3))
     errors = np.sqrt(inflation * np.maximum(plain, uneven))
-    halves = np.where(blind, np.inf, stdtrit(freedom, (1 + CONFIDENCE) / 2) * errors)
+    half_widths = np.where(
+        in_null_space, np.inf, stdtrit(degrees_of_freedom, (1 + CONFIDENCE) / 2) * errors
+    )
     directions = influence / np.maximum(np.linalg.norm(influence, axis=1), 1e-300)[:, None]
-    partners = np.abs(directions @ directions.T) > 0.98
-    partners[blind] = (np.abs(right[~seen].T @ right[~seen]) > 1e-3)[blind]
+    correlated = np.abs(directions @ directions.T) > 0.98
+    correlated[in_null_space] = (np.abs(right[~in_rank].T @ right[~in_rank]) > 1e-3)[in_null_space]
 
     found, warnings = {}, []
-    for index, (unknown, value, half) in enumerate(zip(unknowns, values, halves, strict=True)):
-        vague = half > max(sizes[index], 0.05 * np.nan_to_num(unknown.high - unknown.low, posinf=0))
+    for index, (unknown, value, half) in enumerate(zip(unknowns, values, half_widths, strict=True)):
+        too_wide = half > max(
+            sizes[index], 0.05 * np.nan_to_num(unknown.high - unknown.low, posinf=0)
+        )
         edge = min(value - unknown.low, unknown.high - value) < 1e-3 * sizes[index]
-        others = [u.name for u, tied in zip(unknowns, partners[index], strict=True) if tied]
+        others = [u.name for u, tied in zip(unknowns, correlated[index], strict=True) if tied]
         others = [name for name in others if name != unknown.name]
-        if not felt[index]:
+        if not has_effect[index]:
             warnings.append(f"{unknown.name} cannot be identified: it has no effect on these data")
-        elif vague:
+        elif too_wide:
             reason = "its interval is wider than its value"
             if others:
                 reason = f"a change in it is made up for by {', '.join(others)}"
@@ -111,7 +115,7 @@ def estimates(
             warnings.append(f"{unknown.name} ends at a bound, where its interval does not hold")
         low, high = max(value - half, unknown.low), min(value + half, unknown.high)
         found[unknown.name] = Estimate(
-            float(value), float(low), float(high), unknown.unit, not vague
+            float(value), float(low), float(high), unknown.unit, not too_wide
         )
     return found, warnings
 
@@ -121,10 +125,10 @@ def pattern_warning(name: str, residuals: Array, scale: float) -> list[str]:
     power = float(residuals @ residuals)
     if len(residuals) < 10 or power < len(residuals) * (1e-4 * scale) ** 2:
         return []
-    following = float(residuals[1:] @ residuals[:-1]) / power
-    if following < max(0.4, 2.5 / np.sqrt(len(residuals))):
+    autocorrelation = float(residuals[1:] @ residuals[:-1]) / power
+    if autocorrelation < max(0.4, 2.5 / np.sqrt(len(residuals))):
         return []
     return [
-        f"the residuals of {name} follow a pattern (autocorrelation {following:.2f}): the model "
+        f"the residuals of {name} follow a pattern (autocorrelation {autocorrelation:.2f}): the model "
         "misses something or the noise is filtered, so the intervals are too narrow"
     ]

@@ -11,10 +11,10 @@ from fermloop.identification.response import Array
 from fermloop.identification.uncertainty import Unknown
 
 Bounds = tuple[float | None, float | None] | None
-Wanted = Mapping[str, Bounds] | Sequence[str]
+ParameterSpec = Mapping[str, Bounds] | Sequence[str]
 
 
-def bounds_by_name(wanted: Wanted) -> dict[str, Bounds]:
+def bounds_by_name(wanted: ParameterSpec) -> dict[str, Bounds]:
     if isinstance(wanted, Mapping):
         return dict(wanted)
     return dict.fromkeys([wanted] if isinstance(wanted, str) else wanted)
@@ -30,7 +30,7 @@ def make_unknown(
         cause = "the FMU has no such parameter" if variable is None else "it cannot be set"
         start = next((name + end for end in ("0", "_0", "_start") if name + end in known), name)
         raise InputError(cause, suggest(start, known), where=where)
-    if variable.whole_range:
+    if variable.integer_range:
         raise InputError("is a whole number, which cannot be fitted", "Set it.", where=where)
     low, high = bounds or (None, None)
     try:
@@ -55,7 +55,7 @@ def make_unknown(
     return Unknown(name, value, low, high, variable.unit, may_be_zero=low < 0 < high < np.inf)
 
 
-class Cube:
+class UnitCube:
     """Bounded values as points between 0 and 1. A range of two decades or more is logarithmic."""
 
     def __init__(self, unknowns: Sequence[Unknown]) -> None:
@@ -66,16 +66,18 @@ class Cube:
                 raise InputError(cause, f"Write {name}=LOW:HIGH.", where="--method")
         self._low = np.array([unknown.low for unknown in unknowns])
         self._high = np.array([unknown.high for unknown in unknowns])
-        self._wide = (self._low > 0) & (self._high >= 100 * self._low)
-        self._first, self._last = self._warped(self._low), self._warped(self._high)
+        self._logarithmic = (self._low > 0) & (self._high >= 100 * self._low)
+        self._first, self._last = self._transformed(self._low), self._transformed(self._high)
 
     def point(self, values: Array) -> Array:
-        return (self._warped(values) - self._first) / (self._last - self._first)
+        return (self._transformed(values) - self._first) / (self._last - self._first)
 
     def values(self, point: Array) -> Array:
-        warped = self._first + point * (self._last - self._first)
-        return np.clip(np.exp(warped, out=warped, where=self._wide), self._low, self._high)
+        transformed = self._first + point * (self._last - self._first)
+        return np.clip(
+            np.exp(transformed, out=transformed, where=self._logarithmic), self._low, self._high
+        )
 
-    def _warped(self, values: Array) -> Array:
-        warped: Array = np.log(values, out=values.copy(), where=self._wide)
-        return warped
+    def _transformed(self, values: Array) -> Array:
+        transformed: Array = np.log(values, out=values.copy(), where=self._logarithmic)
+        return transformed

@@ -13,7 +13,7 @@ from fermloop.cli.table_flags import (
     TableFlags,
     folder_for,
     pairs,
-    print_outcome,
+    print_result,
     reads_tables,
 )
 from fermloop.core.errors import InputError
@@ -75,7 +75,7 @@ def fit(
     from fermloop.cli.output import print_table, stdout_guarded
     from fermloop.identification.fit import fit as run
     from fermloop.identification.fit_setup import open_plant
-    from fermloop.identification.wording import ESTIMATE_COLUMNS, estimate_rows
+    from fermloop.identification.formatting import ESTIMATE_COLUMNS, estimate_rows
 
     given = options.parse_settings(settings)
     chosen: Any = method
@@ -103,7 +103,7 @@ def fit(
         scores = [comparison.scores() for comparison in result.comparisons]
         print_table(list(scores[0]), [list(score.values()) for score in scores])
 
-    print_outcome(result, as_json, describe)
+    print_result(result, as_json, describe)
 
 
 def _bounds(flag: str, texts: _Many) -> dict[str, "Bounds"]:

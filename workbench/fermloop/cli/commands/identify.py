@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 from fermloop.cli import options
-from fermloop.cli.table_flags import File, TableFlags, folder_for, print_outcome, reads_tables
+from fermloop.cli.table_flags import File, TableFlags, folder_for, print_result, reads_tables
 
 
 def identify(
@@ -40,8 +40,8 @@ def identify(
     from dataclasses import replace
 
     from fermloop.cli.output import print_table
+    from fermloop.identification.formatting import ESTIMATE_COLUMNS, estimate_rows, formula, roots
     from fermloop.identification.identify import identify as run
-    from fermloop.identification.wording import ESTIMATE_COLUMNS, estimate_rows, formula, roots
 
     own, second = flags.split("baseline" if baseline else "", ())
     # The baseline is the same kind of export, unless its own flags say otherwise.
@@ -71,7 +71,7 @@ def identify(
         print(f"fit {model.fit_percent:.1f} %, RMSE {model.rmse:.4g}\n")
         print_table(ESTIMATE_COLUMNS, estimate_rows(model.parameters))
 
-    print_outcome(model, as_json, describe)
+    print_result(model, as_json, describe)
 
 
 def register(app: typer.Typer) -> None:

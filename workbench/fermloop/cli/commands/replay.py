@@ -12,7 +12,7 @@ from fermloop.cli.table_flags import (
     File,
     TableFlags,
     folder_for,
-    print_outcome,
+    print_result,
     reads_tables,
 )
 
@@ -50,8 +50,8 @@ def replay(
     Example: fermloop replay log.csv --x0 0.5 --column our=OUR_1 --samples cdw.csv --out replayed
     """
     from fermloop.cli.output import print_table, stdout_guarded
+    from fermloop.identification.formatting import ESTIMATE_COLUMNS, estimate_rows
     from fermloop.identification.replay import replay as run
-    from fermloop.identification.wording import ESTIMATE_COLUMNS, estimate_rows
 
     own, second = flags.split("samples" if samples else "", ["x"])
     given = options.parse_settings(settings)
@@ -76,7 +76,7 @@ def replay(
         if result.calibration:
             print_table(ESTIMATE_COLUMNS, estimate_rows(result.calibration))
 
-    print_outcome(result, as_json, describe)
+    print_result(result, as_json, describe)
 
 
 def register(app: typer.Typer) -> None:

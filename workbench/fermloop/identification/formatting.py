@@ -1,12 +1,9 @@
 """Results in words, the same in the terminal and on a page."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
+from fermloop.identification.transfer_function import Identification
 from fermloop.identification.uncertainty import Estimate
-
-if TYPE_CHECKING:
-    from fermloop.identification.identify import Identification
 
 ESTIMATE_COLUMNS = ("parameter", "value", "95 % interval", "unit")
 
@@ -23,7 +20,7 @@ def estimate_rows(estimates: Mapping[str, Estimate]) -> list[list[object]]:
     ]
 
 
-def formula(model: "Identification") -> str:
+def formula(model: Identification) -> str:
     delay = f" * exp(-{model.delay:.4g} s)" if model.delay > 1e-6 else ""
     ratio = f"{_polynomial(model.numerator)} / {_polynomial(model.denominator)}"
     return f"G(s) = {ratio}{delay}, with time in h"

@@ -11,24 +11,24 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fermloop.identification.response import Array
 
-_SMALLEST = 5e-4
+_MIN_DROP = 5e-4
 """Of the weight. Below this a drop changes no estimate noticeably."""
-_LONGEST = 0.25
+_MAX_HOURS = 0.25
 """Hours. A fall that goes on over several rows for longer is evaporation."""
 _CONTEXT = 7
 
 
-class Draws(NamedTuple):
+class Withdrawals(NamedTuple):
     total: Array
     """What has been drawn off up to each row."""
     times: list[float]
 
 
-def find_draws(hours: Array, weights: Array) -> Draws:
+def find_withdrawals(hours: Array, weights: Array) -> Withdrawals:
     """``weights`` has no gaps."""
     drawn = np.zeros(len(hours))
     if len(hours) < 3:
-        return Draws(drawn, [])
+        return Withdrawals(drawn, [])
     spans, changes = np.diff(hours), np.diff(weights)
     rates = np.divide(changes, spans, out=np.zeros(len(spans)), where=spans > 0)
     # The feed goes on during a sample, at the rate of the rows around it.
@@ -45,8 +45,8 @@ def find_draws(hours: Array, weights: Array) -> Draws:
         near = near[(near >= 0) & (near < len(excess))]
         back = excess[near][excess[near] > 4 * noise].max(initial=0)
         size = -excess[first:end].sum()
-        brief = end - first <= 2 or hours[end] - hours[first] <= _LONGEST
-        if brief and back < 0.7 * size and size > max(5 * noise, _SMALLEST * weights[first]):
+        brief = end - first <= 2 or hours[end] - hours[first] <= _MAX_HOURS
+        if brief and back < 0.7 * size and size > max(5 * noise, _MIN_DROP * weights[first]):
             drawn[first + 1 : end + 1] = -excess[first:end]
             times.append(float(hours[end]))
-    return Draws(np.cumsum(drawn), times)
+    return Withdrawals(np.cumsum(drawn), times)

@@ -7,10 +7,10 @@ import numpy as np
 
 from fermloop.core.errors import InputError, RunError
 from fermloop.identification import uncertainty
-from fermloop.identification.experiment import Trace
+from fermloop.identification.experiment import TimeSeries
 from fermloop.identification.response import Array
 from fermloop.identification.uncertainty import Estimate, Unknown
-from fermloop.identification.unknowns import Cube
+from fermloop.identification.unknowns import UnitCube
 
 
 class Noise(NamedTuple):
@@ -20,13 +20,13 @@ class Noise(NamedTuple):
     relative: bool
 
 
-class Misfit:
+class FitProblem:
     """``model`` gives the values for all ``traces``, end to end."""
 
     def __init__(
         self,
         model: Callable[[Array], Array],
-        traces: Sequence[tuple[str, Trace]],
+        traces: Sequence[tuple[str, TimeSeries]],
         unknowns: Sequence[Unknown],
         noise: Mapping[str, Noise],
     ) -> None:
@@ -37,7 +37,7 @@ class Misfit:
         self._measured = np.concatenate([trace.values for _, trace in traces])
         names = np.concatenate([[name] * len(trace.values) for name, trace in traces])
         self._rows = {name: names == name for name, _ in traces}
-        self._spans = np.concatenate([time_shares(trace.hours) for _, trace in traces])
+        self._spans = np.concatenate([trapezoid_weights(trace.hours) for _, trace in traces])
         self._scales = np.ones(len(names))
         for rows in self._rows.values():
             self._scales[rows] = np.abs(self._measured[rows]).max() or 1.0
@@ -56,20 +56,20 @@ class Misfit:
 
     def least_squares(self, start: Array) -> Array:
         """Maximum likelihood: each signal's weight follows from its residuals, in rounds."""
-        values = self._descend(start, lambda errors: errors / self._sigmas)
+        values = self._solve(start, lambda errors: errors / self._sigmas)
         for _ in range(8):
             before, self._sigmas = self._sigmas, self._noise_at(values)
             ratios = self._sigmas / before
             if ratios.max() < 1.05 * ratios.min():
                 break
-            values = self._descend(values, lambda errors: errors / self._sigmas)
+            values = self._solve(values, lambda errors: errors / self._sigmas)
         return values
 
     def swarm(self, budget: int, seed: int) -> Array:
         """Particle swarm on the IAE, with each signal in proportion to its noise or its size."""
         from fermloop.studies.search import search
 
-        cube, weights = Cube(self._unknowns), self._spans / self._sigmas
+        cube, weights = UnitCube(self._unknowns), self._spans / self._sigmas
 
         def evaluate(points: Array) -> tuple[Array, Array]:
             errors = [self.predict(cube.values(point)) - self._measured for point in points]
@@ -87,7 +87,7 @@ class Misfit:
         )
         return cube.values(np.array(best, dtype=float))
 
-    def settle(self, values: Array) -> Array:
+    def minimize_iae(self, values: Array) -> Array:
         """The bottom of the swarm's valley in the IAE, by reweighted least squares."""
         weights = self._spans / self._sigmas
 
@@ -98,7 +98,7 @@ class Misfit:
             errors = np.abs(self.predict(values) - self._measured) / self._sigmas
             floor = max(0.02 * float(np.median(errors)), 1e-9)
             roots = np.sqrt(self._spans / np.maximum(errors, floor)) / self._sigmas
-            before, found = iae(values), self._descend(values, roots.__mul__, 10)
+            before, found = iae(values), self._solve(values, roots.__mul__, 10)
             after = iae(found)
             values = found if after < before else values
             if not after < before * (1 - 1e-5):
@@ -123,7 +123,7 @@ class Misfit:
     def _jacobian(self, values: Array) -> Array:
         return uncertainty.sensitivities(self.predict, self._unknowns, values)
 
-    def _descend(self, start: Array, weigh: Callable[[Array], Array], rounds: int = 200) -> Array:
+    def _solve(self, start: Array, weigh: Callable[[Array], Array], rounds: int = 200) -> Array:
         from scipy.optimize import least_squares
 
         sizes = np.array([u.size(value) for u, value in zip(self._unknowns, start, strict=True)])
@@ -173,7 +173,7 @@ class Misfit:
         return sigmas
 
 
-def time_shares(hours: Array) -> Array:
+def trapezoid_weights(hours: Array) -> Array:
     """Each sample's weight in the trapezoid rule. Replicates share theirs."""
     times, place, count = np.unique(hours, return_inverse=True, return_counts=True)
     if len(times) == 1:
