@@ -7,6 +7,8 @@ from hypothesis import HealthCheck, settings
 from fermloop.cli.main import main
 from support import FERMLOOP, Outcome
 
+pytest_plugins = ["support.fmus"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -11,7 +11,7 @@ from fermloop.core.errors import InputError, RunError, suggest, under
 from fermloop.core.ticks import UNITS
 from fermloop.fmi.archive import Fmu, open_fmu
 from fermloop.fmi.simulation import simulate
-from fermloop.fmi.variables import Value, Variable, elements, start_values
+from fermloop.fmi.variables import FmuVariable, Value, elements, start_values
 from fermloop.scenario.setups import PlantSetup
 
 PREFIX = "plant."
@@ -97,7 +97,7 @@ class Plant:
     def close(self) -> None:
         self._simulation.close()
 
-    def _nominal(self, variable: Variable) -> float:
+    def _nominal(self, variable: FmuVariable) -> float:
         return float(self._start.get(variable.name, variable.start) or 0.0)
 
     def _values(self, changes: Changes) -> dict[str, float]:
@@ -112,7 +112,7 @@ class Plant:
             values[variable.name] = float(variable.accept(value))
         return values
 
-    def _unchangeable(self, target: str, variable: Variable | None) -> InputError:
+    def _unchangeable(self, target: str, variable: FmuVariable | None) -> InputError:
         if variable is not None and variable.settable:
             cause = f"'{target}' is fixed once the run has started"
             return InputError(cause, "Set it under plant.parameters.")
@@ -143,7 +143,7 @@ def _start(fmu: Fmu, setup: PlantSetup) -> dict[str, Value]:
         return parameters | start_values(known, setup.inputs)
 
 
-def _actuator(fmu: Fmu, signal: str) -> Variable:
+def _actuator(fmu: Fmu, signal: str) -> FmuVariable:
     variable = fmu.variables.get(signal.removeprefix(PREFIX))
     if variable is None or not variable.changeable:
         inputs = [each.name for each in fmu.having("input")]
@@ -152,7 +152,7 @@ def _actuator(fmu: Fmu, signal: str) -> Variable:
     return variable
 
 
-def _sampled(fmu: Fmu, setup: PlantSetup) -> list[Variable]:
+def _sampled(fmu: Fmu, setup: PlantSetup) -> list[FmuVariable]:
     variables = fmu.having("output") + fmu.having("input")
     for signal, key in setup.record.items():
         name = signal.removeprefix(PREFIX)

@@ -13,7 +13,7 @@ from fermloop.core import builtin
 from fermloop.core.errors import InputError, suggest
 from fermloop.fmi import extensions
 from fermloop.fmi.compiler import this_platform
-from fermloop.fmi.variables import Variable, element_names, read_variables
+from fermloop.fmi.variables import FmuVariable, element_names, read_variables
 
 CO_SIMULATION = "co-simulation"
 MODEL_EXCHANGE = "model-exchange"
@@ -48,7 +48,7 @@ class Fmu:
     tool: str
     description: str
     interfaces: dict[str, Capabilities]
-    variables: dict[str, Variable] = field(repr=False)
+    variables: dict[str, FmuVariable] = field(repr=False)
     states: tuple[str, ...]
     """The continuous states, in the order of the state vector."""
     derivatives: tuple[str, ...]
@@ -72,7 +72,7 @@ class Fmu:
         """Whether it is built on fermloop's runtime, which neither prints nor keeps globals."""
         return self.tool == extensions.TOOL
 
-    def having(self, causality: str) -> list[Variable]:
+    def having(self, causality: str) -> list[FmuVariable]:
         return [v for v in self.variables.values() if v.causality == causality and v.numeric]
 
     def library(self, interface: str) -> str:

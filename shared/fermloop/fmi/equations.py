@@ -15,7 +15,7 @@ from fermloop.fmi.archive import MODEL_EXCHANGE, Fmu
 from fermloop.fmi.exchange import derivative_getter, finish_event, start_continuous
 from fermloop.fmi.instance import as_run_errors, is_double
 from fermloop.fmi.unpacking import unpack
-from fermloop.fmi.variables import Value, Variable, start_values
+from fermloop.fmi.variables import FmuVariable, Value, start_values
 from fermloop.fmi.worker import host
 
 Array = NDArray[np.float64]
@@ -57,7 +57,7 @@ class Equations:
         self._changed: set[str] = set()
         order = [v.name for v in fmu.variables.values() if v.quantity == extensions.ORDER]
         count = int(self._evaluator.values(self._initial, {}, 0.0, order)[0]) if order else None
-        self.states: list[Variable] = [fmu.variables[name] for name in fmu.states[:count]]
+        self.states: list[FmuVariable] = [fmu.variables[name] for name in fmu.states[:count]]
         self.start: Array = np.array(self._initial[:count])
 
     def nominal(self, name: str) -> float:
@@ -119,7 +119,7 @@ class Equations:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _variable(self, name: str) -> Variable:
+    def _variable(self, name: str) -> FmuVariable:
         if name not in self.fmu.variables or not self.fmu.variables[name].numeric:
             raise InputError(f"the FMU has no variable '{name}'", suggest(name, self.fmu.variables))
         return self.fmu.variables[name]
@@ -143,7 +143,7 @@ class Equations:
         x: Array,
         held: dict[str, float],
         hours: float,
-        knowns: list[Variable],
+        knowns: list[FmuVariable],
         of: Sequence[str],
     ) -> Array:
         by = [variable.name for variable in knowns[len(x) :]]

@@ -16,7 +16,7 @@ from fmpy.fmi1 import FMICallException
 from fermloop.core.errors import InputError, RunError
 from fermloop.fmi.archive import Fmu
 from fermloop.fmi.library import load
-from fermloop.fmi.variables import Value, Variable
+from fermloop.fmi.variables import FmuVariable, Value
 
 WARNING = 1
 """The worst FMI status with which a run goes on."""
@@ -205,12 +205,12 @@ class Instance:
             except RunError as error:
                 raise InputError(f"the FMU refuses this value: {error}", key=(name,)) from None
 
-    def _type(self, variable: Variable) -> str:
+    def _type(self, variable: FmuVariable) -> str:
         if variable.type == "Enumeration":
             return "Integer" if self.fmu.fmi == 2 else "Int64"
         return variable.type
 
-    def _array(self, variable: Variable) -> list[Any]:
+    def _array(self, variable: FmuVariable) -> list[Any]:
         """The present content of a variable's array, since one is always set as a whole."""
         if variable.size == 1:
             return [None]
@@ -218,11 +218,11 @@ class Instance:
         return list(getter([variable.reference], variable.size))
 
 
-def is_double(variable: Variable) -> bool:
+def is_double(variable: FmuVariable) -> bool:
     return variable.type in ("Real", "Float64") and variable.size == 1
 
 
-def _converted(variable: Variable, value: Value) -> Any:
+def _converted(variable: FmuVariable, value: Value) -> Any:
     if isinstance(value, str) or variable.integer_range is None:
         return value
     if not math.isfinite(value):

@@ -22,7 +22,7 @@ _INTEGER_RANGES = {
 
 
 @dataclass(frozen=True)
-class Variable:
+class FmuVariable:
     """A scalar, or one element of an FMI 3.0 array, which is named from 1 as ``a[1]``."""
 
     name: str
@@ -93,7 +93,7 @@ class Variable:
         return f"{number:g} is {side} the limit of {self.name}, {limit:g} {self.unit}".rstrip()
 
 
-def read_variables(description: Any) -> dict[str, Variable]:
+def read_variables(description: Any) -> dict[str, FmuVariable]:
     """From fmpy's model description."""
     if sum(math.prod(v.shape) for v in description.modelVariables) > MAX_VARIABLES:
         raise InputError(f"it has over {MAX_VARIABLES:,} variables", "Export a smaller model.")
@@ -107,7 +107,7 @@ def element_names(source: Any) -> list[str]:
     return [f"{source.name}[{','.join(map(str, place))}]" for place in places]
 
 
-def _scalars(source: Any) -> Iterator[Variable]:
+def _scalars(source: Any) -> Iterator[FmuVariable]:
     def attribute(name: str) -> Any:
         return getattr(source, name) or getattr(source.declaredType, name, None)
 
@@ -121,7 +121,7 @@ def _scalars(source: Any) -> Iterator[Variable]:
     if source.start is not None and source.type not in ("String", "Binary"):
         starts = [float({"true": 1, "false": 0}.get(s, s)) for s in source.start.split()] or [None]
     for element, name in enumerate(names):
-        yield Variable(
+        yield FmuVariable(
             name=name,
             reference=source.valueReference,
             type=source.type,
@@ -140,7 +140,7 @@ def _scalars(source: Any) -> Iterator[Variable]:
         )
 
 
-def elements(variables: Mapping[str, Variable], name: str) -> list[Variable]:
+def elements(variables: Mapping[str, FmuVariable], name: str) -> list[FmuVariable]:
     """The members of the array ``name``, whether it is a true array or scalars so named."""
     start = f"{name}["
     return [
@@ -150,7 +150,9 @@ def elements(variables: Mapping[str, Variable], name: str) -> list[Variable]:
     ]
 
 
-def start_values(variables: Mapping[str, Variable], given: Mapping[str, Any]) -> dict[str, Value]:
+def start_values(
+    variables: Mapping[str, FmuVariable], given: Mapping[str, Any]
+) -> dict[str, Value]:
     """Checked values by scalar name. A list sets a whole array. Errors carry the name as key."""
     values: dict[str, Value] = {}
     # An element that is named goes before the list that covers it.
@@ -164,8 +166,8 @@ def start_values(variables: Mapping[str, Variable], given: Mapping[str, Any]) ->
 
 
 def _per_element(
-    variables: Mapping[str, Variable], name: str, value: Any
-) -> list[tuple[Variable, Any]]:
+    variables: Mapping[str, FmuVariable], name: str, value: Any
+) -> list[tuple[FmuVariable, Any]]:
     if name in variables:
         return [(variables[name], value)]
     members = elements(variables, name)
@@ -191,7 +193,9 @@ def _flat(value: Any) -> list[Any]:
     return [value]
 
 
-def _why_not_settable(variables: Mapping[str, Variable], variable: Variable) -> tuple[str, str]:
+def _why_not_settable(
+    variables: Mapping[str, FmuVariable], variable: FmuVariable
+) -> tuple[str, str]:
     if variable.causality == "structuralParameter":
         return "is a structural parameter", "Export the FMU again with the value that you want."
     if variable.type in ("Binary", "Clock"):

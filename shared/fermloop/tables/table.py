@@ -136,8 +136,8 @@ class DataTable:
                     raise self.remarks.error(f"'{column.header}': {error.cause}", hint) from None
                 own, scale, offset = "", 1.0, 0.0
             if unit and not own:
-                hint = f"(or give --unit {name}=UNIT)"
-                self.remarks.note(f"'{column.header}' has no unit: taken as {unit} {hint}")
+                flag = f"(or give --unit {name}=UNIT)"
+                self.remarks.note(f"'{column.header}' has no unit: taken as {unit} {flag}")
             found.append([value * scale + offset for value in values])
         header = ", ".join(column.header for column in columns)
         if len(found) > 1:

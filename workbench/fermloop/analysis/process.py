@@ -12,7 +12,7 @@ from fermloop.core.errors import InputError, RunError, suggest, under
 from fermloop.core.ticks import UNITS
 from fermloop.fmi.archive import open_fmu
 from fermloop.fmi.equations import Equations, StateSpace
-from fermloop.fmi.variables import Variable
+from fermloop.fmi.variables import FmuVariable
 from fermloop.results.transients import Array
 from fermloop.scenario.schema import Scenario
 
@@ -48,7 +48,7 @@ class Process:
         scale = np.maximum(np.abs(self.equations.start), nominals)
         self.box = Box(limits[:, 0], limits[:, 1], np.where(scale > 0, scale, 1.0))
 
-    def changeable(self, name: str) -> Variable:
+    def changeable(self, name: str) -> FmuVariable:
         """An input or a tunable parameter, with or without ``plant.`` before it."""
         known = {v.name: v for v in self.fmu.variables.values() if v.changeable}
         if (name := name.removeprefix("plant.")) not in known:
@@ -92,7 +92,7 @@ class Process:
         return Equations(self.fmu, self._values, time_unit=UNITS[self.scenario.plant.time_unit])
 
 
-def limits_of(variable: Variable) -> tuple[float, float]:
+def limits_of(variable: FmuVariable) -> tuple[float, float]:
     low, high = variable.low, variable.high
     # Some tools write the largest double where there is no limit.
     return (

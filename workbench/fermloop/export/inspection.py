@@ -10,7 +10,7 @@ from fermloop.core import builtin
 from fermloop.core.ticks import HOUR, LONGEST, UNITS, format_duration
 from fermloop.fmi.archive import Fmu
 from fermloop.fmi.compiler import this_platform
-from fermloop.fmi.variables import Variable
+from fermloop.fmi.variables import FmuVariable
 from fermloop.scenario.schema import FORMAT
 
 TIME_UNITS = ("s", "min", "h", "d")
@@ -118,7 +118,7 @@ def _location(fmu: Fmu, folder: Path) -> str:
         return fmu.path.as_posix()
 
 
-def _settings(section: str, variables: list[Variable]) -> list[str]:
+def _settings(section: str, variables: list[FmuVariable]) -> list[str]:
     """In comments: an FMU may refuse to be given even its own start value."""
     if not variables:
         return []
@@ -135,7 +135,7 @@ def _settings(section: str, variables: list[Variable]) -> list[str]:
     return lines
 
 
-def _loop(actuator: Variable, measured: Variable) -> list[str]:
+def _loop(actuator: FmuVariable, measured: FmuVariable) -> list[str]:
     bounded = actuator.low is not None and actuator.high is not None
     return [
         "loop:",
@@ -149,7 +149,7 @@ def _loop(actuator: Variable, measured: Variable) -> list[str]:
     ]
 
 
-def _number(variable: Variable) -> str:
+def _number(variable: FmuVariable) -> str:
     if variable.type == "Boolean":
         return "true" if variable.start else "false"
     return repr(float(variable.start or 0)).removesuffix(".0")

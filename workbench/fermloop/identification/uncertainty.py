@@ -129,6 +129,6 @@ def pattern_warning(name: str, residuals: Array, scale: float) -> list[str]:
     if autocorrelation < max(0.4, 2.5 / np.sqrt(len(residuals))):
         return []
     return [
-        f"the residuals of {name} follow a pattern (autocorrelation {autocorrelation:.2f}): the model "
-        "misses something or the noise is filtered, so the intervals are too narrow"
+        f"the residuals of {name} follow a pattern (autocorrelation {autocorrelation:.2f}): the "
+        "model misses something or the noise is filtered, so the intervals are too narrow"
     ]

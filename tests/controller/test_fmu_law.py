@@ -132,9 +132,9 @@ def test_wrong_wiring_is_refused_with_its_key(controller, mixer, keys, message):
         controller(mixer, **keys)
 
 
-def test_a_fixed_step_fmu_takes_samples_that_jitter(controller, workshop):
+def test_a_fixed_step_fmu_takes_samples_that_jitter(controller, fmu_factory):
     wiring = {"error": "u", "output": "bioreactor.c[1]", "bumpless": False, "time_unit": "h"}
-    law = controller(workshop.tank("fixed-step"), step="36 s", **wiring)
+    law = controller(fmu_factory.tank("fixed-step"), step="36 s", **wiring)
     steps = [0, 1.02, 1.97, 5.1, 5.3, 6]
     values = [law.step(round(k * STEP), (1.0, 1.0), {})[0] for k in steps]
     assert values == pytest.approx(np.exp(-np.round(steps) / 100))

@@ -28,8 +28,8 @@ def test_the_draft_runs_as_it_is_and_with_its_comments_taken_in(cli, name):
 
 
 @pytest.mark.slow
-def test_a_draft_for_an_invalid_fmu_with_no_outputs_in_hours(cli, workshop):
-    fmu = workshop.tank(interface="ModelExchange", unit='unit="furlong"')
+def test_a_draft_for_an_invalid_fmu_with_no_outputs_in_hours(cli, fmu_factory):
+    fmu = fmu_factory.tank(interface="ModelExchange", unit='unit="furlong"')
     Path("drafts").mkdir()
     outcome = cli("fmu", "inspect", fmu, "--time-unit", "h", "--out", "drafts/tank.yaml")
     assert "breaks the standard" in outcome.stdout
@@ -39,22 +39,22 @@ def test_a_draft_for_an_invalid_fmu_with_no_outputs_in_hours(cli, workshop):
     assert "--overwrite" in cli("fmu", "inspect", fmu, "--out", "drafts/tank.yaml").stderr
 
 
-def test_an_fmu_that_cannot_run_here_can_be_inspected(cli, workshop):
-    xml = workshop.tank_files()["modelDescription.xml"]
-    fmu = workshop.pack({"modelDescription.xml": xml, "binaries/win32/tank.dll": b"MZ"})
+def test_an_fmu_that_cannot_run_here_can_be_inspected(cli, fmu_factory):
+    xml = fmu_factory.tank_files()["modelDescription.xml"]
+    fmu = fmu_factory.pack({"modelDescription.xml": xml, "binaries/win32/tank.dll": b"MZ"})
     outcome = cli("fmu", "inspect", fmu)
     assert outcome.returncode == 0 and "win32" in outcome.stdout and "cannot run" in outcome.stdout
 
 
-def test_json_stays_valid_and_results_are_kept_whatever_the_fmu_does(cli, workshop):
-    cli("fmu", "inspect", workshop.tank("prints crashes-at-end"), "--out", "tank.yaml")
+def test_json_stays_valid_and_results_are_kept_whatever_the_fmu_does(cli, fmu_factory):
+    cli("fmu", "inspect", fmu_factory.tank("prints crashes-at-end"), "--out", "tank.yaml")
     outcome = cli("run", "tank.yaml", "--out", "out", "--json")
     assert outcome.returncode == 0 and outcome.json["status"] == "finished"
     assert len(Path("out/signals.csv").read_text().splitlines()) == 1 + 9
 
 
-def test_a_crash_midway_fails_the_run_and_keeps_its_rows(cli, workshop):
-    cli("fmu", "inspect", workshop.tank("crashes-midway"), "--out", "tank.yaml")
+def test_a_crash_midway_fails_the_run_and_keeps_its_rows(cli, fmu_factory):
+    cli("fmu", "inspect", fmu_factory.tank("crashes-midway"), "--out", "tank.yaml")
     assert cli("run", "tank.yaml", "--out", "out").returncode == 1
     record = json.loads(Path("out/run.json").read_text())
     assert record["status"] == "failed" and "crashed" in record["cause"]

@@ -12,13 +12,13 @@ from fermloop.fmi.unpacking import unpack
 
 
 @pytest.mark.parametrize("name", ["../out", "resources/../../out", "/out", "..\\out", "C:/out"])
-def test_an_entry_cannot_leave_the_folder(workshop, name):
+def test_an_entry_cannot_leave_the_folder(fmu_factory, name):
     with pytest.raises(InputError, match="points outside"):
-        open_fmu(workshop.pack(workshop.tank_files() | {name: "text"}))
+        open_fmu(fmu_factory.pack(fmu_factory.tank_files() | {name: "text"}))
 
 
-def test_a_link_is_unpacked_as_a_plain_file(workshop, tmp_path):
-    path = workshop.tank()
+def test_a_link_is_unpacked_as_a_plain_file(fmu_factory, tmp_path):
+    path = fmu_factory.tank()
     link = zipfile.ZipInfo("resources/link")
     link.create_system, link.external_attr = 3, 0o120777 << 16
     with zipfile.ZipFile(path, "a") as file:
@@ -27,15 +27,15 @@ def test_a_link_is_unpacked_as_a_plain_file(workshop, tmp_path):
     assert not unpacked.is_symlink() and unpacked.read_text() == str(tmp_path)
 
 
-def test_the_identifier_cannot_point_at_another_library(workshop):
-    xml = workshop.tank_files()["modelDescription.xml"]
+def test_the_identifier_cannot_point_at_another_library(fmu_factory):
+    xml = fmu_factory.tank_files()["modelDescription.xml"]
     xml = xml.replace('modelIdentifier="tank"', 'modelIdentifier="../../tank"')
     with pytest.raises(InputError, match="not a plain name"):
-        open_fmu(workshop.pack({"modelDescription.xml": xml}), validate=False)
+        open_fmu(fmu_factory.pack({"modelDescription.xml": xml}), validate=False)
 
 
-def test_a_huge_archive_is_refused_before_it_is_unpacked(workshop):
-    path = workshop.tank()
+def test_a_huge_archive_is_refused_before_it_is_unpacked(fmu_factory):
+    path = fmu_factory.tank()
     with zipfile.ZipFile(path, "a") as file:
         file.writestr("resources/zeros", b"0")
         file.getinfo("resources/zeros").file_size = 3 * 1024**3
@@ -44,17 +44,17 @@ def test_a_huge_archive_is_refused_before_it_is_unpacked(workshop):
 
 
 @pytest.mark.parametrize(("limit", "words"), [("MAX_FILES", "files"), ("MAX_XML_BYTES", "MiB")])
-def test_the_other_limits(workshop, monkeypatch, limit, words):
+def test_the_other_limits(fmu_factory, monkeypatch, limit, words):
     monkeypatch.setattr(archive, limit, 1)
     with pytest.raises(InputError, match=words):
-        open_fmu(workshop.tank())
+        open_fmu(fmu_factory.tank())
 
 
-def test_a_huge_array_is_refused(workshop, mixer):
+def test_a_huge_array_is_refused(fmu_factory, mixer):
     xml = zipfile.Path(mixer, "modelDescription.xml").read_text()
     xml = xml.replace('Dimension start="2"', 'Dimension start="99999"')
     with pytest.raises(InputError, match="over 1,000,000 variables"):
-        open_fmu(workshop.pack({"modelDescription.xml": xml}))
+        open_fmu(fmu_factory.pack({"modelDescription.xml": xml}))
 
 
 @pytest.mark.parametrize(
@@ -65,13 +65,13 @@ def test_a_huge_array_is_refused(workshop, mixer):
         ({"modelDescription.xml": '<fmiModelDescription fmiVersion="4.0"/>'}, "FMI version: 4.0"),
     ],
 )
-def test_a_broken_description_is_explained(workshop, files, words):
+def test_a_broken_description_is_explained(fmu_factory, files, words):
     with pytest.raises(InputError, match=words):
-        open_fmu(workshop.pack(files))
+        open_fmu(fmu_factory.pack(files))
 
 
-def test_a_cut_file_and_a_wrong_name(workshop):
-    path = Path(workshop.tank())
+def test_a_cut_file_and_a_wrong_name(fmu_factory):
+    path = Path(fmu_factory.tank())
     path.write_bytes(path.read_bytes()[:500])
     with pytest.raises(InputError, match="is not an FMU"):
         open_fmu(path)
@@ -79,8 +79,8 @@ def test_a_cut_file_and_a_wrong_name(workshop):
         open_fmu("fed-batch")
 
 
-def test_a_file_that_was_replaced_is_read_again(workshop):
-    path = Path(workshop.tank("first"))
+def test_a_file_that_was_replaced_is_read_again(fmu_factory):
+    path = Path(fmu_factory.tank("first"))
     assert open_fmu(path).token == "first"
-    Path(workshop.tank("second")).replace(path)
+    Path(fmu_factory.tank("second")).replace(path)
     assert open_fmu(path).token == "second"

@@ -1,4 +1,4 @@
-"""Awkward FMUs, compiled from the C files in sources/, and a short way to open a plant."""
+"""Fixtures: misbehaving FMUs, compiled from fmu_sources/, and a short way to open a plant."""
 
 import shutil
 import zipfile
@@ -13,11 +13,13 @@ from fermloop.fmi.compiler import compile_library, this_platform
 from fermloop.plant.component import Plant
 from fermloop.scenario.setups import PlantSetup
 
-SOURCES = Path(__file__).parent / "sources"
+SOURCES = Path(__file__).parent / "fmu_sources"
 PLATFORM = this_platform()
 
 
-class Workshop:
+class FmuFactory:
+    """Compiles the C sources once, and packs them as FMUs with the faults that a test asks for."""
+
     def __init__(self, folder):
         self.folder = folder
         shutil.copytree(SOURCES, folder, dirs_exist_ok=True)
@@ -56,15 +58,15 @@ class Workshop:
 
 
 @pytest.fixture(scope="session")
-def workshop(tmp_path_factory):
-    return Workshop(tmp_path_factory.mktemp("fmus"))
+def fmu_factory(tmp_path_factory):
+    return FmuFactory(tmp_path_factory.mktemp("fmus"))
 
 
 @pytest.fixture(scope="session")
-def mixer(workshop):
+def mixer(fmu_factory):
     binary = f"{PLATFORM.folder(3)}/mixer{PLATFORM.suffix}"
     xml = (SOURCES / "mixer.xml").read_text()
-    return workshop.pack({"modelDescription.xml": xml, binary: workshop.library("mixer")})
+    return fmu_factory.pack({"modelDescription.xml": xml, binary: fmu_factory.library("mixer")})
 
 
 class NamedPlant(Plant):

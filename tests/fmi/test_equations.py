@@ -51,8 +51,8 @@ def test_linear_shows_only_its_own_order_and_its_dead_time():
     assert (a.item(), (c @ b).item(), d.item()) == pytest.approx((1 / 5.86, -5.89 / 5.86, 0))
 
 
-def test_another_tools_fmu_in_hours(workshop, mixer):
-    fmu = open_fmu(workshop.tank(interface="ModelExchange"))
+def test_another_tools_fmu_in_hours(fmu_factory, mixer):
+    fmu = open_fmu(fmu_factory.tank(interface="ModelExchange"))
     with Equations(fmu, {"k": 3}, time_unit=HOUR) as equations:
         assert equations.rates([2], {"u": 1}) == pytest.approx([-5])
         a, b, c, d = equations.linearize([2], by=["u"], of=["bioreactor.c[1]"])

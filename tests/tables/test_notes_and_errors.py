@@ -161,3 +161,9 @@ def test_real_exports():
     options = TableOptions(where={"Reactor/Plate/Flask Number": "R05"}, columns={"x": "CDW_*"})
     ambr = DataTable(folder / "ecoli_scaledown_offline.csv", options)
     assert ambr.series("x", unit="g/L").values[2] == pytest.approx(25)
+
+
+def test_a_missing_column_names_the_flag_that_maps_one(read):
+    with pytest.raises(InputError) as refused:
+        read("time [h],our\n0,1\n1,2\n").series("weight")
+    assert refused.value.hint.endswith("Name it with --column weight=HEADER.")

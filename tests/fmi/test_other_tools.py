@@ -18,8 +18,8 @@ C = "bioreactor.c[1]"
 INTERFACES = ["CoSimulation", "ModelExchange"]
 
 
-def test_model_exchange_with_time_and_state_events_and_a_zero_nominal(plant, workshop):
-    fmu = workshop.tank("events", "ModelExchange")
+def test_model_exchange_with_time_and_state_events_and_a_zero_nominal(plant, fmu_factory):
+    fmu = fmu_factory.tank("events", "ModelExchange")
     tank = plant(fmu, [C, "refills"], tolerance=1e-9)
     # It is refilled at ln 2, dosed at 1, and refilled when that has decayed to 0.5.
     dosed = 1 + math.exp(math.log(2) - 1)
@@ -33,8 +33,8 @@ def test_model_exchange_with_time_and_state_events_and_a_zero_nominal(plant, wor
 
 
 @pytest.mark.slow
-def test_model_exchange_follows_its_input_from_a_state_of_zero(plant, workshop):
-    fmu = workshop.tank(interface="ModelExchange")
+def test_model_exchange_follows_its_input_from_a_state_of_zero(plant, fmu_factory):
+    fmu = fmu_factory.tank(interface="ModelExchange")
     tank = plant(fmu, [C], actuate="plant.u", parameters={C: 0}, tolerance=1e-9)
     filled = tank.at(SECOND, 0.4)[C]
     assert filled == pytest.approx(0.4 * (1 - 1 / math.e), rel=1e-6)
@@ -42,57 +42,57 @@ def test_model_exchange_follows_its_input_from_a_state_of_zero(plant, workshop):
 
 
 @pytest.mark.slow
-def test_chattering_ends_the_run(plant, workshop):
+def test_chattering_ends_the_run(plant, fmu_factory):
     with pytest.raises(RunError, match="chatters"):
-        plant(workshop.tank("events chatters", "ModelExchange")).at(SECOND)
+        plant(fmu_factory.tank("events chatters", "ModelExchange")).at(SECOND)
 
 
-def test_locals_are_recorded_without_inputs_and_time_may_be_in_hours(plant, workshop):
-    fmu = workshop.tank(u='causality="parameter" variability="fixed"')
+def test_locals_are_recorded_without_inputs_and_time_may_be_in_hours(plant, fmu_factory):
+    fmu = fmu_factory.tank(u='causality="parameter" variability="fixed"')
     tank = plant(fmu, ["bioreactor.c"], time_unit="h", parameters={"k": 2})
     assert tank.interface.inputs == ()
     assert tank.at(HOUR) == {C: pytest.approx(math.exp(-2))}
 
 
-def test_no_binary_for_this_platform_names_the_others(plant, workshop):
-    xml = workshop.tank_files()["modelDescription.xml"]
-    fmu = workshop.pack({"modelDescription.xml": xml, "binaries/win32/tank.dll": b"MZ"})
+def test_no_binary_for_this_platform_names_the_others(plant, fmu_factory):
+    xml = fmu_factory.tank_files()["modelDescription.xml"]
+    fmu = fmu_factory.pack({"modelDescription.xml": xml, "binaries/win32/tank.dll": b"MZ"})
     with pytest.raises(InputError, match=r"^plant.fmu: .*no binary.*only for win32"):
         plant(fmu)
 
 
-def test_without_a_binary_it_is_built_from_its_sources(plant, workshop):
-    assert plant(workshop.tank(sources=True), [C]).at(SECOND)[C] == pytest.approx(1 / math.e)
+def test_without_a_binary_it_is_built_from_its_sources(plant, fmu_factory):
+    assert plant(fmu_factory.tank(sources=True), [C]).at(SECOND)[C] == pytest.approx(1 / math.e)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="links against an ELF library")
-def test_a_missing_shared_library_is_named(plant, workshop):
-    (workshop.folder / "libvendor.c").write_text("int vendor_runtime(void) { return 0; }")
-    workshop.library("libvendor")
-    needy = workshop.library("tank", "-DNEEDS_LIBRARY", "-L.", "-lvendor")
-    (workshop.folder / "libvendor.so").unlink()
-    files = workshop.tank_files() | {f"{this_platform().folder(2)}/tank.so": needy}
+def test_a_missing_shared_library_is_named(plant, fmu_factory):
+    (fmu_factory.folder / "libvendor.c").write_text("int vendor_runtime(void) { return 0; }")
+    fmu_factory.library("libvendor")
+    needy = fmu_factory.library("tank", "-DNEEDS_LIBRARY", "-L.", "-lvendor")
+    (fmu_factory.folder / "libvendor.so").unlink()
+    files = fmu_factory.tank_files() | {f"{this_platform().folder(2)}/tank.so": needy}
     with pytest.raises(InputError, match=r"needs the library .*libvendor\.so"):
-        plant(workshop.pack(files))
+        plant(fmu_factory.pack(files))
 
 
 @pytest.mark.parametrize(
     ("name", "words"),
     [("ignored", "ignores this"), ("refused", "locked by the vendor"), ("refills", "cannot be")],
 )
-def test_a_start_value_that_does_not_take_is_refused_by_name(plant, workshop, name, words):
+def test_a_start_value_that_does_not_take_is_refused_by_name(plant, fmu_factory, name, words):
     with pytest.raises(InputError, match=f"^plant.parameters.{name}: .*{words}"):
-        plant(workshop.tank(), parameters={name: 2})
+        plant(fmu_factory.tank(), parameters={name: 2})
 
 
-def test_a_fixed_step_fmu_gets_the_very_same_step_each_time(plant, workshop):
-    tank = plant(workshop.tank("fixed-step"), [C], time_unit="h")
+def test_a_fixed_step_fmu_gets_the_very_same_step_each_time(plant, fmu_factory):
+    tank = plant(fmu_factory.tank("fixed-step"), [C], time_unit="h")
     rows = [tank.at(k * 7 * SECOND) for k in range(300)]
     assert rows[-1][C] == pytest.approx(math.exp(-299 * 7 / 3600))
 
 
-def test_one_instance_per_process(plant, workshop):
-    fmu = workshop.tank("once", flags='canBeInstantiatedOnlyOncePerProcess="true"')
+def test_one_instance_per_process(plant, fmu_factory):
+    fmu = fmu_factory.tank("once", flags='canBeInstantiatedOnlyOncePerProcess="true"')
     first, second = plant(fmu, [C]), plant(fmu, [C], parameters={"k": 2})
     assert second.at(SECOND)[C] == pytest.approx(first.at(SECOND)[C] ** 2)
     first.close()
@@ -100,17 +100,17 @@ def test_one_instance_per_process(plant, workshop):
 
 
 @pytest.mark.slow
-def test_one_instance_per_process_though_the_fmu_does_not_say_so(plant, workshop):
-    fmu = workshop.tank("once")
+def test_one_instance_per_process_though_the_fmu_does_not_say_so(plant, fmu_factory):
+    fmu = fmu_factory.tank("once")
     plant(fmu).close()
     assert plant(fmu, [C]).at(0)[C] == 1
 
 
 @pytest.mark.parametrize("habit", ["crashes-at-end", "hangs-at-end"])
 @pytest.mark.slow
-def test_a_bad_ending_costs_only_the_worker(plant, workshop, monkeypatch, habit):
+def test_a_bad_ending_costs_only_the_worker(plant, fmu_factory, monkeypatch, habit):
     monkeypatch.setattr(worker, "CLOSING_SECONDS", 0.2)
-    fmu = workshop.tank(habit)
+    fmu = fmu_factory.tank(habit)
     tank = plant(fmu, ["pid"])
     pid = int(tank.at(SECOND)["pid"])
     tank.close()
@@ -129,15 +129,15 @@ def test_a_bad_ending_costs_only_the_worker(plant, workshop, monkeypatch, habit)
     ],
 )
 @pytest.mark.slow
-def test_a_failure_in_a_step_is_a_run_error(plant, workshop, habit, interface, words):
-    tank = plant(workshop.tank(habit, interface))
+def test_a_failure_in_a_step_is_a_run_error(plant, fmu_factory, habit, interface, words):
+    tank = plant(fmu_factory.tank(habit, interface))
     tank.at(2 * SECOND)
     with pytest.raises(RunError, match=words):
         tank.at(3 * SECOND)
 
 
-def test_an_invalid_description_is_explained_and_can_be_run(plant, workshop):
-    fmu = workshop.tank(unit='unit="furlong"')
+def test_an_invalid_description_is_explained_and_can_be_run(plant, fmu_factory):
+    fmu = fmu_factory.tank(unit='unit="furlong"')
     with pytest.raises(InputError, match=r'unit "furlong".*not defined.*validate: false'):
         plant(fmu)
     assert plant(fmu, [C], validate=False).at(SECOND)[C] == pytest.approx(1 / math.e)
@@ -182,18 +182,18 @@ def test_values_of_the_wrong_type_are_refused(plant, mixer, keys, words):
 
 
 @pytest.mark.slow
-def test_an_fmu_cannot_print_to_standard_output_or_move_the_run(plant, workshop, capfd):
+def test_an_fmu_cannot_print_to_standard_output_or_move_the_run(plant, fmu_factory, capfd):
     here = Path.cwd()
-    plant(workshop.tank("prints wanders")).at(SECOND)
+    plant(fmu_factory.tank("prints wanders")).at(SECOND)
     printed = capfd.readouterr()
     assert (printed.out, Path.cwd()) == ("", here)
     assert "Licensed to somebody" in printed.err
 
 
 @pytest.mark.parametrize("interface", INTERFACES)
-def test_a_state_that_cannot_be_trusted_is_left_to_a_replay(plant, workshop, interface):
+def test_a_state_that_cannot_be_trusted_is_left_to_a_replay(plant, fmu_factory, interface):
     flags = 'canGetAndSetFMUstate="true" canSerializeFMUstate="true"'
-    assert plant(workshop.tank(interface=interface, flags=flags)).save() is None
+    assert plant(fmu_factory.tank(interface=interface, flags=flags)).save() is None
 
 
 _MANY_RUNS = """
@@ -215,13 +215,13 @@ if sys.argv[1] == "killed":
 
 
 @pytest.mark.slow
-def test_nothing_piles_up_over_a_thousand_runs_or_after_a_kill(workshop, tmp_path):
+def test_nothing_piles_up_over_a_thousand_runs_or_after_a_kill(fmu_factory, tmp_path):
     def runs(*arguments):
         command = [sys.executable, "-c", _MANY_RUNS, *arguments]
         environment = os.environ | {"TMPDIR": str(tmp_path)}
         return subprocess.run(command, env=environment, capture_output=True, text=True).stdout
 
-    assert runs("killed", "haldane", workshop.tank()) == "0 1 2\n"
+    assert runs("killed", "haldane", fmu_factory.tank()) == "0 1 2\n"
     assert len(list(tmp_path.iterdir())) == 2
     assert runs("ends", "kefir") == "0 0 1\n"
     assert list(tmp_path.iterdir()) == []
