@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from fermloop.analysis.analyze import analyze
-from fermloop.analysis.gains import Gains, Rest, gains_of
+from fermloop.analysis.gains import Equilibrium, Gains, gains_of
 from fermloop.analysis.plots import frequency_plots
 from fermloop.analysis.robustness import loop_margins, loop_points
 from fermloop.api import load_scenario, run
@@ -77,9 +77,9 @@ def test_adaptive_laws_are_a_pi_for_small_errors():
 
     # At rest the regressor is (0, kr/0.16, 0, kr).
     gain = 1e8 * 0.0045**2 * (1 / 0.16**2 + 1)
-    found = gains("kefir", "mrac", Rest(0.0045, 80, {"setpoint.command": 0.0045}))
+    found = gains("kefir", "mrac", Equilibrium(0.0045, 80, {"setpoint.command": 0.0045}))
     assert found == approx(vars(Gains(gain, gain, leak=0.95)), rel=1e-3)
-    found = gains("fedbatch", "gs-pi", Rest(0.5, 0.1, {"sensor.our": 6, "sensor.weight": 5}))
+    found = gains("fedbatch", "gs-pi", Equilibrium(0.5, 0.1, {"sensor.our": 6, "sensor.weight": 5}))
     assert found == approx(vars(Gains(0.7, 0.7 * 2 / 0.008)), rel=1e-3)
 
 

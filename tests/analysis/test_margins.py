@@ -9,8 +9,8 @@ from scipy.linalg import expm
 from scipy.optimize import brentq
 
 from fermloop.analysis.gains import Gains
-from fermloop.analysis.loop import Loop
 from fermloop.analysis.margins import margins_of
+from fermloop.analysis.open_loop import OpenLoop
 from fermloop.controller.law import Sample
 from fermloop.controller.laws.pid import Pid
 
@@ -18,7 +18,7 @@ MADU = [-5.89], [5.86, -1], 1.0
 
 
 def test_a_delayed_integrator(channel):
-    margins = margins_of(Loop(channel([1], [1, 0], 0.5), Gains(1.0)))
+    margins = margins_of(OpenLoop(channel([1], [1, 0], 0.5), Gains(1.0)))
     assert margins.stable
     assert margins.gain_margin == approx(math.pi)
     assert margins.phase_margin == approx(90 - math.degrees(0.5))
@@ -30,24 +30,26 @@ def test_a_delayed_integrator(channel):
 
 def test_three_lags(channel):
     plant = channel([1], [1, 3, 3, 1])
-    assert margins_of(Loop(plant, Gains(2.0))).gain_margin == approx(4)
-    verdicts = [margins_of(Loop(plant, Gains(kp))).verdict for kp in (7.999, 8.0, 8.001, -1.001)]
+    assert margins_of(OpenLoop(plant, Gains(2.0))).gain_margin == approx(4)
+    verdicts = [
+        margins_of(OpenLoop(plant, Gains(kp))).verdict for kp in (7.999, 8.0, 8.001, -1.001)
+    ]
     assert verdicts == ["stable", "marginal", "unstable", "unstable"]
 
 
 def test_an_unstable_plant_has_a_gain_margin_each_way(channel):
     frequency = brentq(lambda w: math.atan(5.86 * w) - w, 0.5, 2)
     highest = math.hypot(1, 5.86 * frequency) / 5.89
-    margins = margins_of(Loop(channel(*MADU), Gains(-1.0)))
+    margins = margins_of(OpenLoop(channel(*MADU), Gains(-1.0)))
     assert margins.phase_margin == approx(23.5, abs=0.05)
     assert (margins.lower_gain_margin, margins.gain_margin) == approx((1 / 5.89, highest))
     for kp, poles in ((0.169, 1), (0.171, 0), (0.999 * highest, 0), (1.001 * highest, 2)):
-        assert margins_of(Loop(channel(*MADU), Gains(-kp))).unstable_poles == poles
+        assert margins_of(OpenLoop(channel(*MADU), Gains(-kp))).unstable_poles == poles
 
 
 def test_a_positive_phase_margin_does_not_make_a_loop_stable(channel):
     # The delay turns the phase by a whole circle more.
-    margins = margins_of(Loop(channel([1], [1, 0], math.tau + 0.5), Gains(1.0)))
+    margins = margins_of(OpenLoop(channel([1], [1, 0], math.tau + 0.5), Gains(1.0)))
     assert margins.phase_margin == approx(90 - math.degrees(0.5))
     assert (margins.verdict, margins.delay_margin) == ("unstable", 0)
     assert margins.peak_sensitivity == math.inf
@@ -55,23 +57,23 @@ def test_a_positive_phase_margin_does_not_make_a_loop_stable(channel):
 
 def test_a_delay_with_feedthrough_is_stable_below_a_gain_of_one(channel):
     plant = channel([1, 0.5], [1, 1], 1.0)
-    below, above = (margins_of(Loop(plant, Gains(kp))) for kp in (0.8, 1.1))
+    below, above = (margins_of(OpenLoop(plant, Gains(kp))) for kp in (0.8, 1.1))
     assert (below.verdict, above.verdict) == ("stable", "unstable")
     assert (below.gain_margin, below.peak_sensitivity) == approx((1.25, 5))
 
 
 def test_an_integrator_that_the_plant_cannot_follow_is_marginal(channel):
-    assert margins_of(Loop(channel([1, 0], [1, 2, 1]), Gains(1.0, 1.0))).verdict == "marginal"
+    assert margins_of(OpenLoop(channel([1, 0], [1, 2, 1]), Gains(1.0, 1.0))).verdict == "marginal"
 
 
 def test_an_undamped_plant(channel):
     plant = channel([1], [1, 0, 4])
-    assert margins_of(Loop(plant, Gains(1.0, kd=1.0, filter=20))).stable
-    assert margins_of(Loop(plant, Gains(1.0, ki=0.1))).unstable_poles == 2
+    assert margins_of(OpenLoop(plant, Gains(1.0, kd=1.0, filter=20))).stable
+    assert margins_of(OpenLoop(plant, Gains(1.0, ki=0.1))).unstable_poles == 2
 
 
 def test_a_sampled_integrator_bears_a_gain_of_two_over_the_step(channel):
-    margins = margins_of(Loop(channel([1], [1, 0]), Gains(1.0), step=0.1))
+    margins = margins_of(OpenLoop(channel([1], [1, 0]), Gains(1.0), step=0.1))
     assert margins.gain_margin == approx(20)
 
 
@@ -101,7 +103,7 @@ def test_the_count_of_unstable_poles_is_that_of_a_pade_approximation(seed, chann
     closed = np.polyadd(
         np.polymul(np.polymul(top, law), lead), np.polymul(np.polymul(bottom, [1, 8, 0]), lag)
     )
-    assert margins_of(Loop(plant, gains)).unstable_poles == np.sum(np.roots(closed).real > 1e-9)
+    assert margins_of(OpenLoop(plant, gains)).unstable_poles == np.sum(np.roots(closed).real > 1e-9)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -124,4 +126,4 @@ def test_the_sampled_verdict_is_that_of_the_real_law(seed, channel):
 
     size = order + 3 + round(plant.delay / 0.1)
     roots = np.linalg.eigvals([advance(column) for column in np.eye(size)])
-    assert margins_of(Loop(plant, gains, step)).unstable_poles == np.sum(abs(roots) > 1 + 1e-9)
+    assert margins_of(OpenLoop(plant, gains, step)).unstable_poles == np.sum(abs(roots) > 1 + 1e-9)

@@ -8,17 +8,17 @@ from pytest import approx
 
 from fermloop.analysis.analyze import analyze
 from fermloop.analysis.branches import branch_diagram
-from fermloop.analysis.linearization import linearize
-from fermloop.analysis.process import Process
+from fermloop.analysis.linearization import channel_of, linearize
+from fermloop.analysis.plant_model import PlantModel
 from fermloop.analysis.steady import holding, steady_states
 from fermloop.api import Model, load_scenario
 from fermloop.export.build import export_fmu
 
 
 def steady(name, **changes):
-    with Process(load_scenario(name, set=changes)) as process:
-        points, continuum = steady_states(process, process.inputs)
-        return [linearize(process, point) for point in points], continuum
+    with PlantModel(load_scenario(name, set=changes)) as model:
+        points, continuum = steady_states(model, model.inputs)
+        return [linearize(model, point) for point in points], continuum
 
 
 @pytest.fixture(scope="module")
@@ -34,8 +34,8 @@ def test_the_three_steady_states_to_their_digits(haldane):
     assert stable.states == approx({"x": 1.530163, "s": 0.174593}, abs=5e-7)
     assert unstable.eigenvalues == approx([0.169836, -0.3], abs=5e-7)
     assert stable.eigenvalues == approx([-0.3, -2.262012], abs=5e-7)
-    assert unstable._channel("dilution", "x").gain() == approx(5.8592, abs=5e-5)
-    assert stable._channel("dilution", "x").gain() == approx(-0.67646, abs=5e-6)
+    assert channel_of(unstable, "dilution", "x").gain() == approx(5.8592, abs=5e-5)
+    assert channel_of(stable, "dilution", "x").gain() == approx(-0.67646, abs=5e-6)
 
 
 def test_where_the_branches_meet(haldane):
@@ -82,10 +82,10 @@ def test_a_batch_has_no_isolated_steady_state(name, continuum):
 
 
 def test_the_input_that_holds_a_setpoint():
-    with Process(load_scenario("haldane-unstable")) as process:
-        (point,) = holding(process, "x", 1.394466)
+    with PlantModel(load_scenario("haldane-unstable")) as model:
+        (point,) = holding(model, "x", 1.394466)
         assert point.inputs["dilution"] == approx(0.361263, abs=1e-6)
-        assert holding(process, "x", 1.7) == []
+        assert holding(model, "x", 1.7) == []
 
 
 def test_along_a_run_the_slopes_are_those_of_that_time():
@@ -118,8 +118,8 @@ def test_a_users_model_with_a_hopf_point(tmp_path):
     model.rate(x, 2 - (b + 1) * x + x**2 * y)
     model.rate(y, b * x - x**2 * y)
     fmu = export_fmu(model, tmp_path / "brusselator.fmu")
-    with Process(load_scenario("haldane-open", set={"plant": {"fmu": fmu}})) as process:
-        diagram = branch_diagram(process, "b", (1, 8))
+    with PlantModel(load_scenario("haldane-open", set={"plant": {"fmu": fmu}})) as model:
+        diagram = branch_diagram(model, "b", (1, 8))
     (hopf,), (branch,) = diagram.bifurcations, diagram.branches
     assert (hopf.kind, hopf.values) == ("hopf", approx({"b": 5, "x": 2, "y": 2.5}))
     assert branch.stable == list(branch.values["b"] < 5)

@@ -12,12 +12,12 @@ from fermloop.analysis.gains import Gains, NotLinearError, gains_of
 from fermloop.analysis.linearization import Linearization, linearize
 from fermloop.analysis.margins import Margins
 from fermloop.analysis.operating import OperatingPoint, along_run, feedback_path, operating_points
-from fermloop.analysis.process import Point, Process, limits_of
+from fermloop.analysis.plant_model import PlantModel, Point, limits_of
 from fermloop.analysis.reduction import FirstOrder
 from fermloop.analysis.rules import RULES
 from fermloop.analysis.steady import steady_states
 from fermloop.analysis.step import StepResponse, step_response
-from fermloop.analysis.tuning import Tuning, tunings
+from fermloop.analysis.tuning import RuleTuning, tunings
 from fermloop.core.errors import InputError, suggest
 from fermloop.core.ticks import HOUR, parse_duration
 from fermloop.results.output_folder import check_folder
@@ -42,7 +42,7 @@ class LoopAnalysis:
     margins: Margins | None
     sampled: Margins | None
     step: StepResponse | None
-    rules: dict[str, Tuning]
+    rules: dict[str, RuleTuning]
     _point: OperatingPoint = field(repr=False)
     _gains: Gains | None = field(repr=False)
     _model: FirstOrder | None = field(repr=False)
@@ -98,9 +98,9 @@ def analyze(
     )
     with checked.places.locate():
         check_scenario(checked, every_controller=False)
-        process = Process(checked)
-    with process:
-        analysis = _analyze(process, ticks, over, span, rule, hours)
+        model = PlantModel(checked)
+    with model:
+        analysis = _analyze(model, ticks, over, span, rule, hours)
     if out is not None:
         from fermloop.analysis.writing import write_analysis
 
@@ -109,36 +109,36 @@ def analyze(
 
 
 def _analyze(
-    process: Process,
+    model: PlantModel,
     ticks: list[int],
     over: str | None,
     span: tuple[float, float] | None,
     rule: str | None,
     lam: float | None,
 ) -> Analysis:
-    scenario = process.scenario
-    found, continuum = steady_states(process, process.inputs)
-    steady = [linearize(process, point) for point in found]
+    scenario = model.scenario
+    found, continuum = steady_states(model, model.inputs)
+    steady = [linearize(model, point) for point in found]
     notes = ["Some steady states form a continuum, as a batch's ends do."] * continuum
     if not found and not continuum:
         notes.append("The plant has no steady state at its first inputs.")
-    points, remarks = operating_points(process, ticks)
+    points, remarks = operating_points(model, ticks)
     along = [p.linearization for p in points if p.linearization.hours is not None]
     if ticks and not points:
-        along = [linearize(process, point) for point, _ in along_run(process, ticks)]
+        along = [linearize(model, point) for point, _ in along_run(model, ticks)]
     tuned = [tunings(point, scenario.step / HOUR, lam) for point in points]
     if rule:
         scenario = _with_rule(scenario, rule, tuned[0][1] if tuned else [])
-    diagram = _diagram(process, over, span, found) if over or span or not ticks else None
+    diagram = _diagram(model, over, span, found) if over or span or not ticks else None
     loops = [
         _loop(scenario, point, *each, remarks) for point, each in zip(points, tuned, strict=True)
     ]
-    notes += [f"{n[0].upper()}{n[1:]}." for n in time_unit_notes(scenario, process.fmu)]
+    notes += [f"{n[0].upper()}{n[1:]}." for n in time_unit_notes(scenario, model.fmu)]
     notes = list(dict.fromkeys(notes + remarks + _caveats(scenario)))
-    names = [*process.states, *process.inputs, *process.outputs]
+    names = [*model.states, *model.inputs, *model.outputs]
     names += [name for point in points for name in point.linearization.outputs]
     names += [diagram.over] if diagram else []
-    units = {name: process.unit(name) for name in names}
+    units = {name: model.unit(name) for name in names}
     return Analysis(scenario, steady, along, diagram, loops, notes, units)
 
 
@@ -146,7 +146,7 @@ def _loop(
     scenario: Scenario,
     point: OperatingPoint,
     model: FirstOrder | None,
-    settings: list[Tuning],
+    settings: list[RuleTuning],
     notes: list[str],
 ) -> LoopAnalysis:
     gains = margins = sampled = step = None
@@ -171,31 +171,31 @@ def _loop(
 
 
 def _diagram(
-    process: Process, over: str | None, span: tuple[float, float] | None, steady: list[Point]
+    model: PlantModel, over: str | None, span: tuple[float, float] | None, steady: list[Point]
 ) -> Diagram | None:
     asked = over is not None or span is not None
-    name = over or process.actuator or next(iter(process.inputs), "")
+    name = over or model.actuator or next(iter(model.inputs), "")
     # A linear plant's diagram is a straight line.
-    if not asked and not (steady and name and process.scenario.plant.fmu != "linear"):
+    if not asked and not (steady and name and model.scenario.plant.fmu != "linear"):
         return None
     try:
-        variable = process.changeable(name)
+        variable = model.changeable(name)
     except InputError as error:
         raise InputError(error.cause, error.hint, where="--over") from None
     low, high = limits_of(variable)
     if span is None:
-        loop, value = process.scenario.loop, process.equations.nominal(variable.name)
+        loop, value = model.scenario.loop, model.equations.nominal(variable.name)
         reach = abs(value or variable.nominal or 1.0)
         span = (max(low, value - reach), min(high, value + reach))
-        if loop and loop.limits and variable.name == process.actuator:
+        if loop and loop.limits and variable.name == model.actuator:
             span = (max(low, loop.limits[0]), min(high, loop.limits[1]))
     if not (low <= span[0] < span[1] <= high and math.isfinite(span[1] - span[0])):
         hint = f"Give a low and a high value, both finite and within {low:g} to {high:g}."
         raise InputError(f"is no range of {variable.name}", hint, where="--range")
-    return branch_diagram(process, variable.name, span, steady)
+    return branch_diagram(model, variable.name, span, steady)
 
 
-def _with_rule(scenario: Scenario, rule: str, settings: list[Tuning]) -> Scenario:
+def _with_rule(scenario: Scenario, rule: str, settings: list[RuleTuning]) -> Scenario:
     if not settings:
         hint = "Add a loop that measures a plant variable or a sensor."
         raise InputError("has no loop to tune", hint, where="--rule")

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from fermloop.analysis.linearization import Complex, stability_of
-from fermloop.analysis.newton import Box, balanced, newton
-from fermloop.analysis.process import Point, Process
+from fermloop.analysis.newton import Bounds, balanced, newton
+from fermloop.analysis.plant_model import PlantModel, Point
 from fermloop.analysis.steady import steady_states
 from fermloop.results.transients import Array
 
@@ -41,17 +41,15 @@ class Diagram:
 
 
 def branch_diagram(
-    process: Process, over: str, span: tuple[float, float], known: Sequence[Point] = ()
+    model: PlantModel, over: str, span: tuple[float, float], known: Sequence[Point] = ()
 ) -> Diagram:
     """``known`` are steady states at the scenario's own inputs."""
-    tracer = _Tracer(process, over, *span)
+    tracer = _Tracer(model, over, *span)
     curves: list[list[Array]] = []
-    own = process.equations.nominal(over)
+    own = model.equations.nominal(over)
     levels = [span[0] + share * (span[1] - span[0]) for share in (0.07, 0.29, 0.52, 0.73, 0.94)]
     for level in [own, *levels] if span[0] < own < span[1] else levels:
-        found, _ = steady_states(
-            process, process.inputs | {over: level}, 120 if level == own else 24
-        )
+        found, _ = steady_states(model, model.inputs | {over: level}, 120 if level == own else 24)
         for seed in (np.append(point.x, level) for point in found):
             if not any(tracer.lies_on(seed, curve) for curve in curves):
                 curves.append(tracer.through(seed))
@@ -62,7 +60,7 @@ def branch_diagram(
         for index, (before, after) in enumerate(pairwise(map(_growing, spectra))):
             if before != after:
                 kind, z = tracer.bifurcation(curve[index], curve[index + 1])
-                if all(tracer.box.apart(z, other) > 1e-4 for _, other in special):
+                if all(tracer.bounds.distance(z, other) > 1e-4 for _, other in special):
                     special.append((kind, z))
         rows = [tracer.values(z) for z in curve]
         columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
@@ -78,16 +76,16 @@ def _growing(eigenvalues: Complex) -> int:
 class _Tracer:
     """Works on z: the states, and then the input."""
 
-    def __init__(self, process: Process, over: str, low: float, high: float) -> None:
-        self._process, self._over = process, over
+    def __init__(self, model: PlantModel, over: str, low: float, high: float) -> None:
+        self._process, self._over = model, over
         # At the very end of a range, such as no dilution, steady states are often not isolated.
         edge = 1e-4 * (high - low)
-        self.box: Box = process.box.joined(low + edge, high - edge, high - low)
+        self.bounds: Bounds = model.bounds.joined(low + edge, high - edge, high - low)
 
     def values(self, z: Array) -> dict[str, float]:
-        process = self._process
-        names = list(dict.fromkeys([*process.outputs, *process.states]))
-        return {self._over: float(z[-1])} | process.values(names, self._point(z))
+        model = self._process
+        names = list(dict.fromkeys([*model.outputs, *model.states]))
+        return {self._over: float(z[-1])} | model.values(names, self._point(z))
 
     def eigenvalues(self, z: Array) -> Complex:
         return np.linalg.eigvals(self._process.slopes(self._point(z)).a).astype(complex)
@@ -125,17 +123,21 @@ class _Tracer:
         while step > _SHORTEST and len(curve) < 2000:
             z = curve[-1]
             guess = z + step * self._size(z) * tangent
-            inside = self.box.apart(guess, self.box.clip(guess)) < 1e-3 * step
-            found = self._corrected(self.box.clip(guess), tangent) if inside else None
+            inside = self.bounds.distance(guess, self.bounds.clip(guess)) < 1e-3 * step
+            found = self._corrected(self.bounds.clip(guess), tangent) if inside else None
             turned = tangent if found is None else self._tangent(found, tangent)
             # A sharp turn is a jump to another branch.
-            if found is None or turned @ tangent < 0.995 or self.box.apart(found, guess) > step:
+            if (
+                found is None
+                or turned @ tangent < 0.995
+                or self.bounds.distance(found, guess) > step
+            ):
                 step /= 2
                 continue
             curve.append(found)
             if len(curve) > 10 and self.lies_on(seed, curve[-2:]):
                 return [*curve[:-1], seed]
-            if np.any(np.abs(found) > 1e4 * self.box.size(seed)):
+            if np.any(np.abs(found) > 1e4 * self.bounds.size(seed)):
                 break
             tangent, step = turned, min(1.5 * step, _LONGEST)
         return curve
@@ -148,7 +150,7 @@ class _Tracer:
             rates, jacobian = self._process.balance(self._point(z), [self._over])
             return np.append(rates, row @ (z - guess)), np.vstack([jacobian, row])
 
-        return newton(system, guess, self.box, 10)
+        return newton(system, guess, self.bounds, 10)
 
     def _tangent(self, z: Array, heading: Array) -> Array:
         jacobian = self._process.balance(self._point(z), [self._over])[1]
@@ -158,7 +160,7 @@ class _Tracer:
         return tangent if tangent @ heading >= 0 else -tangent
 
     def _size(self, z: Array) -> Array:
-        return np.append(self.box.size(z)[:-1], self.box.scale[-1])
+        return np.append(self.bounds.size(z)[:-1], self.bounds.scale[-1])
 
     def _point(self, z: Array) -> Point:
         return Point(z[:-1], self._process.inputs | {self._over: float(z[-1])})

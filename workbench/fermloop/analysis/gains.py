@@ -48,7 +48,7 @@ class Gains:
 
 
 @dataclass(frozen=True)
-class Rest:
+class Equilibrium:
     """The loop with no error, at an operating point."""
 
     measurement: float
@@ -56,13 +56,13 @@ class Rest:
     signals: Mapping[str, float]
 
     @property
-    def nudge(self) -> float:
+    def perturbation(self) -> float:
         """An error so small that a law answers in proportion."""
         return 1e-6 * max(abs(self.measurement), 1e-3)
 
 
 @contextmanager
-def resting_law(scenario: Scenario, rest: Rest) -> Iterator[tuple[Law, Sample]]:
+def law_at_equilibrium(scenario: Scenario, rest: Equilibrium) -> Iterator[tuple[Law, Sample]]:
     """The scenario's law, in control at rest and free of limits."""
     name, section = scenario.controller_named()
     with under("controllers", name):
@@ -91,22 +91,24 @@ def is_exact(law: Law) -> bool:
     return type(law) in (Pid, GainScheduledPid)
 
 
-def gains_of(scenario: Scenario, rest: Rest) -> Gains:
-    with resting_law(scenario, rest) as (law, _):
+def gains_of(scenario: Scenario, rest: Equilibrium) -> Gains:
+    with law_at_equilibrium(scenario, rest) as (law, _):
         if isinstance(law, Pid | GainScheduledPid) and is_exact(law):
             kp, ki, kd = (law.kp, law.ki, law.kd) if isinstance(law, Pid) else law.report()
             return Gains(kp, ki or 0.0, kd or 0.0, law.filter or 1.0)
-    answers = [_answer(scenario, rest, error) for error in (0.0, rest.nudge, 2 * rest.nudge)]
-    once, twice = ((answer - answers[0]) / rest.nudge for answer in answers[1:])
+    answers = [
+        _answer(scenario, rest, error) for error in (0.0, rest.perturbation, 2 * rest.perturbation)
+    ]
+    once, twice = ((answer - answers[0]) / rest.perturbation for answer in answers[1:])
     if not np.allclose(twice, 2 * once, rtol=0, atol=0.01 * np.abs(once).max()) or not once.any():
         raise NotLinearError("it does not answer a small error in proportion")
     return _fitted(once, scenario.step / HOUR)
 
 
-def _answer(scenario: Scenario, rest: Rest, error: float) -> Array:
+def _answer(scenario: Scenario, rest: Equilibrium, error: float) -> Array:
     """The law's outputs after the measurement fell by ``error``."""
     outputs = []
-    with resting_law(scenario, rest) as (law, sample):
+    with law_at_equilibrium(scenario, rest) as (law, sample):
         sample.measurement, sample.error = rest.measurement - error, error
         for _ in range(60):
             sample.time += sample.dt

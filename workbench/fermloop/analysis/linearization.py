@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fermloop.analysis.process import Point, Process
+from fermloop.analysis.plant_model import PlantModel, Point
 from fermloop.core.errors import RunError
 from fermloop.results.transients import Array
 
@@ -134,10 +134,12 @@ class Linearization:
         }
         return control.ss(self.a, self.b, self.c, self.d, **names)
 
-    def _channel(self, source: str, target: str) -> Channel:
-        column, row = list(self.inputs).index(source), list(self.outputs).index(target)
-        delay = self.dead_times.get(source, 0.0)
-        return Channel(self.a, self.b[:, column], self.c[row], float(self.d[row, column]), delay)
+
+def channel_of(linear: Linearization, source: str, target: str) -> Channel:
+    """The transfer function from the input ``source`` to the output ``target``."""
+    column, row = list(linear.inputs).index(source), list(linear.outputs).index(target)
+    through, delay = float(linear.d[row, column]), linear.dead_times.get(source, 0.0)
+    return Channel(linear.a, linear.b[:, column], linear.c[row], through, delay)
 
 
 def stability_of(eigenvalues: Complex) -> str:
@@ -146,19 +148,19 @@ def stability_of(eigenvalues: Complex) -> str:
     return "unstable" if worst > noise else "stable" if worst < -noise else "marginal"
 
 
-def linearize(process: Process, point: Point, also: Sequence[str] = ()) -> Linearization:
+def linearize(model: PlantModel, point: Point, also: Sequence[str] = ()) -> Linearization:
     """From every input to every output, and to the variables ``also``."""
-    inputs = {name: point.inputs.get(name, value) for name, value in process.inputs.items()}
-    outputs = list(dict.fromkeys([*process.outputs, *also]))
-    slopes = process.slopes(point, list(inputs), outputs)
+    inputs = {name: point.inputs.get(name, value) for name, value in model.inputs.items()}
+    outputs = list(dict.fromkeys([*model.outputs, *also]))
+    slopes = model.slopes(point, list(inputs), outputs)
     if not all(np.isfinite(matrix).all() for matrix in slopes):
         where = "a steady state" if point.hours is None else f"{point.hours:g} h"
         raise RunError(f"the model has no finite slopes at {where}")
     return Linearization(
-        dict(zip(process.states, point.x.tolist(), strict=True)),
+        dict(zip(model.states, point.x.tolist(), strict=True)),
         inputs,
-        process.values(outputs, point),
+        model.values(outputs, point),
         *slopes,
-        dict(process.equations.dead_times),
+        dict(model.equations.dead_times),
         point.hours,
     )

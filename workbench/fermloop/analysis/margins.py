@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fermloop.analysis.linearization import Complex
-from fermloop.analysis.loop import Loop
+from fermloop.analysis.open_loop import OpenLoop
 from fermloop.results.transients import Array
 
 
@@ -40,7 +40,7 @@ class Margins:
         return self.verdict == "stable"
 
 
-def margins_of(loop: Loop, growth: float | None = None, hidden: int = 0) -> Margins:
+def margins_of(loop: OpenLoop, growth: float | None = None, hidden: int = 0) -> Margins:
     """``hidden`` counts unstable modes that the loop cannot reach.
 
     In a batch, modes as slow as its ``growth`` in 1/h are the batch itself, and do not count.
@@ -76,7 +76,7 @@ def margins_of(loop: Loop, growth: float | None = None, hidden: int = 0) -> Marg
 
 
 def critical_factors(
-    loop: Loop, grid: Array, values: Complex, *, static: bool = True
+    loop: OpenLoop, grid: Array, values: Complex, *, static: bool = True
 ) -> dict[float, float]:
     """By frequency, each factor on the gain that puts L through −1."""
     points = _crossings(loop, grid, values, lambda v: np.where(v.real < 0, v.imag, np.nan))
@@ -90,7 +90,7 @@ def critical_factors(
 
 
 def _crossings(
-    loop: Loop, grid: Array, values: Complex, measure: Callable[[Complex], Array]
+    loop: OpenLoop, grid: Array, values: Complex, measure: Callable[[Complex], Array]
 ) -> dict[float, complex]:
     """L where ``measure`` of it changes sign. Of many places, those with |L| nearest to 1."""
     signs = measure(values)
@@ -110,7 +110,7 @@ def _crossings(
     return dict(zip(found.tolist(), loop.response(1j * found).tolist(), strict=True))
 
 
-def _peak(loop: Loop, grid: Array, values: Complex) -> float:
+def _peak(loop: OpenLoop, grid: Array, values: Complex) -> float:
     nearest = int(np.argmin(np.abs(1 + values)))
     around = np.linspace(grid[max(nearest - 1, 0)], grid[min(nearest + 1, len(grid) - 1)], 60)
     distance = float(np.abs(1 + loop.response(1j * around)).min())

@@ -12,7 +12,7 @@ System = Callable[[Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
-class Box:
+class Bounds:
     """The limits and the typical size of each unknown."""
 
     low: Array
@@ -25,12 +25,12 @@ class Box:
     def size(self, z: Array) -> Array:
         return np.asarray(np.maximum(self.scale, np.abs(z)))
 
-    def apart(self, one: Array, other: Array) -> float:
+    def distance(self, one: Array, other: Array) -> float:
         return float(np.max(np.abs(one - other) / self.size(one), initial=0.0))
 
-    def joined(self, low: float, high: float, scale: float) -> "Box":
+    def joined(self, low: float, high: float, scale: float) -> "Bounds":
         """With one more unknown."""
-        return Box(*map(np.append, (self.low, self.high, self.scale), (low, high, scale)))
+        return Bounds(*map(np.append, (self.low, self.high, self.scale), (low, high, scale)))
 
 
 def balanced(jacobian: Array, size: Array) -> tuple[Array, Array]:
@@ -41,74 +41,78 @@ def balanced(jacobian: Array, size: Array) -> tuple[Array, Array]:
     return scaled / rows[:, None], rows
 
 
-def newton(system: System, z: Array, box: Box, iterations: int = 40) -> Array | None:
+def newton(system: System, z: Array, bounds: Bounds, iterations: int = 40) -> Array | None:
     pinned = 0
     for _ in range(iterations):
         residual, jacobian = system(z)
         if not (np.isfinite(residual).all() and np.isfinite(jacobian).all()):
             return None
-        size = box.size(z)
+        size = bounds.size(z)
         slopes, rows = balanced(jacobian, size)
         misfit = np.abs(residual / rows).max(initial=0.0)
         step = np.linalg.lstsq(slopes, -residual / rows, rcond=1e-13)[0]
         length = np.abs(step).max(initial=0.0)
         free = z + size * step * 1e4 / max(length, 1e4)
-        moved = box.clip(free)
-        pinned += box.apart(moved, free) > 1e-3
-        if box.apart(z, moved) < 1e-8:
+        moved = bounds.clip(free)
+        pinned += bounds.distance(moved, free) > 1e-3
+        if bounds.distance(z, moved) < 1e-8:
             return np.where(np.abs(moved) < 1e-13 * size, 0.0, moved) if misfit < 1e-7 else None
         # The root is beyond the limits, or the rates only fade away with distance.
-        if pinned > 6 or np.any(np.abs(moved) > 1e12 * box.scale):
+        if pinned > 6 or np.any(np.abs(moved) > 1e12 * bounds.scale):
             return None
         z = moved
     return None
 
 
-def is_isolated(system: System, root: Array, box: Box) -> bool:
+def is_isolated(system: System, root: Array, bounds: Bounds) -> bool:
     """False for one of a continuum of roots, such as the ends of a batch."""
     if not len(root):
         return True
-    _, values, directions = np.linalg.svd(balanced(system(root)[1], box.size(root))[0])
+    _, values, directions = np.linalg.svd(balanced(system(root)[1], bounds.size(root))[0])
     for direction in directions[values < 1e-6]:
-        for nudge in (1e-3, -1e-3):
-            other = newton(system, box.clip(root + nudge * box.size(root) * direction), box)
-            if other is not None and box.apart(root, other) > 1e-4:
+        for perturbation in (1e-3, -1e-3):
+            other = newton(
+                system, bounds.clip(root + perturbation * bounds.size(root) * direction), bounds
+            )
+            if other is not None and bounds.distance(root, other) > 1e-4:
                 return False
     return True
 
 
 def find_roots(
-    system: System, starts: list[Array], box: Box, tries: int
+    system: System, starts: list[Array], bounds: Bounds, tries: int
 ) -> tuple[list[Array], bool]:
     """The isolated roots that are reached from ``starts`` and from ``tries`` scattered points.
 
     The flag tells whether a continuum of roots was met too.
     """
-    probes = [system(z)[1] for z in (starts[0], *_scattered(box, 3))]
+    probes = [system(z)[1] for z in (starts[0], *_scattered(bounds, 3))]
     if all(np.array_equal(probes[0], other) for other in probes[1:]):
         tries = 0  # linear equations
     roots: list[Array] = []
     continuum = 0
-    for count, start in enumerate((*starts, *_scattered(box, tries))):
+    for count, start in enumerate((*starts, *_scattered(bounds, tries))):
         if not roots and (count > 40 or continuum > 10):
             break
-        root = newton(system, box.clip(start), box)
-        if root is None or any(box.apart(root, known) < 1e-6 for known in roots):
+        root = newton(system, bounds.clip(start), bounds)
+        if root is None or any(bounds.distance(root, known) < 1e-6 for known in roots):
             continue
-        if is_isolated(system, root, box):
+        if is_isolated(system, root, bounds):
             roots.append(root)
         else:
             continuum += 1
     return roots, continuum > 0
 
 
-def _scattered(box: Box, count: int) -> Iterator[Array]:
+def _scattered(bounds: Bounds, count: int) -> Iterator[Array]:
     """Most lie within a decade of the typical size, and some within three."""
     random = np.random.default_rng(0)
     for index in range(count):
         decades = (1, 1, 2, 3)[index % 4]
-        z = box.scale * 10 ** random.uniform(-decades, decades, len(box.scale))
-        z = np.where((box.low < 0) & (random.random(len(z)) < 0.3), -z, z)
-        width = np.where(np.isfinite(box.high - box.low), box.high - box.low, np.nan)
-        inside = np.where(np.isnan(width), box.clip(z), box.low + random.random(len(z)) * width)
-        yield np.where(z == box.clip(z), z, inside)
+        z = bounds.scale * 10 ** random.uniform(-decades, decades, len(bounds.scale))
+        z = np.where((bounds.low < 0) & (random.random(len(z)) < 0.3), -z, z)
+        width = np.where(np.isfinite(bounds.high - bounds.low), bounds.high - bounds.low, np.nan)
+        inside = np.where(
+            np.isnan(width), bounds.clip(z), bounds.low + random.random(len(z)) * width
+        )
+        yield np.where(z == bounds.clip(z), z, inside)

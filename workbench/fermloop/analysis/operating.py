@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fermloop.analysis.gains import Gains, Rest
-from fermloop.analysis.linearization import Channel, Linearization, linearize
-from fermloop.analysis.loop import Loop
+from fermloop.analysis.gains import Equilibrium, Gains
+from fermloop.analysis.linearization import Channel, Linearization, channel_of, linearize
 from fermloop.analysis.margins import Margins, margins_of
-from fermloop.analysis.process import Point, Process
+from fermloop.analysis.open_loop import OpenLoop
+from fermloop.analysis.plant_model import PlantModel, Point
 from fermloop.analysis.steady import holding, steady_states
 from fermloop.core.errors import InputError, RunError
 from fermloop.core.ticks import HOUR, format_duration
@@ -36,7 +36,7 @@ class OperatingPoint:
     """From the actuator to the measurement, with the sensor's lag and delay."""
     sampled_plant: Channel
     """The same with the sensor's delay in whole steps, as a run has it."""
-    rest: Rest
+    rest: Equilibrium
     growth: float | None = None
     """In a batch, the rate in 1/h up to which a mode is the batch's own growth."""
     hidden: int = 0
@@ -44,7 +44,7 @@ class OperatingPoint:
 
     def margins(self, gains: Gains, step: float | None = None) -> Margins:
         """Of the continuous loop, or of the one that is sampled every ``step`` hours."""
-        loop = Loop(self.sampled_plant if step else self.plant, gains, step)
+        loop = OpenLoop(self.sampled_plant if step else self.plant, gains, step)
         return margins_of(loop, self.growth, self.hidden)
 
 
@@ -61,39 +61,39 @@ def feedback_path(scenario: Scenario) -> tuple[str, SensorSection] | None:
 
 
 def operating_points(
-    process: Process, at: Sequence[int] = ()
+    model: PlantModel, at: Sequence[int] = ()
 ) -> tuple[list[OperatingPoint], list[str]]:
     """At the ticks ``at``, or else at each setpoint's steady state, or else along the run.
 
     Notes on what was left out come with them.
     """
-    scenario = process.scenario
+    scenario = model.scenario
     if (path := feedback_path(scenario)) is None:
         return [], []
     output, sensor = path
-    places, notes = ([], []) if at else _steady_places(process, output)
+    places, notes = ([], []) if at else _steady_places(model, output)
     if not places:
         notes = [] if at else ["No steady state holds the loop, so it is analysed along the run."]
-        rows = along_run(process, at or _telling_times(scenario))
+        rows = along_run(model, at or _telling_times(scenario))
         places = [_Place(f"{point.hours:g} h", point, signals) for point, signals in rows]
         for label, _, signals in places:
             wanted, value = signals.get("setpoint"), signals[f"plant.{output}"]
             if wanted and abs(value - wanted) > 0.25 * abs(wanted):
                 far = f"{output} is {value:.3g}, far from its setpoint of {wanted:.3g}"
                 notes.append(f"At {label} {far}. The figures hold for that instant only.")
-    return [_operating_point(process, output, sensor, place) for place in places], notes
+    return [_operating_point(model, output, sensor, place) for place in places], notes
 
 
-def along_run(process: Process, ticks: Sequence[int]) -> list[tuple[Point, dict[str, float]]]:
+def along_run(model: PlantModel, ticks: Sequence[int]) -> list[tuple[Point, dict[str, float]]]:
     """The plant and all signals, at the first step at or after each tick."""
-    scenario = process.scenario
+    scenario = model.scenario
     if max(ticks) > scenario.steps * scenario.step:
         cause = f"the run ends at {format_duration(scenario.steps * scenario.step)}"
         raise InputError(cause, "Give an earlier time.", where="--at")
     rows = sorted({scenario.on_grid(tick) // scenario.step for tick in ticks})
     targets = [target for event in scenario.events for _, target, _ in event.actions()]
-    moving = [*process.inputs, *(t.removeprefix("plant.") for t in targets if t[:6] == "plant.")]
-    wanted = [f"plant.{name}" for name in (*process.states, *moving)]
+    moving = [*model.inputs, *(t.removeprefix("plant.") for t in targets if t[:6] == "plant.")]
+    wanted = [f"plant.{name}" for name in (*model.states, *moving)]
     changes = {"record": list(dict.fromkeys(scenario.record + wanted)), "require": {}}
     result = run(load_scenario(scenario, set=changes))
     if len(result["time_h"]) <= rows[-1]:
@@ -101,31 +101,31 @@ def along_run(process: Process, ticks: Sequence[int]) -> list[tuple[Point, dict[
     found = []
     for row in rows:
         signals = {name: float(values[row]) for name, values in result.signals.items()}
-        x = np.array([signals[f"plant.{name}"] for name in process.states])
+        x = np.array([signals[f"plant.{name}"] for name in model.states])
         inputs = {name: signals[f"plant.{name}"] for name in moving}
         good = {name: value for name, value in signals.items() if np.isfinite(value)}
         found.append((Point(x, inputs, signals["time_h"]), good))
     return found
 
 
-def _steady_places(process: Process, output: str) -> tuple[list[_Place], list[str]]:
-    scenario, actuator = process.scenario, process.actuator or ""
+def _steady_places(model: PlantModel, output: str) -> tuple[list[_Place], list[str]]:
+    scenario, actuator = model.scenario, model.actuator or ""
     low, high = (scenario.loop and scenario.loop.limits) or (-np.inf, np.inf)
     points, notes = [], []
     if scenario.setpoint is None:
-        points = steady_states(process, process.inputs)[0]
+        points = steady_states(model, model.inputs)[0]
     for level in _levels(scenario):
-        found = holding(process, output, level)
+        found = holding(model, output, level)
         within = [point for point in found if low <= point.inputs[actuator] <= high]
         if not within:
             how = " within the limits" if found else ""
             notes.append(f"No steady state{how} has {output} = {level:.5g}.")
         points += within[:3] or found[:1]
-    labels = [f"{output} = {process.values([output], point)[output]:.5g}" for point in points]
+    labels = [f"{output} = {model.values([output], point)[output]:.5g}" for point in points]
     places = []
     for label, point in zip(labels, points, strict=True):
         more = f", {actuator} = {point.inputs[actuator]:.5g}" if labels.count(label) > 1 else ""
-        places.append(_Place(label + more, point, _steady_signals(process, point)))
+        places.append(_Place(label + more, point, _steady_signals(model, point)))
     return places, notes
 
 
@@ -159,28 +159,28 @@ def _telling_times(scenario: Scenario) -> list[int]:
     return [end * quarter // 4 for quarter in (1, 2, 3)]
 
 
-def _steady_signals(process: Process, point: Point) -> dict[str, float]:
-    sources = {f"plant.{name}": name for name in (*process.outputs, *process.inputs)}
-    sources |= {name: name[6:] for name in process.scenario.record if name[:6] == "plant."}
-    sources |= {f"sensor.{n}": s.source[6:] for n, s in process.scenario.sensors.items()}
-    values = process.values(list(sources.values()), point)
+def _steady_signals(model: PlantModel, point: Point) -> dict[str, float]:
+    sources = {f"plant.{name}": name for name in (*model.outputs, *model.inputs)}
+    sources |= {name: name[6:] for name in model.scenario.record if name[:6] == "plant."}
+    sources |= {f"sensor.{n}": s.source[6:] for n, s in model.scenario.sensors.items()}
+    values = model.values(list(sources.values()), point)
     return {signal: values[name] for signal, name in sources.items()}
 
 
 def _operating_point(
-    process: Process, output: str, sensor: SensorSection, place: _Place
+    model: PlantModel, output: str, sensor: SensorSection, place: _Place
 ) -> OperatingPoint:
     label, point, signals = place
-    scenario, actuator = process.scenario, process.actuator or ""
-    linear = linearize(process, point, [output])
-    whole = linear._channel(actuator, output)
+    scenario, actuator = model.scenario, model.actuator or ""
+    linear = linearize(model, point, [output])
+    whole = channel_of(linear, actuator, output)
     plant = whole.connected()
     growth, hidden = None, 0
     if point.hours is None:
         noise = 1e-10 * np.abs(whole.poles()).max(initial=0.0)
         hidden = int(np.sum(whole.poles().real > noise) - np.sum(plant.poles().real > noise))
     else:
-        growth = _growth(process, point, plant)
+        growth = _growth(model, point, plant)
     level = linear.outputs[output]
     signals = signals | {"setpoint": level}
     if gain := _reference_gain(scenario):
@@ -194,17 +194,17 @@ def _operating_point(
         linear,
         replace(plant, delay=delay + sensor.delay / HOUR),
         replace(plant, delay=delay + scenario.on_grid(sensor.delay) / HOUR),
-        Rest(level, linear.inputs[actuator], signals),
+        Equilibrium(level, linear.inputs[actuator], signals),
         growth,
         hidden,
     )
 
 
-def _growth(process: Process, point: Point, plant: Channel) -> float:
+def _growth(model: PlantModel, point: Point, plant: Channel) -> float:
     """A culture that is held on its setpoint still grows, and the plant's zeros tell how fast.
 
     The states' own pace bounds that, so that a true inverse response is not taken for growth.
     """
-    rates = process.equations.rates(point.x, point.inputs, point.hours or 0.0)
+    rates = model.equations.rates(point.x, point.inputs, point.hours or 0.0)
     pace = np.max(np.abs(rates) / np.maximum(np.abs(point.x), 1e-300), initial=0.0)
     return float(min(1.5 * plant.zeros().real.max(initial=0.0), 3 * pace))

@@ -9,7 +9,7 @@ from fermloop.analysis.analyze import Analysis, LoopAnalysis
 from fermloop.analysis.branches import Diagram
 from fermloop.analysis.gains import Gains
 from fermloop.analysis.linearization import Complex
-from fermloop.analysis.loop import Loop
+from fermloop.analysis.open_loop import OpenLoop
 from fermloop.results.transients import Array
 from fermloop.ui.figures import Axis, Figure, Line, Mark, Panel, Plot, Points, Stack, Trace
 
@@ -54,7 +54,7 @@ def step_plot(loop: LoopAnalysis) -> list[Figure]:
 
 def frequency_plots(analysed: LoopAnalysis) -> list[Figure]:
     """Of the continuous open loop; without a linear law, the plant's Bode plot alone."""
-    loop = Loop(analysed._point.plant, analysed._gains or Gains(1.0))
+    loop = OpenLoop(analysed._point.plant, analysed._gains or Gains(1.0))
     grid, values = _response(loop)
     if not np.abs(values).all():
         return []
@@ -88,7 +88,7 @@ def frequency_plots(analysed: LoopAnalysis) -> list[Figure]:
     ]
 
 
-def _response(loop: Loop) -> tuple[Array, Complex]:
+def _response(loop: OpenLoop) -> tuple[Array, Complex]:
     grid = loop.sweep()[0]
     grid = np.union1d(grid, np.geomspace(grid[0], grid[-1], 600))
     delay = loop.plant.delay
@@ -122,7 +122,7 @@ def _nyquist(values: Complex, notes: Sequence[str], lower_margin: float) -> Plot
     return Plot(real, imaginary, traces, title="Nyquist plot", equal=True)
 
 
-def _root_locus(loop: Loop, crossover: float | None) -> Plot:
+def _root_locus(loop: OpenLoop, crossover: float | None) -> Plot:
     import control
 
     plant, gains, s = loop.plant, loop.gains, control.tf("s")

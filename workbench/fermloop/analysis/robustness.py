@@ -3,15 +3,15 @@
 from fermloop.analysis.gains import gains_of
 from fermloop.analysis.margins import Margins
 from fermloop.analysis.operating import OperatingPoint, operating_points
-from fermloop.analysis.process import Process
+from fermloop.analysis.plant_model import PlantModel
 from fermloop.core.ticks import HOUR
 from fermloop.scenario.schema import Scenario
 
 
 def loop_points(scenario: Scenario) -> list[OperatingPoint]:
     """The slow part, which does not depend on the gains. It can be pickled."""
-    with Process(scenario) as process:
-        return operating_points(process)[0]
+    with PlantModel(scenario) as model:
+        return operating_points(model)[0]
 
 
 def loop_margins(

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from fermloop.analysis.gains import Gains
 from fermloop.analysis.linearization import Channel
-from fermloop.analysis.loop import Loop
 from fermloop.analysis.margins import critical_factors
+from fermloop.analysis.open_loop import OpenLoop
 from fermloop.analysis.reduction import FirstOrder, NoRuleError
 
 RULES = ("imc", "simc", "zn", "zn-pi")
@@ -44,7 +44,7 @@ def ziegler_nichols(
     plant: Channel, sign: float, growth: float = 0.0, *, derivative: bool = True
 ) -> Setting:
     """From the gain at which a P controller keeps the whole plant swinging, and that period."""
-    loop = Loop(plant, Gains(math.copysign(1.0, sign)))
+    loop = OpenLoop(plant, Gains(math.copysign(1.0, sign)))
     factors = critical_factors(loop, *loop.sweep(), static=False)
     swings = {w: factor for w, factor in factors.items() if 2 * growth < w < math.inf}
     if not swings:

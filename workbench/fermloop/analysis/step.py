@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fermloop.analysis.gains import Gains, is_exact, resting_law
+from fermloop.analysis.gains import Gains, is_exact, law_at_equilibrium
 from fermloop.analysis.margins import Margins
 from fermloop.analysis.operating import OperatingPoint
 from fermloop.results.transients import Array, Transient
@@ -61,20 +61,20 @@ def _simulate(
     pace = margins.crossover or float(np.abs(plant.poles()).min(initial=1.0)) or 1.0
     earliest = 10 / pace + 4 * plant.delay
     latest = 0.5 / point.growth if point.growth else math.inf
-    with resting_law(scenario, rest) as (law, sample):
+    with law_at_equilibrium(scenario, rest) as (law, sample):
         if is_exact(law):
             # A step far shorter than anything in the loop only costs time.
             sample.dt = max(sample.dt, 0.002 / max(pace, margins.phase_crossover or 0.0))
         transition, now, before, whole = plant.sampled(sample.dt)
         x, y, u = np.zeros(len(plant.b)), [0.0], [0.0] * (min(whole, _MOST_STEPS) + 1)
-        sample.setpoint += rest.nudge
+        sample.setpoint += rest.perturbation
         settled = False
         for count in range(1, _MOST_STEPS + 1):
             sample.time += sample.dt
-            sample.measurement = rest.measurement + rest.nudge * y[-1]
-            sample.error = rest.nudge * (1 - y[-1])
+            sample.measurement = rest.measurement + rest.perturbation * y[-1]
+            sample.error = rest.perturbation * (1 - y[-1])
             sample.output = law.update(sample)
-            u.append((sample.output - rest.output) / rest.nudge)
+            u.append((sample.output - rest.output) / rest.perturbation)
             x = transition @ x + now * u[count] + before * u[count - 1]
             y.append(float(plant.c @ x) + plant.d * u[count])
             if count & (count - 1) == 0 and count >= 64 and count * sample.dt > earliest:

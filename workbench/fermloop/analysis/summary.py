@@ -4,7 +4,7 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from fermloop.analysis.analyze import Analysis, LoopAnalysis
-from fermloop.analysis.linearization import Complex, Linearization
+from fermloop.analysis.linearization import Complex, Linearization, channel_of
 from fermloop.analysis.margins import Margins
 from fermloop.core.values import finite
 from fermloop.ui.page import PageTable
@@ -51,7 +51,7 @@ def _linear(linear: Linearization) -> dict[str, Any]:
 
 
 def _gain(linear: Linearization, source: str, target: str) -> float | None:
-    return linear._channel(source, target).connected().gain()
+    return channel_of(linear, source, target).connected().gain()
 
 
 def _loop(loop: LoopAnalysis) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from fermloop.controller.laws.pid import Pid
 
 
 @dataclass(frozen=True)
-class Tuning:
+class RuleTuning:
     """``controller`` is an entry for a scenario's ``controllers``, or None with a ``reason``.
 
     ``margins`` are those of the sampled loop with the unreduced plant.
@@ -28,17 +28,17 @@ class Tuning:
 
 def tunings(
     point: OperatingPoint, step: float, lam: float | None
-) -> tuple[FirstOrder | None, list[Tuning]]:
+) -> tuple[FirstOrder | None, list[RuleTuning]]:
     try:
         model = first_order(point.plant, point.growth or 0.0)
     except NoRuleError as error:
-        return None, [Tuning(rule, reason=str(error)) for rule in rules.RULES]
+        return None, [RuleTuning(rule, reason=str(error)) for rule in rules.RULES]
     return model, [_tuning(rule, point, model, step, lam) for rule in rules.RULES]
 
 
 def _tuning(
     rule: str, point: OperatingPoint, model: FirstOrder, step: float, lam: float | None
-) -> Tuning:
+) -> RuleTuning:
     try:
         if rule in ("imc", "simc"):
             lam = lam or rules.default_lambda(model, rule, step)
@@ -51,8 +51,8 @@ def _tuning(
         if not all(map(math.isfinite, setting)) or not setting.kp:
             raise NoRuleError("its gains are not finite")
     except NoRuleError as error:
-        return Tuning(rule, reason=str(error))
+        return RuleTuning(rule, reason=str(error))
     values: dict[str, Any] = {n: float(f"{v:.6g}") for n, v in setting._asdict().items() if v}
     pid = Pid(**values)
     gains = Gains(pid.kp, pid.ki or 0.0, pid.kd or 0.0, pid.filter or 1.0)
-    return Tuning(rule, {"kind": "pid"} | values, lam, point.margins(gains, step))
+    return RuleTuning(rule, {"kind": "pid"} | values, lam, point.margins(gains, step))

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from fermloop.analysis.linearization import Channel, Linearization, linearize
-from fermloop.analysis.process import Process
+from fermloop.analysis.linearization import Channel, Linearization, channel_of, linearize
+from fermloop.analysis.plant_model import PlantModel
 from fermloop.analysis.reduction import FirstOrder, first_order
 from fermloop.analysis.steady import steady_states
 from fermloop.core import builtin
@@ -58,7 +58,7 @@ def unit_step(
 @cache
 def culture() -> tuple[Linearization, Linearization, Linearization]:
     """Washout, the unstable and the stable steady state, at a dilution of 0.3 /h."""
-    with Process(shipped("haldane-open")) as process:
+    with PlantModel(shipped("haldane-open")) as process:
         found = [linearize(process, point) for point in steady_states(process, process.inputs)[0]]
     if len(found) != 3:
         raise RunError(f"the culture has {len(found)} steady states, where 3 are known")
@@ -66,7 +66,7 @@ def culture() -> tuple[Linearization, Linearization, Linearization]:
 
 
 def biomass_channel(point: Linearization) -> Channel:
-    return point._channel("dilution", "x")
+    return channel_of(point, "dilution", "x")
 
 
 def biomass_model(point: Linearization) -> FirstOrder:

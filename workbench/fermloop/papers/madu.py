@@ -7,8 +7,8 @@ import numpy as np
 
 from fermloop.analysis.gains import Gains
 from fermloop.analysis.linearization import Channel, stability_of
-from fermloop.analysis.loop import Loop
 from fermloop.analysis.margins import margins_of
+from fermloop.analysis.open_loop import OpenLoop
 from fermloop.analysis.reduction import FirstOrder
 from fermloop.papers.experiments import biomass_model, culture, finished, kpi, unit_step
 from fermloop.papers.finding import Finding, unchecked, value
@@ -38,7 +38,7 @@ def rows() -> Iterator[Finding]:
     yield value(
         "Table 1", "open loop, settling at 0.65", "stable", stability_of(plant.poles()), why
     )
-    unit = margins_of(Loop(plant, Gains(-1.0)))
+    unit = margins_of(OpenLoop(plant, Gains(-1.0)))
     why = "The paper does not name this loop's gains. Computed: a unit gain, with the delay."
     yield value("Table 2", "phase margin (°)", 0.209, unit.phase_margin, why).known(23.5)
     yield value("Table 2", "delay margin", 0.0261, unit.delay_margin, why).known(0.414)
@@ -47,7 +47,9 @@ def rows() -> Iterator[Finding]:
     for (kp, ki, kd), printed, known in _DESIGNS:
         where, name = "Abstract" if kp == 95 else "Table 3", f"{kp}, {ki}, {kd}"
         gains = Gains(-kp, -ki, -kd, FILTER)
-        verdicts = [margins_of(Loop(replace(plant, delay=d), gains)).verdict for d in (1.0, 0.0)]
+        verdicts = [
+            margins_of(OpenLoop(replace(plant, delay=d), gains)).verdict for d in (1.0, 0.0)
+        ]
         why = "With the delay of equation 14, these gains are far too high."
         yield value(where, f"{name}: with the delay", "stable", verdicts[0], why)
         yield value(where, f"{name}: without it", "stable", verdicts[1])

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from fermloop.analysis.linearization import linearize
+from fermloop.analysis.linearization import channel_of, linearize
 from fermloop.analysis.operating import along_run
-from fermloop.analysis.process import Point, Process
+from fermloop.analysis.plant_model import PlantModel, Point
 from fermloop.core.ticks import HOUR
 from fermloop.papers.experiments import finished, kpi, shipped
 from fermloop.papers.finding import Finding, Value, claim, unchecked, value
@@ -47,9 +47,9 @@ def rows() -> Iterator[Finding]:
 def _stirrer_filters() -> Iterator[Finding]:
     for table, (coefficients, printed) in _FILTERS.items():
         named = dict(zip(("b2", "b1", "b0", "a2", "a1", "a0"), coefficients, strict=True))
-        with Process(shipped("kefir", None, {"plant.parameters": named})) as process:
+        with PlantModel(shipped("kefir", None, {"plant.parameters": named})) as process:
             start = linearize(process, Point(process.equations.start, process.inputs, 0.0))
-        channel = start._channel("speed", "co2").connected()
+        channel = channel_of(start, "speed", "co2").connected()
         zero = max(channel.zeros().tolist(), key=lambda z: z.imag)
         _, real, swinging = sorted(channel.poles().tolist(), key=lambda p: p.imag)
         names = ("zeros", "real pole", "complex poles")
@@ -105,7 +105,7 @@ def _closed_loops() -> Iterator[Finding]:
 
 def _enhanced_model() -> Iterator[Finding]:
     changes = {"plant.fmu": "kefir-enhanced", "duration": "1 h"}
-    with Process(shipped("kefir", "manual", changes)) as process:
+    with PlantModel(shipped("kefir", "manual", changes)) as process:
         point = along_run(process, [HOUR])[0][0]
         linear = linearize(process, point)
         mu_m, s_m = map(process.equations.nominal, ("mu_m", "s_m"))

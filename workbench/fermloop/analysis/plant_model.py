@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from fermloop.analysis.newton import Box
+from fermloop.analysis.newton import Bounds
 from fermloop.core.errors import InputError, RunError, suggest, under
 from fermloop.core.ticks import UNITS
 from fermloop.fmi.archive import open_fmu
@@ -26,7 +26,7 @@ class Point:
     hours: float | None = None
 
 
-class Process:
+class PlantModel:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         plant, loop = scenario.plant, scenario.loop
@@ -46,7 +46,7 @@ class Process:
         limits = np.array([limits_of(state) for state in self.equations.states]).reshape(-1, 2)
         nominals = [abs(state.nominal or 0.0) for state in self.equations.states]
         scale = np.maximum(np.abs(self.equations.start), nominals)
-        self.box = Box(limits[:, 0], limits[:, 1], np.where(scale > 0, scale, 1.0))
+        self.bounds = Bounds(limits[:, 0], limits[:, 1], np.where(scale > 0, scale, 1.0))
 
     def changeable(self, name: str) -> FmuVariable:
         """An input or a tunable parameter, with or without ``plant.`` before it."""

@@ -14,7 +14,7 @@ _MOST_POINTS = 200_000
 
 
 @dataclass(frozen=True)
-class Loop:
+class OpenLoop:
     """A law and a plant in negative feedback: continuous, or sampled every ``step`` hours."""
 
     plant: Channel
