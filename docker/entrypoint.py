@@ -16,10 +16,10 @@ CREDENTIALS = Path("/credentials")
 HANDOUT = Path("/handout")
 
 _RETRY_SECONDS = 0.1
-_PATIENCE_SECONDS = 5.0
+_MAX_DEFERRAL_SECONDS = 5.0
 
 
-def leave_root() -> None:
+def drop_root() -> None:
     """Become the user of the host, so that the run folders are theirs to edit and delete.
 
     Compose cannot tell who that is, and Docker makes a missing ./runs for root.
@@ -42,14 +42,14 @@ def leave_root() -> None:
     os.setuid(uid)
 
 
-def hand_out_credentials() -> None:
-    """Copy a service's part to the volume that the other containers get.
+def share_service_credentials() -> None:
+    """Copy the service role's credentials to the volume that the other containers get.
 
     They never see the server's key, and can read theirs whichever user they run as.
     """
-    from fermloop.opcua.credentials import fill
+    from fermloop.opcua.credentials import create_credentials
 
-    fill(CREDENTIALS, ["scheduler", "plc"])
+    create_credentials(CREDENTIALS, ["scheduler", "plc"])
     service = CREDENTIALS / "service"
     files = [path for path in service.rglob("*") if path.is_file()]
     for source in sorted(files, key=lambda path: path.name == "certificate.der"):
@@ -59,15 +59,15 @@ def hand_out_credentials() -> None:
         draft.replace(target)
 
 
-def put_off_sigterm() -> None:
-    """Without a handler of its own, fermloop is starting up or on its way out.
+def defer_sigterm() -> None:
+    """Defer SIGTERM while fermloop has no handler for it, during start-up and shutdown.
 
-    Then the signal comes again, until fermloop takes it or exits with the run's own code.
+    The signal is repeated until fermloop handles it or exits with the run's own code.
     """
     tries = count()
 
     def again(*_: object) -> None:
-        if next(tries) > _PATIENCE_SECONDS / _RETRY_SECONDS:
+        if next(tries) > _MAX_DEFERRAL_SECONDS / _RETRY_SECONDS:
             sys.exit(128 + signal.SIGTERM)
         timer = threading.Timer(_RETRY_SECONDS, os.kill, (os.getpid(), signal.SIGTERM))
         timer.daemon = True
@@ -76,7 +76,7 @@ def put_off_sigterm() -> None:
     signal.signal(signal.SIGTERM, again)
 
 
-def find_mounted(variable: str) -> None:
+def resolve_mounted_path(variable: str) -> None:
     """Turn a path that is relative to the host's folder into the path in here."""
     name = os.environ.get(variable, "")
     if not (name and SCENARIOS.is_dir()):
@@ -93,7 +93,7 @@ def find_mounted(variable: str) -> None:
 
 
 def arguments(words: list[str]) -> list[str]:
-    """Compose can neither leave an option out nor add one on a condition, so this does."""
+    """Drop empty options, and add those that variables ask for, as Compose cannot do either."""
     words = [word for word in words if not re.fullmatch(r"--[\w-]+=", word)]
     if words[:1] not in (["serve"], ["plc"]):
         return words
@@ -107,13 +107,13 @@ def arguments(words: list[str]) -> list[str]:
 
 
 def main() -> None:
-    put_off_sigterm()
+    defer_sigterm()
     if os.getuid() == 0:
-        leave_root()
+        drop_root()
     for variable in ("SCENARIO", "FERMLOOP_TAGS"):
-        find_mounted(variable)
+        resolve_mounted_path(variable)
     if HANDOUT.is_mount():
-        hand_out_credentials()
+        share_service_credentials()
     from fermloop.cli.main import main as fermloop
 
     fermloop(arguments(sys.argv[1:]))

@@ -10,7 +10,7 @@ from asyncua.crypto import security_policies
 from asyncua.ua.ua_binary import header_from_binary
 from cryptography.hazmat.primitives.asymmetric import rsa
 
-from fermloop.lockstep.raw_channel import Line
+from fermloop.lockstep.raw_channel import RawChannel
 
 KEY = rsa.generate_private_key(65537, 2048)
 
@@ -49,17 +49,21 @@ def channel(encrypted, own, other):
 
 @pytest.fixture(params=["plain", "encrypted"])
 def ends(request):
-    """Our line, what it has sent, and asyncua's end of the channel."""
+    """Our channel, what it has sent, and asyncua's end of the channel."""
     encrypted, ours, theirs = request.param == "encrypted", b"a" * 32, b"b" * 32
     with socket.socket() as sock:
         sent = Transport(sock)
-        yield Line(channel(encrypted, ours, theirs), sent), sent, channel(encrypted, theirs, ours)
+        yield (
+            RawChannel(channel(encrypted, ours, theirs), sent),
+            sent,
+            channel(encrypted, theirs, ours),
+        )
 
 
 def test_asyncua_reads_what_is_sent_whatever_its_size(ends):
-    line, sent, peer = ends
+    raw, sent, peer = ends
     for request, size in enumerate([1, 8168, 8169, 200_000, 30], start=5):
-        line.send(request, b"x" * size)
+        raw.send(request, b"x" * size)
         buffer = Buffer(sent.pop())
         while buffer:
             message = peer.receive_from_header_and_body(header_from_binary(buffer), buffer)
@@ -67,17 +71,17 @@ def test_asyncua_reads_what_is_sent_whatever_its_size(ends):
 
 
 def test_only_the_whole_next_message_is_taken(ends):
-    line, _, peer = ends
+    raw, _, peer = ends
     first, second = (peer.message_to_binary(b"body", request_id=number) for number in (8, 9))
-    assert [line.peek(data) for data in (second, first[:-1], first + second, b"")] == [None] * 4
-    assert line.peek(first) == line.peek(first) == (8, b"body")
-    line.accept()
-    assert (line.peek(first), line.peek(second)) == (None, (9, b"body"))
+    assert [raw.peek(data) for data in (second, first[:-1], first + second, b"")] == [None] * 4
+    assert raw.peek(first) == raw.peek(first) == (8, b"body")
+    raw.accept()
+    assert (raw.peek(first), raw.peek(second)) == (None, (9, b"body"))
 
 
 def test_a_damaged_message_is_left_to_asyncua(ends, request):
-    line, _, peer = ends
+    raw, _, peer = ends
     data = peer.message_to_binary(b"body", request_id=8)
     signed = len(data) if "encrypted" in request.node.name else 20
     for at in range(signed):
-        assert line.peek(data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :]) is None
+        assert raw.peek(data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :]) is None

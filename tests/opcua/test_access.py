@@ -9,15 +9,15 @@ import pytest
 from asyncua import Client, ua
 
 from fermloop.core.errors import InputError
-from fermloop.opcua.connection import Refusal, Security, connect, endpoints, hang_up
-from fermloop.opcua.credentials import Identity, Login, fill
+from fermloop.opcua.connection import Refusal, Security, connect, disconnect, endpoints
+from fermloop.opcua.credentials import Identity, Login, create_credentials
 from fermloop.opcua.server import Listen, add_method, create_server, start_server
 
 
 @pytest.fixture(scope="module")
 def master(tmp_path_factory):
     folder = tmp_path_factory.mktemp("master")
-    fill(folder)
+    create_credentials(folder)
     Identity(folder / "stranger").create("stranger")
     return folder
 
@@ -59,7 +59,7 @@ async def rights(url, security):
             pass
     told = await value.get_user_access_level()
     assert (ua.AccessLevel.CurrentWrite in told) == ("write" in allowed)
-    await hang_up(client)
+    await disconnect(client)
     return allowed - {"observer", "read"} if {"observer", "read"} <= allowed else None
 
 
@@ -137,7 +137,7 @@ def test_an_expired_certificate_is_refused_though_trusted(folder):
     old = Identity(folder / "old")
     old.create("old", days=-1, trusted_by=Identity(folder / "server"))
     (theirs,) = [c for c in Identity(folder / "server").trusted() if "old" in str(c.subject)]
-    assert "expired on" in Identity(folder / "server").objection(theirs)
+    assert "expired on" in Identity(folder / "server").rejection(theirs)
     with pytest.raises(InputError, match="expired on"):
         Security.of(old.folder)
 

@@ -2,7 +2,7 @@ import pytest
 
 from fermloop.core.errors import InputError
 from fermloop.opcua.connection import check_url
-from fermloop.opcua.credentials import Identity, Login, fill, login_for
+from fermloop.opcua.credentials import Identity, Login, create_credentials, login_for
 from support import free_port
 
 
@@ -10,9 +10,9 @@ def test_filling_again_changes_nothing_and_secrets_are_private(tmp_path):
     def contents():
         return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
 
-    fill(tmp_path)
+    create_credentials(tmp_path)
     before = contents()
-    fill(tmp_path)
+    create_credentials(tmp_path)
     assert contents() == before
     secrets = [path for path in before if path.name in ("password", "private-key.pem")]
     assert [path.stat().st_mode & 0o077 for path in secrets] == [0] * 7

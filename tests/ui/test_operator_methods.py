@@ -6,7 +6,7 @@ from asyncua import ua
 
 from fermloop.api import load_run, run
 from fermloop.lockstep.protocol import NAMESPACE
-from fermloop.opcua.connection import Security, connect, hang_up
+from fermloop.opcua.connection import Security, connect, disconnect
 from fermloop.opcua.credentials import Login
 from fermloop.opcua.server import Listen, create_server, start_server
 from fermloop.scheduler.operator_methods import add_operator_methods
@@ -36,7 +36,7 @@ async def calls(url, security, *methods):
             answers.append(answer)
         return answers
     finally:
-        await hang_up(client)
+        await disconnect(client)
 
 
 def served(handle, security, *methods):

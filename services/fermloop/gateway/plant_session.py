@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 
 from asyncua import Client, ua
 
-from fermloop.opcua.connection import Security, connect, hang_up
+from fermloop.opcua.connection import Security, connect, disconnect
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -115,7 +115,7 @@ class PlantSession:
                 linger = struct.pack("ii", 1, 0)
                 raw = wire.transport.get_extra_info("socket")
                 raw.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
-        await hang_up(self.client, min(self._seconds, 0.5) if broken else self._seconds)
+        await disconnect(self.client, min(self._seconds, 0.5) if broken else self._seconds)
 
     async def _renew(self, renew: bool = False) -> None:
         """Between two calls: a server may close a channel over a call with the former keys."""

@@ -1,4 +1,4 @@
-"""The scheduler's side of Join and Exchange: who holds each role, and what it owes."""
+"""The scheduler's side of Join and Exchange: who holds each role, and its open order."""
 
 import asyncio
 import json
@@ -18,15 +18,15 @@ _WAIT = Order(0, "wait")
 
 
 class ServiceSession:
-    """One process in one role. A restarted process gets a new seat."""
+    """One process in one role. A restarted process gets a new session."""
 
     def __init__(self, role: str, ticket: str, kind: str) -> None:
         self.role, self.ticket, self.kind = role, ticket, kind
         self.order = _WAIT
         self.answer: asyncio.Future[Answer | None] | None = None
-        """Pending while the order is open. None as its result means that the seat was lost."""
+        """Pending while the order is open. None as its result means that the session was lost."""
         self.width = 0
-        self._complaint = ""
+        self._protocol_error = ""
         self._call: Call | None = None
         self._timer: asyncio.TimerHandle | None = None
         self.touch(asyncio.current_task())
@@ -36,7 +36,7 @@ class ServiceSession:
         return not (self._connection and self._connection.done())
 
     @property
-    def owes(self) -> bool:
+    def pending(self) -> bool:
         return self.answer is not None and not self.answer.done()
 
     def touch(self, connection: asyncio.Task[Any] | None) -> None:
@@ -46,12 +46,12 @@ class ServiceSession:
         self.order, self.answer, self._asked = order, answer, time.monotonic()
         if call := self._call:
             self.reply(order)
-            call.listen()
+            call.poll()
 
     def check_deadline(self, seconds: float) -> None:
         if time.monotonic() > self._asked + seconds:
             how = "did not answer" if self.connected else "was lost and did not return"
-            why = f": {self._complaint}" if self._complaint else ""
+            why = f": {self._protocol_error}" if self._protocol_error else ""
             raise RunError(f"the {self.role} {how} within {seconds:g} s{why}")
 
     def hold(self, call: Call) -> None:
@@ -60,7 +60,9 @@ class ServiceSession:
         self._call = call
         # One timer for many calls: one for each would cost as much as the call.
         if self._timer is None:
-            self._timer = call.connection.get_loop().call_later(protocol.PATIENCE, self._time_out)
+            self._timer = call.connection.get_loop().call_later(
+                protocol.LONG_POLL_SECONDS, self._time_out
+            )
 
     def reply(self, order: Order) -> None:
         call, self._call = self._call, None
@@ -78,14 +80,14 @@ class ServiceSession:
         except (ValueError, RecursionError):
             answer = None
         if not isinstance(answer, dict):
-            self._complaint = "its answer is no JSON object"
+            self._protocol_error = "its answer is no JSON object"
         elif self.order.verb == "step" and len(outputs) != self.width and "failure" not in answer:
-            self._complaint = f"it gave {len(outputs)} outputs and has declared {self.width}"
+            self._protocol_error = f"it gave {len(outputs)} outputs and has declared {self.width}"
         else:
             assert self.answer is not None
-            self._complaint = ""
+            self._protocol_error = ""
             self.answer.set_result((outputs, answer))
-        return not self._complaint
+        return not self._protocol_error
 
 
 class ServiceRegistry:
@@ -94,7 +96,7 @@ class ServiceRegistry:
         self.held: dict[str, ServiceSession] = {}
         self.refused: dict[str, str] = {}
         self._lease = lease
-        self._farewell: Order | None = None
+        self._stop_order: Order | None = None
 
     async def join(self, version: int, role: str, ticket: str, kind: str) -> tuple[str, str]:
         if role not in protocol.ROLES:
@@ -109,7 +111,7 @@ class ServiceRegistry:
         if holder and not known:
             if holder.connected and time.monotonic() < holder.heard + self._lease:
                 return "taken", f"another {role} is in the run"
-            if holder.answer and holder.owes:
+            if holder.answer and holder.pending:
                 holder.answer.set_result(None)
         if known:
             known.touch(asyncio.current_task())
@@ -122,26 +124,30 @@ class ServiceRegistry:
         self, call: Call, ticket: str, number: int, outputs: list[float], text: str
     ) -> bool:
         """False for a malformed answer, which gets no reply."""
-        seat = self._find(ticket)
-        if seat is None:
+        session = self._find(ticket)
+        if session is None:
             call.reply(Order(0, "join"))
             return True
-        seat.touch(call.connection)
-        if seat.owes and number == seat.order.number and not seat.take_answer(outputs, text):
+        session.touch(call.connection)
+        if (
+            session.pending
+            and number == session.order.number
+            and not session.take_answer(outputs, text)
+        ):
             return False
-        seat.hold(call)
-        if self._farewell or seat.owes:
-            seat.reply(self._farewell or seat.order)
+        session.hold(call)
+        if self._stop_order or session.pending:
+            session.reply(self._stop_order or session.order)
         return True
 
-    def dismiss(self, status: str, message: str) -> None:
+    def stop_services(self, status: str, message: str) -> None:
         details = json.dumps({"status": status, "message": message})
-        self._farewell = Order(0, "stop", details=details)
-        for seat in self.held.values():
-            seat.reply(self._farewell)
+        self._stop_order = Order(0, "stop", details=details)
+        for session in self.held.values():
+            session.reply(self._stop_order)
 
     def _find(self, ticket: str) -> ServiceSession | None:
-        for seat in self.held.values():
-            if seat.ticket == ticket:
-                return seat
+        for session in self.held.values():
+            if session.ticket == ticket:
+                return session
         return None

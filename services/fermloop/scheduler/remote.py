@@ -18,21 +18,21 @@ _GROUPS = {"plant": ("plant.",), "estimator": ("sensor.", "estimator.")}
 
 
 class RemoteComponent:
-    def __init__(self, seat: ServiceSession, ask: Ask, setup: Setup) -> None:
-        self._seat, self._ask = seat, ask
+    def __init__(self, session: ServiceSession, ask: Ask, setup: Setup) -> None:
+        self._session, self._ask = session, ask
         answer = self._order("setup", setup.model_dump_json(by_alias=True))
         try:
             interface = TypeAdapter(Interface).validate_python(answer)
         except ValidationError as failure:
             error = failure.errors()[0]
-            raise self._misfit(f"{dotted(error['loc'])}: {error['msg']}") from None
+            raise self._bad_interface(f"{dotted(error['loc'])}: {error['msg']}") from None
         names = [port.name for port in interface.outputs]
-        groups = _GROUPS.get(seat.role, ("controller.",))
+        groups = _GROUPS.get(session.role, ("controller.",))
         if strays := [name for name in names if not name.startswith(groups)]:
-            raise self._misfit(f"'{strays[0]}' does not start with {' or '.join(groups)}")
+            raise self._bad_interface(f"'{strays[0]}' does not start with {' or '.join(groups)}")
         if isinstance(setup, ControllerSetup):
             if names[:1] != ["controller.output"]:
-                raise self._misfit("its first output is not controller.output")
+                raise self._bad_interface("its first output is not controller.output")
             output = replace(
                 interface.outputs[0], low=setup.low, high=setup.high, unit_of=setup.actuate
             )
@@ -41,11 +41,11 @@ class RemoteComponent:
             outputs = (replace(output, gaps=False), *interface.outputs[1:])
             interface = Interface(interface.inputs, outputs, about)
         self.interface = interface
-        seat.width = len(names)
+        session.width = len(names)
 
     def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
         details = json.dumps(changes) if changes else ""
-        outputs, answer = self._ask(self._seat, "step", tick, inputs, details)
+        outputs, answer = self._ask(self._session, "step", tick, inputs, details)
         if "failure" in answer:
             raise RunError(str(answer["failure"]))
         return outputs
@@ -63,7 +63,7 @@ class RemoteComponent:
         """The service closes its own component, at the next setup or when it stops."""
 
     def _order(self, verb: str, details: str = "") -> dict[str, Any]:
-        answer = self._ask(self._seat, verb, 0, (), details)[1]
+        answer = self._ask(self._session, verb, 0, (), details)[1]
         if "refusal" in answer and verb in ("setup", "check"):
             key = answer.get("key")
             parts = [p for p in key if isinstance(p, str | int)] if isinstance(key, list) else []
@@ -72,5 +72,5 @@ class RemoteComponent:
             raise RunError(str(cause))
         return answer
 
-    def _misfit(self, cause: str) -> RunError:
-        return RunError(f"the {self._seat.role} answered its setup wrongly: {cause}")
+    def _bad_interface(self, cause: str) -> RunError:
+        return RunError(f"the {self._session.role} answered its setup wrongly: {cause}")

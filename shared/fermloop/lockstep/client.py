@@ -11,9 +11,9 @@ from asyncua import Client, ua
 from fermloop.core.errors import RunError
 from fermloop.lockstep import protocol
 from fermloop.lockstep.component_proxy import ComponentProxy
-from fermloop.lockstep.fast_path import Caller
+from fermloop.lockstep.fast_path import ExchangeClient
 from fermloop.opcua.arguments import pack
-from fermloop.opcua.connection import LINK_ERRORS, Refusal, Security, connect, hang_up, reason
+from fermloop.opcua.connection import LINK_ERRORS, Refusal, Security, connect, disconnect, reason
 
 log = logging.getLogger(__name__)
 
@@ -22,23 +22,25 @@ _RETRY_SECONDS = 0.1
 
 
 class LockstepClient:
+    """Joins a scheduler, passes its orders to a proxy, and reconnects after link errors."""
+
     def __init__(
         self,
         url: str,
         role: str,
         kind: str,
-        follower: ComponentProxy,
+        proxy: ComponentProxy,
         deadline: float,
         security: Security | None = None,
     ) -> None:
-        """``deadline`` is how many seconds to go without a place in the run before giving up."""
+        """The client gives up after ``deadline`` seconds in which it could not take part."""
         self._security = security or Security()
         self._url, self._role, self._kind = url, role, kind
-        self._follower, self._deadline = follower, deadline
+        self._proxy, self._deadline = proxy, deadline
         self._ticket = secrets.token_hex(16)
         self._joined = False
         self._answer: tuple[int, list[float], str] = (0, [], "")
-        self._heard = time.monotonic()
+        self._last_contact = time.monotonic()
 
     async def serve(self) -> None:
         try:
@@ -46,9 +48,9 @@ class LockstepClient:
                 try:
                     client = await connect(self._url, self._security, _CALL_SECONDS)
                     try:
-                        return await self._work(client)
+                        return await self._serve_session(client)
                     finally:
-                        await hang_up(client)
+                        await disconnect(client)
                 except ua.uaerrors.BadUserAccessDenied:
                     cause = f"the scheduler does not let this user act as the {self._role}"
                     raise Refusal(cause, "Use the service's credentials.") from None
@@ -57,24 +59,24 @@ class LockstepClient:
                     self._give_up_if_late(f"cannot reach the scheduler at {self._url}: {why}")
                 await asyncio.sleep(_RETRY_SECONDS)
         finally:
-            self._follower.close()
+            self._proxy.close()
 
-    async def _work(self, client: Client) -> None:
+    async def _serve_session(self, client: Client) -> None:
         namespaces = await client.get_namespace_array()
         if protocol.NAMESPACE not in namespaces:
-            raise RunError(f"{self._url} is no fermloop scheduler. For a plant, use --tags.")
+            raise RunError(f"{self._url} is not a fermloop scheduler. For a plant, use --tags.")
         index = ua.Int16(namespaces.index(protocol.NAMESPACE))
         owner, join, exchange = (
             ua.NodeId(ua.String(name), index)
             for name in (protocol.OBJECT, protocol.JOIN, protocol.EXCHANGE)
         )
 
-        call_exchange = Caller(client, owner, exchange, _CALL_SECONDS)
+        call_exchange = ExchangeClient(client, owner, exchange, _CALL_SECONDS)
         while True:
             while not self._joined:
                 offer = (protocol.VERSION, self._role, self._ticket, self._kind)
                 arguments = pack(protocol.JOIN_IN, offer)
-                await self._hear_verdict(
+                await self._handle_verdict(
                     *await client.get_node(owner).call_method(join, *arguments)
                 )
             order = await call_exchange(self._ticket, *self._answer)
@@ -84,10 +86,10 @@ class LockstepClient:
             if order.verb == "join":
                 self._ticket, self._joined, self._answer = secrets.token_hex(16), False, (0, [], "")
             elif order.verb != "wait":
-                self._answer = (order.number, *self._follower.obey(order))
-            self._heard = time.monotonic()
+                self._answer = (order.number, *self._proxy.execute(order))
+            self._last_contact = time.monotonic()
 
-    async def _hear_verdict(self, verdict: str, message: str) -> None:
+    async def _handle_verdict(self, verdict: str, message: str) -> None:
         if verdict == "refused":
             raise RunError(f"the scheduler refused the {self._role}: {message}")
         self._joined = verdict == "joined"
@@ -98,5 +100,5 @@ class LockstepClient:
             await asyncio.sleep(2 * _RETRY_SECONDS)
 
     def _give_up_if_late(self, reason: str) -> None:
-        if time.monotonic() > self._heard + self._deadline:
+        if time.monotonic() > self._last_contact + self._deadline:
             raise RunError(f"the {self._role} gave up after {self._deadline:g} s: {reason}")

@@ -15,22 +15,22 @@ class ComponentProxy:
         self._role, self._build = role, build
         self._component: Component | None = None
 
-    def obey(self, order: Order) -> tuple[list[float], str]:
-        """The outputs and the answer. An error is an answer too: the scheduler reports it."""
+    def execute(self, order: Order) -> tuple[list[float], str]:
+        """Returns the outputs and the JSON answer, which also carries any error."""
         try:
-            return self._obey(order)
+            return self._execute(order)
         except (InputError, RunError) as error:
             refusable = order.verb in ("setup", "check")
             return [], error_answer(error if refusable else RunError(str(error)))
         except Exception as error:
-            return [], error_answer(RunError(f"the {self._role} broke down: {error!r}"))
+            return [], error_answer(RunError(f"the {self._role} failed unexpectedly: {error!r}"))
 
     def close(self) -> None:
         if self._component:
             component, self._component = self._component, None
             component.close()
 
-    def _obey(self, order: Order) -> tuple[list[float], str]:
+    def _execute(self, order: Order) -> tuple[list[float], str]:
         if order.verb == "setup":
             self.close()
             self._component = self._build(SETUPS[self._role].model_validate_json(order.details))

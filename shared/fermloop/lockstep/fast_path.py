@@ -1,7 +1,7 @@
-"""Exchange calls as bytes from ``wire`` on a ``Line``, at both ends.
+"""The fast path of the Exchange method, which bypasses asyncua's codec and dispatch.
 
-The traffic stays standard OPC UA, and any other message takes asyncua's own way. This reaches
-into asyncua's private parts, which is why its minor version is pinned.
+The traffic stays standard OPC UA, and asyncua handles every other message. Only this module and
+``raw_channel`` use asyncua's private attributes, which is why its minor version is pinned.
 """
 
 import asyncio
@@ -15,26 +15,24 @@ from asyncua.ua.ua_binary import struct_from_binary
 
 from fermloop.lockstep import wire
 from fermloop.lockstep.protocol import EXCHANGE_IN, EXCHANGE_OUT, Call, Order
-from fermloop.lockstep.raw_channel import Line
+from fermloop.lockstep.raw_channel import RawChannel
 
-Take = Callable[..., bool]
-"""Takes a ``Call`` and its arguments. False refuses them, and changes nothing."""
+ExchangeHandler = Callable[..., bool]
+"""Handles a ``Call`` and its arguments. For invalid ones, it returns False and changes nothing."""
 
 
-class Caller:
+class ExchangeClient:
     """Calls Exchange on a connected client."""
 
     def __init__(self, client: Client, owner: ua.NodeId, method: ua.NodeId, seconds: float) -> None:
         link: Any = client.uaclient.protocol
-        self._link, self._line = link, Line(link._connection, _transport(link))
+        self._link, self._channel = link, RawChannel(link._connection, _transport(link))
         self._head = wire.request_head(link.authentication_token, owner, method)
         self._seconds = seconds
 
     async def __call__(self, *values: Any) -> Order:
-        data, head = (
-            await self._ask(self._head + wire.encode(EXCHANGE_IN, values)),
-            wire.RESPONSE_HEAD,
-        )
+        data = await self._request(self._head + wire.encode(EXCHANGE_IN, values))
+        head = wire.RESPONSE_HEAD
         if data.startswith(head) and (order := wire.decode(EXCHANGE_OUT, data, len(head))):
             return Order(*order)
         self._link.check_answer(Buffer(data), " to Exchange")
@@ -42,15 +40,15 @@ class Caller:
         result.StatusCode.check()
         return Order(*(variant.Value for variant in result.OutputArguments))
 
-    async def _ask(self, body: bytes) -> bytes:
-        link, line = self._link, self._line
+    async def _request(self, body: bytes) -> bytes:
+        link, channel = self._link, self._channel
         _transport(link)
         link._request_id = request = link._request_id + 1
         link.revolve_security_token()
-        line.send(request, body)
-        data = line.listen()
-        if not link.receive_buffer and (message := line.peek(data)) and message[0] == request:
-            line.accept()
+        channel.send(request, body)
+        data = channel.poll()
+        if not link.receive_buffer and (message := channel.peek(data)) and message[0] == request:
+            channel.accept()
             return message[1]
         reply = link._callbackmap[request] = asyncio.get_running_loop().create_future()
         if data:
@@ -66,22 +64,24 @@ def _transport(link: Any) -> Any:
 
 
 def with_fast_path(
-    server: Server, owner: ua.NodeId, method: ua.NodeId, take: Take
+    server: Server, owner: ua.NodeId, method: ua.NodeId, handler: ExchangeHandler
 ) -> Callable[..., Awaitable[Order | None]]:
-    """The method's body. It also opens the shortcut for each session that may call it."""
+    """The body of the Exchange method. A connection's first call switches it to the fast path."""
 
     async def body(*values: Any) -> Order | None:
         assert server.bserver is not None
         for connection in server.bserver.clients:
             if connection._task is asyncio.current_task():
-                vars(connection)["data_received"] = _Callee(connection, owner, method, take).receive
-        return await awaited(take, *values)
+                vars(connection)["data_received"] = _ExchangeServer(
+                    connection, owner, method, handler
+                ).receive
+        return await call_and_wait(handler, *values)
 
     return body
 
 
-async def awaited(take: Take, *values: Any) -> Order | None:
-    """One call, from the task that serves its connection."""
+async def call_and_wait(handler: ExchangeHandler, *values: Any) -> Order | None:
+    """Pass a call to the handler and wait for its order, in the task that serves the connection."""
     connection = asyncio.current_task()
     assert connection is not None
     order: asyncio.Future[Order] = connection.get_loop().create_future()
@@ -90,45 +90,49 @@ async def awaited(take: Take, *values: Any) -> Order | None:
         if not order.done():
             order.set_result(result)
 
-    return await order if take(Call(connection, reply, lambda: None), *values) else None
+    return await order if handler(Call(connection, reply, lambda: None), *values) else None
 
 
-class _Callee:
-    def __init__(self, connection: Any, owner: ua.NodeId, method: ua.NodeId, take: Take) -> None:
-        self._connection, self._take = connection, take
+class _ExchangeServer:
+    """Picks the Exchange calls out of one connection's incoming data."""
+
+    def __init__(
+        self, connection: Any, owner: ua.NodeId, method: ua.NodeId, handler: ExchangeHandler
+    ) -> None:
+        self._connection, self._handler = connection, handler
         self._session = connection.processor.session
         self._user = self._session.user
-        self._line = Line(connection.processor._connection, connection.transport)
+        self._channel = RawChannel(connection.processor._connection, connection.transport)
         self._head = wire.request_head(self._session.auth_token, owner, method)
 
     def receive(self, data: bytes) -> None:
-        # A refused call changes nothing, so asyncua may put it again and word the refusal.
-        if not self._taken(data):
+        # A refused call changes nothing, so asyncua can repeat it and send the error status.
+        if not self._handle(data):
             type(self._connection).data_received(self._connection, data)
 
-    def _taken(self, data: bytes) -> bool:
+    def _handle(self, data: bytes) -> bool:
         connection, session = self._connection, self._session
         processor = connection.processor
         if connection._buffer or not connection.messages.empty():
             return False
         if not (processor.session is session and session.user is self._user):
             return False
-        message = self._line.peek(data)
+        message = self._channel.peek(data)
         if not (message and session.is_activated() and message[1].startswith(self._head)):
             return False
         values = wire.decode(EXCHANGE_IN, message[1], len(self._head))
-        call = Call(connection._task, partial(self._reply, message[0]), self._listen)
-        if values is None or not self._take(call, *values):
+        call = Call(connection._task, partial(self._reply, message[0]), self._poll)
+        if values is None or not self._handler(call, *values):
             return False
-        self._line.accept()
+        self._channel.accept()
         session.touch()
         processor.session_last_activity = session._last_activity
         return True
 
     def _reply(self, request: int, order: Order) -> None:
         body = wire.RESPONSE_HEAD + wire.encode(EXCHANGE_OUT, order) + wire.RESPONSE_TAIL
-        self._line.send(request, body)
+        self._channel.send(request, body)
 
-    def _listen(self) -> None:
-        if data := self._line.listen():
+    def _poll(self) -> None:
+        if data := self._channel.poll():
             self._connection.data_received(data)

@@ -17,8 +17,8 @@ PORT = 4840
 
 OBJECT, JOIN, EXCHANGE = "Lockstep", "Lockstep.Join", "Lockstep.Exchange"
 
-PATIENCE = 0.5
-"""Seconds within which Exchange answers "wait": an open call blocks its connection's keep-alive."""
+LONG_POLL_SECONDS = 0.5
+"""Exchange answers "wait" within this time, as an open call blocks the connection's keep-alive."""
 
 
 _TEXT, _INT64, _DOUBLE = ua.VariantType.String, ua.VariantType.Int64, ua.VariantType.Double
@@ -49,6 +49,8 @@ EXCHANGE_OUT = (
 
 
 class Order(NamedTuple):
+    """What an Exchange call returns: the next thing for the service to do."""
+
     number: int
     verb: str
     tick: int = 0
@@ -62,8 +64,8 @@ class Call(NamedTuple):
     connection: asyncio.Task[Any]
     """asyncua serves each connection in one task, and ends it when the socket closes."""
     reply: Callable[[Order], None]
-    listen: Callable[[], None]
-    """Takes the connection's next call if it comes at once, without the event loop."""
+    poll: Callable[[], None]
+    """Handles the connection's next call if it comes at once, without the event loop."""
 
 
 def error_answer(error: InputError | RunError) -> str:

@@ -1,6 +1,6 @@
-"""Single messages on an open secure channel (Part 6, 6.7.2), past asyncio's event loop.
+"""Single messages on an open secure channel (Part 6, 6.7.2), bypassing asyncio's event loop.
 
-A lockstep hop is a few microseconds of work. The turns of the event loop around it, and
+One exchange is a few microseconds of work. The iterations of the event loop around it, and
 asyncua's objects for each chunk, cost many times as much.
 """
 
@@ -21,21 +21,23 @@ _FINAL = b"MSGF"
 _HEAD = struct.Struct("<4sIIIII")
 """Type, size, channel, token; then, readable unless encrypted, sequence number and request."""
 _SMALLEST_CHUNK = 8192
-"""What every peer must be able to take."""
-_TURN_SECONDS = 0.02
-"""How often the event loop gets its turn, for keep-alive, observers and signals."""
+"""The chunk size that every peer must accept."""
+_YIELD_SECONDS = 0.02
+"""How often polling yields to the event loop, for keep-alive, observers and signals."""
 
 
-class Line:
+class RawChannel:
+    """Sends and receives on asyncua's secure channel, and keeps its sequence numbers right."""
+
     def __init__(self, channel: SecureConnection, transport: asyncio.Transport) -> None:
         self._channel, self._transport = channel, transport
         self._plain = isinstance(channel.security_policy, SecurityPolicyNone)
         self._socket: int = transport.get_extra_info("socket").fileno()
         # Windows has no poll, and its event loop keeps a read of its own open on the socket.
-        self._poll = select.poll() if hasattr(select, "poll") else None
-        if self._poll:
-            self._poll.register(self._socket, select.POLLIN)
-        self._turn = 0.0
+        self._poller = select.poll() if hasattr(select, "poll") else None
+        if self._poller:
+            self._poller.register(self._socket, select.POLLIN)
+        self._next_yield = 0.0
 
     def send(self, request: int, body: bytes) -> None:
         channel, size = self._channel, _HEAD.size + len(body)
@@ -48,12 +50,12 @@ class Line:
         if not self._transport.is_closing():
             self._transport.write(data)
 
-    def listen(self) -> bytes:
-        """What arrives within a moment. With nothing, the caller must run the event loop."""
+    def poll(self) -> bytes:
+        """Block briefly for incoming data. If none comes, the caller must run the event loop."""
         now = time.monotonic()
-        if now > self._turn:
-            self._turn = now + _TURN_SECONDS
-        elif self._poll and not self._busy() and self._poll.poll(1000 * _TURN_SECONDS):
+        if now > self._next_yield:
+            self._next_yield = now + _YIELD_SECONDS
+        elif self._poller and not self._busy() and self._poller.poll(1000 * _YIELD_SECONDS):
             try:
                 return os.read(self._socket, _SMALLEST_CHUNK)
             except OSError:
@@ -61,7 +63,7 @@ class Line:
         return b""
 
     def peek(self, data: bytes) -> tuple[int, bytes] | None:
-        """Request and body, if ``data`` is exactly the next message. The channel is unchanged."""
+        """The request id and body, if ``data`` is exactly the next message. Changes no state."""
         channel = self._channel
         if not _HEAD.size <= len(data) <= _SMALLEST_CHUNK or channel._incoming_parts:
             return None

@@ -1,6 +1,6 @@
 """Exchange calls in OPC UA Binary (Part 6, 5.2), written and read without building objects.
 
-asyncua's general codec takes several times as long as everything else in a lockstep hop.
+asyncua's general codec takes several times as long as everything else in an exchange.
 """
 
 import struct
@@ -55,7 +55,7 @@ def encode(arguments: Sequence[Argument], values: Sequence[Any]) -> bytes:
 
 
 def decode(arguments: Sequence[Argument], data: bytes, at: int) -> list[Any] | None:
-    """The values from position ``at`` on, or None unless they stand as ``encode`` puts them."""
+    """The values from position ``at`` on, or None unless ``encode`` could have written them."""
     values: list[Any] = []
     try:
         if _COUNT.unpack_from(data, at)[0] != len(arguments):

@@ -1,4 +1,4 @@
-"""Who may enter a server of ours, and what each role may do there."""
+"""Authentication of a server's clients, and what each role is allowed to do."""
 
 import hmac
 import logging
@@ -22,8 +22,8 @@ _WRITERS = ("service", "operator")
 _caller: ContextVar[str | None] = ContextVar("caller", default=None)
 
 
-def caller_is(role: Role) -> bool:
-    """Inside a method: whether the client that calls it has this role. All can observe."""
+def caller_has_role(role: Role) -> bool:
+    """Whether the client that calls the current method has this role. Every client may observe."""
     return role in ("observer", _caller.get())
 
 
@@ -31,12 +31,15 @@ def denied() -> ua.StatusCode:
     return ua.StatusCode(ua.UInt32(ua.StatusCodes.BadUserAccessDenied))
 
 
-class Gate(UserManager):
-    """Without an identity the server is plain, and an anonymous client counts as a service."""
+class Authenticator(UserManager):
+    """Checks a client's certificate and password, and gives the client its role.
+
+    Without an identity the server is unencrypted, and an anonymous client counts as a service.
+    """
 
     def __init__(self, identity: Identity | None, passwords: Mapping[str, str]) -> None:
         self._identity, self._passwords = identity, passwords
-        self._last_told = ""
+        self._last_warning = ""
 
     def get_user(
         self,
@@ -49,35 +52,37 @@ class Gate(UserManager):
             # asyncua always opens a plain channel, for discovery, and would allow a session on it.
             if not certificate:
                 raise ServiceError(ua.StatusCodes.BadSecurityPolicyRejected)
-            if objection := self._identity.objection(first_of_chain(certificate)):
-                self._tell(f"a client is refused: its {objection}")
+            if rejection := self._identity.rejection(first_of_chain(certificate)):
+                self._warn_once(f"a client is refused: its {rejection}")
                 raise ServiceError(ua.StatusCodes.BadCertificateUntrusted)
         if username is None:
             return User(UserRole.User, "observer" if self._identity else "service")
         expected = self._passwords.get(username)
         if expected and hmac.compare_digest(expected.encode(), (password or "").encode()):
             return User(UserRole.User, username)
-        self._tell("a client is refused: its user or password is wrong")
+        self._warn_once("a client is refused: its user or password is wrong")
         return None
 
-    def _tell(self, message: str) -> None:
-        if message != self._last_told:
-            self._last_told = message
+    def _warn_once(self, message: str) -> None:
+        if message != self._last_warning:
+            self._last_warning = message
             log.warning("%s", message)
 
 
-class Session(InternalSession):
+class _Session(InternalSession):
+    """A client's session, which can write only if its role allows that."""
+
     async def call(self, params: list[ua.CallMethodRequest]) -> list[ua.CallMethodResult]:
         _caller.set(self.user.name)
         return await super().call(params)
 
     async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
         results = await super().read(params)
-        for place, item in enumerate(() if self.user.name in _WRITERS else params.NodesToRead):
-            level = results[place].Value
+        for index, item in enumerate(() if self.user.name in _WRITERS else params.NodesToRead):
+            level = results[index].Value
             if item.AttributeId == ua.AttributeIds.UserAccessLevel and level and level.Value:
                 readable = level.Value & ua.AccessLevel.CurrentRead.mask
-                results[place] = ua.DataValue(ua.Variant(readable, ua.VariantType.Byte))
+                results[index] = ua.DataValue(ua.Variant(readable, ua.VariantType.Byte))
         return results
 
     async def write(self, params: ua.WriteParameters) -> list[ua.StatusCode]:
@@ -86,17 +91,17 @@ class Session(InternalSession):
         return await super().write(params)
 
 
-class GuardedServer(InternalServer):
-    session_type = Session
+class AccessControlledServer(InternalServer):
+    """asyncua's server core, with sessions that enforce the roles."""
 
     def create_session(
         self, name: str, user: User | None = None, external: bool = False
     ) -> InternalSession:
-        kind = self.session_type if external else InternalSession
+        kind = _Session if external else InternalSession
         return kind(self, self.aspace, self.subscription_service, name, user or User(), external)
 
     def lookup_external_session(self, auth_token: ua.NodeId) -> None:
-        """A session stays on its connection: asyncua's tokens are consecutive numbers."""
+        """Never move a session to another connection, since asyncua's tokens are guessable."""
 
     def register_server(self, server: Any, conf: Any = None) -> None:
         raise ServiceError(ua.StatusCodes.BadServiceUnsupported)

@@ -57,6 +57,7 @@ async def add_analog(parent: Node, identifier: str, port: Port) -> Node:
 
 
 def reading(value: float) -> ua.DataValue:
+    """A timestamped value, with the status BadNoData unless it is finite."""
     status = ua.StatusCodes.Good if math.isfinite(value) else ua.StatusCodes.BadNoData
     return ua.DataValue(
         ua.Variant(float(value), ua.VariantType.Double),

@@ -1,4 +1,4 @@
-"""Application certificates as OPC UA Part 6 wants them: RSA, SHA-256 and a URI."""
+"""Application certificates as OPC UA Part 6 requires them: RSA, SHA-256 and a URI."""
 
 import ipaddress
 from collections.abc import Sequence
@@ -80,7 +80,7 @@ def read_certificate(path: Path) -> x509.Certificate:
 
 
 def first_of_chain(data: bytes | None) -> x509.Certificate:
-    """A peer may send its issuers' certificates after its own."""
+    """The peer's own certificate, which its issuers' certificates may follow."""
     certificate: x509.Certificate | None = x509_from_der(data)  # type: ignore[no-untyped-call]
     if certificate is None:
         raise ValueError("no certificate")
@@ -104,8 +104,8 @@ def application_uri(certificate: x509.Certificate) -> str:
     return next(iter(names.value.get_values_for_type(x509.UniformResourceIdentifier)), "")
 
 
-def out_of_date(certificate: x509.Certificate) -> str:
-    """Why it is not valid today, or ""."""
+def validity_problem(certificate: x509.Certificate) -> str:
+    """Why the certificate is not valid today, or "" if it is."""
     now = datetime.now(UTC)
     if now < certificate.not_valid_before_utc:
         return f"is not valid before {certificate.not_valid_before_utc:%Y-%m-%d %H:%M} UTC"

@@ -15,25 +15,25 @@ from fermloop.opcua import certificates
 from fermloop.opcua.credentials import Identity, Login, login_for
 
 LINK_ERRORS = (OSError, ua.UaError)
-"""What a call raises when the server is away, silent or out of order."""
+"""What a call raises when the server is unreachable, silent or faulty."""
 
-_DISTRUST = (
+_CERTIFICATE_ERRORS = (
     "BadCertificateUntrusted",
     "BadSecurityChecksFailed",
     "BadCertificateInvalid",
     "BadCertificateUseNotAllowed",
     "BadCertificateHostNameInvalid",
 )
-_LOGIN = ("BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentityTokenInvalid")
+_LOGIN_ERRORS = ("BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentityTokenInvalid")
 
 
 class Refusal(InputError):
-    """One side will not have the other, and trying again does not change that."""
+    """The client or the server rejects the other, so that retrying is pointless."""
 
 
 @dataclass(frozen=True)
 class Security:
-    """A client's side. Without an identity, the connection is plain."""
+    """A client's credentials. Without an identity, the connection is unencrypted."""
 
     identity: Identity | None = None
     login: Login | None = None
@@ -54,10 +54,11 @@ def check_url(url: str) -> str:
         parts = urlsplit(url)
         if parts.scheme == "opc.tcp" and parts.hostname and parts.port:
             return url
-    raise InputError(f"{url!r} is no OPC UA endpoint", "Write it as opc.tcp://HOST:PORT.")
+    raise InputError(f"{url!r} is not an OPC UA endpoint", "Write it as opc.tcp://HOST:PORT.")
 
 
 def reason(error: BaseException) -> str:
+    """A few words on why a connection or a call failed."""
     if isinstance(error, ua.UaStatusCodeError):
         return ua.StatusCode(error.code).name
     if isinstance(error, ConnectionRefusedError):
@@ -70,10 +71,10 @@ async def endpoints(url: str, seconds: float) -> list[ua.EndpointDescription]:
 
 
 async def connect(url: str, security: Security, seconds: float, session: float = 3600) -> Client:
-    """A client whose calls each get ``seconds``, in a session that may idle for ``session``.
+    """Connect, with a timeout of ``seconds`` for each call and of ``session`` for the session.
 
-    It stays with ``url``, whatever address the server advertises. The caller's own calls keep
-    the session alive and find a dead link.
+    The client keeps to ``url``, whatever address the server advertises. It has no watchdog: the
+    caller's own calls keep the session alive and detect a broken connection.
     """
     client = Client(url, timeout=seconds, watchdog_intervall=86_400)
     client.name = client.description = "fermloop"
@@ -92,12 +93,12 @@ async def connect(url: str, security: Security, seconds: float, session: float =
     except BaseException as error:
         client.disconnect_socket()
         if isinstance(error, ua.UaStatusCodeError):
-            _explain(url, security, reason(error))
+            _raise_if_refused(url, security, reason(error))
         raise
     return client
 
 
-async def hang_up(client: Client, seconds: float = 1.0) -> None:
+async def disconnect(client: Client, seconds: float = 1.0) -> None:
     with suppress(Exception):
         await asyncio.wait_for(client.disconnect(), seconds)
     with suppress(Exception):
@@ -114,8 +115,8 @@ async def _encrypt(
     except (ua.UaError, ValueError):
         hint = "Switch that on in the server, or ask for a plain connection."
         raise Refusal(f"{url} does not offer Basic256Sha256 with sign and encrypt", hint) from None
-    if objection := identity.objection(theirs):
-        raise Refusal(f"{url} is refused: its {objection}")
+    if rejection := identity.rejection(theirs):
+        raise Refusal(f"{url} is refused: its {rejection}")
     ours, key = identity.load()
     client.application_uri = certificates.application_uri(ours)
     await client.set_security(
@@ -126,9 +127,9 @@ async def _encrypt(
     )
 
 
-def _explain(url: str, security: Security, status: str) -> None:
+def _raise_if_refused(url: str, security: Security, status: str) -> None:
     identity = security.identity
-    if status in _LOGIN:
+    if status in _LOGIN_ERRORS:
         what = "the user or the password" if security.login else "an anonymous client"
         hint = "Set FERMLOOP_USER, and FERMLOOP_PASSWORD or FERMLOOP_PASSWORD_FILE."
     elif identity and status == "BadCertificateUriInvalid":
@@ -137,9 +138,9 @@ def _explain(url: str, security: Security, status: str) -> None:
         hint = "Make a certificate with the URI that it expects: fermloop cert new --uri URI."
     elif identity and status == "BadCertificateTimeInvalid":
         what, hint = f"the dates of {identity.certificate_file}", "Check the server's clock."
-    elif identity and status in _DISTRUST:
-        mark = certificates.thumbprint(identity.load()[0])
-        what = f"our certificate (SHA-1 {mark})"
+    elif identity and status in _CERTIFICATE_ERRORS:
+        thumbprint = certificates.thumbprint(identity.load()[0])
+        what = f"our certificate (SHA-1 {thumbprint})"
         hint = f"Add {identity.certificate_file} to the server's trusted certificates."
     else:
         return

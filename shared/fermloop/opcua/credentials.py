@@ -21,7 +21,7 @@ from fermloop.opcua import certificates
 Role = Literal["observer", "operator", "service"]
 ROLES: tuple[Role, ...] = get_args(Role)
 
-_MOST_REJECTED = 100
+_MAX_REJECTED = 100
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Login:
 
 
 class Identity:
-    """One application's folder."""
+    """The folder with one application's certificate, private key and trust list."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -40,7 +40,7 @@ class Identity:
 
     @classmethod
     def within(cls, folder: Path, part: str) -> "Identity":
-        """The folder itself, or this part of it if it is a server's whole set."""
+        """The identity in the subfolder ``part`` if there is one, or else in ``folder`` itself."""
         return cls(folder / part if (folder / part).is_dir() else folder)
 
     @property
@@ -77,7 +77,7 @@ class Identity:
             raise InputError(cause, where=str(self.key_file)) from None
         if public != certificate.public_key():
             raise InputError("is not the key of certificate.der", where=str(self.key_file))
-        cause = certificates.out_of_date(certificate)
+        cause = certificates.validity_problem(certificate)
         if cause or not certificates.application_uri(certificate):
             hint = "Make a new one with fermloop cert new."
             where = str(self.certificate_file)
@@ -85,7 +85,7 @@ class Identity:
         return certificate, pem
 
     def trusted(self) -> list[x509.Certificate]:
-        """Read afresh each time, so that a change needs no restart."""
+        """The trust list. It is read on each call, so that a change needs no restart."""
         found = []
         for path in sorted((self.folder / "trusted").glob("*")):
             with suppress(InputError):
@@ -98,25 +98,25 @@ class Identity:
         (self.folder / "rejected" / name).unlink(missing_ok=True)
         return self.folder / "trusted" / name
 
-    def objection(self, certificate: x509.Certificate) -> str:
-        """Why a peer's certificate is refused and how to mend that, or ""."""
-        mark = certificates.thumbprint(certificate)
-        named = f"certificate {certificate.subject.rfc4514_string()!r} (SHA-1 {mark})"
-        if cause := certificates.out_of_date(certificate):
+    def rejection(self, certificate: x509.Certificate) -> str:
+        """Why a peer's certificate is refused and how to fix that, or "" if it is trusted."""
+        thumbprint = certificates.thumbprint(certificate)
+        named = f"certificate {certificate.subject.rfc4514_string()!r} (SHA-1 {thumbprint})"
+        if cause := certificates.validity_problem(certificate):
             return f"{named} {cause}. Renew it, or set the clock right."
         if certificate in self.trusted():
             return ""
-        kept, text = self.folder / "rejected" / f"{mark}.der", f"{named} is not trusted."
+        kept, text = self.folder / "rejected" / f"{thumbprint}.der", f"{named} is not trusted."
         with suppress(OSError):
-            if kept.exists() or len(list(kept.parent.glob("*"))) < _MOST_REJECTED:
+            if kept.exists() or len(list(kept.parent.glob("*"))) < _MAX_REJECTED:
                 _write(kept, certificates.der(certificate), 0o644)
                 command = shlex.join(["fermloop", "cert", "trust", str(self.folder), str(kept)])
                 return f"{text} If that is the thumbprint that its owner sees, run: {command}"
         return f"{text} Put a copy of it into {self.folder / 'trusted'}."
 
 
-def fill(folder: Path, hosts: Sequence[str] = ()) -> Identity:
-    """Make what is missing of a server's set: its own folder, and one for each role."""
+def create_credentials(folder: Path, hosts: Sequence[str] = ()) -> Identity:
+    """Create the missing identities of a server and of each role. Returns the server's."""
     server = Identity(folder / "server")
     try:
         if not server.exists:
@@ -132,22 +132,24 @@ def fill(folder: Path, hosts: Sequence[str] = ()) -> Identity:
                 _write(client.folder / "password", secrets.token_urlsafe(24).encode())
             client.create(role, trusted_by=server)
     except OSError as error:
-        raise InputError(f"cannot be filled: {error.strerror}", where=str(folder)) from None
+        raise InputError(
+            f"cannot hold the credentials: {error.strerror}", where=str(folder)
+        ) from None
     return server
 
 
 def password_of(role: Role, folder: Path | None) -> str:
-    """What a server of ours asks of this role, or "" if nobody can log in as it."""
-    stated = _secret(f"FERMLOOP_{role.upper()}_PASSWORD")
-    return stated or (_line(folder / role / "password") if folder else "")
+    """The password that our servers require of this role, or "" if nobody can log in as it."""
+    given = _secret(f"FERMLOOP_{role.upper()}_PASSWORD")
+    return given or (_read_line(folder / role / "password") if folder else "")
 
 
 def login_for(identity: Identity | None) -> Login | None:
-    """From the environment, or else from the identity's folder. None is anonymous."""
+    """The login from the environment, or else from the identity's folder. None is anonymous."""
     user, password = os.environ.get("FERMLOOP_USER", ""), _secret("FERMLOOP_PASSWORD")
     if identity:
-        user = user or _line(identity.folder / "user")
-        password = password or _line(identity.folder / "password")
+        user = user or _read_line(identity.folder / "user")
+        password = password or _read_line(identity.folder / "password")
     if bool(user) != bool(password):
         hint = "Set FERMLOOP_USER, and FERMLOOP_PASSWORD or FERMLOOP_PASSWORD_FILE."
         raise InputError("a login needs both a user and a password", hint)
@@ -160,12 +162,12 @@ def _secret(variable: str) -> str:
     return os.environ.get(variable, "")
 
 
-def _line(path: Path) -> str:
+def _read_line(path: Path) -> str:
     return read_text(path, 10_000).rstrip("\n") if path.exists() else ""
 
 
 def _write(path: Path, data: bytes, mode: int = 0o600) -> None:
-    """Whole or not at all, and at no moment readable by others."""
+    """Write a file atomically. It is never more widely readable than ``mode`` allows."""
     path.parent.mkdir(parents=True, exist_ok=True)
     handle, draft = tempfile.mkstemp(dir=path.parent, prefix=".")
     with os.fdopen(handle, "wb") as file:

@@ -11,26 +11,26 @@ from asyncua.server.internal_server import InternalServer
 
 
 async def standard_nodes() -> Path | None:
-    """The shelf, made on first use. None where no folder is safe for it."""
+    """The cache file, which is made on first use. None if there is no private folder for it."""
     if sys.platform == "win32":
         return None
     try:
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fermloop"
         home.mkdir(mode=0o700, parents=True, exist_ok=True)
-        # A shelf is unpickled, so nobody else may be able to write it.
-        facts = home.lstat()
-        if facts.st_uid != os.getuid() or facts.st_mode & 0o077:
+        # The cache is unpickled, so nobody else may be able to write it.
+        status = home.lstat()
+        if status.st_uid != os.getuid() or status.st_mode & 0o077:
             return None
         python = sys.version.encode().hex()[:64]
         folder = home / f"nodes-{metadata.version('asyncua')}-{python}"
         if not folder.is_dir():
-            await _fill(folder)
+            await _create(folder)
         return folder / "shelf" if folder.is_dir() else None
     except (OSError, RuntimeError):
         return None
 
 
-async def _fill(folder: Path) -> None:
+async def _create(folder: Path) -> None:
     draft = Path(tempfile.mkdtemp(dir=folder.parent))
     try:
         await InternalServer().load_standard_address_space(draft / "shelf")

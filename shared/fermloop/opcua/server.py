@@ -1,4 +1,4 @@
-"""An OPC UA server whose clients can look, and change only what their role allows."""
+"""An OPC UA server whose clients can read everything, and change what their role allows."""
 
 import ipaddress
 import socket
@@ -12,24 +12,26 @@ from asyncua import Node, Server, ua
 
 from fermloop.core.errors import InputError
 from fermloop.opcua import certificates
-from fermloop.opcua.access import Gate, GuardedServer, caller_is, denied
+from fermloop.opcua.access import AccessControlledServer, Authenticator, caller_has_role, denied
 from fermloop.opcua.arguments import Argument, pack, unpack
 from fermloop.opcua.connection import check_url
-from fermloop.opcua.credentials import ROLES, Role, fill, password_of
+from fermloop.opcua.credentials import ROLES, Role, create_credentials, password_of
 from fermloop.opcua.nodeset_cache import standard_nodes
 
 
 @dataclass(frozen=True)
 class Listen:
+    """Where a server listens, and how it is secured."""
+
     host: str = "127.0.0.1"
     port: int = 0
-    """0 takes a free one."""
+    """0 chooses a free port."""
     insecure: bool = False
     """Whether the user has allowed plain, anonymous access from beyond loopback."""
     credentials: Path | None = None
     """With this folder, which is filled on first use, the server signs and encrypts."""
     advertise: str = ""
-    """The URL that clients are told. By default each is told the one that it came by."""
+    """The URL that clients are told. By default, each is told the URL that it connected to."""
 
     def check(self) -> None:
         if self.insecure and self.credentials:
@@ -56,11 +58,13 @@ async def create_server(name: str, listen: Listen) -> Server:
     """A server that has yet to be started."""
     listen.check()
     url, folder = listen.url(listen.port), listen.credentials
-    identity = fill(folder, [urlsplit(url).hostname or "localhost"]) if folder else None
+    identity = (
+        create_credentials(folder, [urlsplit(url).hostname or "localhost"]) if folder else None
+    )
     # No password is asked for where it would cross a network in the clear.
     roles = ROLES if identity or is_loopback(listen.host) else ()
     passwords: dict[str, str] = {role: password_of(role, folder) for role in roles}
-    server = Server(GuardedServer(Gate(identity, passwords)))
+    server = Server(AccessControlledServer(Authenticator(identity, passwords)))
     await server.init(await standard_nodes())
     server.set_server_name(name)
     server.product_uri, server.application_type = "urn:fermloop", ua.ApplicationType.Server
@@ -81,7 +85,7 @@ async def create_server(name: str, listen: Listen) -> Server:
 
 
 async def start_server(server: Server, listen: Listen) -> str:
-    """Start it, and give its URL."""
+    """Start the server and return its URL."""
     try:
         await server.start()
     except OSError as error:
@@ -100,10 +104,13 @@ async def add_method(
     *,
     role: Role = "service",
 ) -> None:
-    """Only ``role`` can call it. ``body`` gets well-typed values, and None calls them invalid."""
+    """Add a method that only ``role`` may call.
+
+    ``body`` gets type-checked values, and returns the outputs, or None for BadInvalidArgument.
+    """
 
     async def call(_: ua.NodeId, *variants: ua.Variant) -> list[ua.Variant] | ua.StatusCode:
-        if not caller_is(role):
+        if not caller_has_role(role):
             return denied()
         values = unpack(inputs, variants)
         results = None if values is None else await body(*values)

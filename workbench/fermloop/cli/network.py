@@ -7,7 +7,9 @@ from typer import Option
 
 Host = Annotated[str, Option("--host", metavar="ADDRESS", help="Where to listen.")]
 HOST = "127.0.0.1"
-Port = Annotated[int, Option("--port", metavar="N", min=0, max=65535, help="0 is any free one.")]
+Port = Annotated[
+    int, Option("--port", metavar="N", min=0, max=65535, help="0 chooses a free port.")
+]
 PORT = 4840
 Advertise = Annotated[
     str,
@@ -15,7 +17,7 @@ Advertise = Annotated[
         "--advertise",
         metavar="URL",
         envvar="FERMLOOP_ADVERTISE",
-        help="The endpoint that clients are told. Default: the one that each came by.",
+        help="The endpoint that clients are told. Default: the one that each connected to.",
     ),
 ]
 Insecure = Annotated[

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from fermloop.results.result import Result
     from fermloop.running.launch import Launch
 
-_LATECOMERS = 10.0
-"""Seconds to stay for a service that has yet to join, so that it too learns of the end."""
+_LATE_JOIN_SECONDS = 10.0
+"""How long to wait after the run for a service that has not joined, to tell it to stop."""
 
 
 def scheduler(
@@ -53,10 +53,10 @@ def scheduler(
     log.setLevel(logging.INFO)
 
     def go(launch: "Launch") -> "Result":
-        # The server comes first, so that the others hear of a bad scenario too.
+        # The server comes first, so that the services are told of a bad scenario too.
         with Lockstep(Listen(host, port, insecure, credentials, advertise), deadline) as services:
             log.info("listening on %s", services.url)
-            status, message = "failed", "the scheduler broke down"
+            status, message = "failed", "the scheduler failed unexpectedly"
             try:
                 if resume and out and (out / "run.json").is_file():
                     result = launch.resume(out, services)
@@ -71,6 +71,8 @@ def scheduler(
                 message = f"the run cannot start: {error}"
                 raise
             finally:
-                services.dismiss(status, message, 0 if launch.stopping else _LATECOMERS)
+                services.stop_services(
+                    status, message, 0 if launch.stopping else _LATE_JOIN_SECONDS
+                )
 
     run_and_summarize(go, speed, live_at if live else None, as_json)

@@ -9,7 +9,7 @@ from fermloop.opcua.server import Listen
 from fermloop.scheduler.server import Lockstep
 
 _DEADLINE = 600.0
-"""Generous, since a child that dies is noticed at once and a slow one is only slow."""
+"""Seconds. It can be long, since the death of a child is noticed at once."""
 
 
 class LocalLockstep(Lockstep):
@@ -21,7 +21,7 @@ class LocalLockstep(Lockstep):
         for role in roles:
             if role not in self._children:
                 command = [sys.executable, "-P", "-m", "fermloop", "serve", role, "--tethered"]
-                # In its own session, Ctrl-C reaches the scheduler alone, which ends all in order.
+                # A new session keeps Ctrl-C from the child, so that the scheduler can stop it.
                 self._children[role] = subprocess.Popen(
                     [*command, "--scheduler", self.url, "--deadline", str(_DEADLINE)],
                     stdin=subprocess.PIPE,
@@ -32,7 +32,7 @@ class LocalLockstep(Lockstep):
 
     def __exit__(self, *details: object) -> None:
         try:
-            self.dismiss("finished", "the run has ended")
+            self.stop_services("finished", "the run has ended")
         finally:
             for child in self._children.values():
                 try:
@@ -42,7 +42,7 @@ class LocalLockstep(Lockstep):
                     child.wait()
             super().__exit__(*details)
 
-    def _look_after(self, roles: Sequence[str]) -> None:
+    def _check_alive(self, roles: Sequence[str]) -> None:
         for role in roles:
             if (code := self._children[role].poll()) is not None:
                 how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"

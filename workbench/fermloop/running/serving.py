@@ -28,7 +28,7 @@ def serve_role(
     credentials: Path | None = None,
     tethered: bool = False,
 ) -> None:
-    """A tethered process ends with its standard input, and so never outlives its parent."""
+    """Serve until the run ends. A ``tethered`` process also exits when its parent does."""
     check_url(url)
     if law:
         from fermloop.controller.law import LAWS
@@ -60,20 +60,20 @@ def serve_role(
             signal.signal(number, signal.SIG_IGN)
 
     if tethered:
-        threading.Thread(target=_end_with_stdin, daemon=True).start()
+        threading.Thread(target=_exit_when_stdin_closes, daemon=True).start()
     else:
         logging.getLogger("fermloop").setLevel(logging.INFO)
     asyncio.run(serve())
 
 
-def _end_with_stdin() -> None:
+def _exit_when_stdin_closes() -> None:
     while os.read(0, 1):
         pass
     os.kill(os.getpid(), signal.SIGTERM)
 
 
 def await_credentials(folder: Path | None, deadline: float) -> None:
-    """The server fills the folder when it first starts, which may be after its clients."""
+    """Wait for the credentials, which a server that starts after its clients has yet to create."""
     until = time.monotonic() + deadline
     while folder and not Identity.within(folder, "service").exists and time.monotonic() < until:
         time.sleep(0.1)

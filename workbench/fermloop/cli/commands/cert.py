@@ -26,7 +26,9 @@ def new(
         str, Option("--uri", metavar="URI", help="Default: urn:HOST:fermloop:client.")
     ] = "",
     hosts: Hosts = None,
-    days: Annotated[int, Option(metavar="N", min=1, max=36500, help="How long it holds.")] = 1825,
+    days: Annotated[
+        int, Option(metavar="N", min=1, max=36500, help="How long it is valid.")
+    ] = 1825,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
@@ -41,19 +43,19 @@ def new(
         hint = "Add --overwrite to replace it, after which every server must trust the new one."
         raise InputError("already holds a certificate", hint, where=str(folder))
     if folder.exists() and not folder.is_dir():
-        raise InputError("is no folder", where=str(folder))
+        raise InputError("is not a folder", where=str(folder))
     identity.create("client", hosts or (), uri, days)
     _show(identity, as_json)
 
 
 def server(folder: Folder, hosts: Hosts = None, as_json: options.Json = False) -> None:
-    """Make what is missing of a set for a scheduler or virtual PLC, and for its clients.
+    """Make the missing credentials of a scheduler or virtual PLC, and of its clients.
 
     Example: fermloop cert server credentials --host lab-pc
     """
-    from fermloop.opcua.credentials import fill
+    from fermloop.opcua.credentials import create_credentials
 
-    _show(fill(folder, hosts or ()), as_json)
+    _show(create_credentials(folder, hosts or ()), as_json)
 
 
 def trust(
