@@ -53,7 +53,7 @@ def test_build_writes_beside_the_model_and_overwrites_only_when_asked(cli, solve
         ("model.rate(x, '-k * x')", "without quotes"),
         ("model.rate(x, x > 1)", "not a real number"),
         ("model.rate(x, x / 0)", "not a real number"),
-        ("model.rate(k, x)", "m.py:6: 'k' is no state"),
+        ("model.rate(k, x)", "m.py:6: 'k' is not among the states"),
         ("model.rate(x, sympy.Symbol('q'))", "uses 'q'"),
         ("model.rate(x, sympy.besselj(1, x))", "cannot be written in C"),
         ("model.rate(x, sympy.Function('system')(x))", "cannot be written in C"),

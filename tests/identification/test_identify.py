@@ -120,7 +120,7 @@ def test_a_wrong_order_is_warned_of(save):
         ("--from 0.5h --to 1.2h", "has 2 rows after the step"),
         ("--column output=input --from 2h --step 1", "never changes"),
         ("--column outptu=input", "Did you mean 'output'"),
-        ("--step 0", "is no step"),
+        ("--step 0", "a step cannot be 0"),
         ("--step 1 --step-at 1h", "has an input column"),
     ],
 )

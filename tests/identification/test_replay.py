@@ -149,7 +149,7 @@ def test_a_users_estimator_reads_its_own_columns(cli, save, tmp_path):
     [
         ({"our": 0, "weight": 5}, {}, "'our' is a dead channel"),
         ({"our": 1, "weight": 0}, {}, "'weight' is a dead channel"),
-        ({"our": -1, "weight": 5}, {}, "turn its sign"),
+        ({"our": -1, "weight": 5}, {}, "reverse its sign"),
         ({"our": 1, "volume": 5}, {}, "--density"),
         ({"our [mmol/L/h]": 1, "weight": 5}, {}, "--density"),
         ({"our": 1, "volume": 5}, {"density": 1020}, "between 0.5 and 2"),

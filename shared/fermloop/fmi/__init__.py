@@ -1,1 +1,1 @@
-"""Private: opens, steps and evaluates FMUs, for the services and the workbench."""
+"""Opens, steps and evaluates FMUs, for the services and the workbench."""

@@ -1,4 +1,4 @@
-"""What an FMU file says about itself. Nothing here runs its code."""
+"""Reads and checks an FMU's archive and model description. Nothing here runs its code."""
 
 import hashlib
 import os
@@ -40,6 +40,8 @@ class Capabilities:
 
 @dataclass(frozen=True, eq=False)
 class Fmu:
+    """The description of an FMU file. ``open_fmu`` returns it, and ``simulate`` runs it."""
+
     name: str
     path: Path
     sha256: str
@@ -53,11 +55,12 @@ class Fmu:
     """The continuous states, in the order of the state vector."""
     derivatives: tuple[str, ...]
     indicators: int
+    """The number of event indicators."""
     experiment: dict[str, float]
     """Those of startTime, stopTime, stepSize and tolerance that the FMU suggests."""
     binaries: tuple[str, ...]
     problems: tuple[str, ...]
-    """Where its model description breaks the standard."""
+    """The ways in which its model description breaks the standard."""
 
     @property
     def fmi(self) -> int:
@@ -73,6 +76,7 @@ class Fmu:
         return self.tool == extensions.TOOL
 
     def having(self, causality: str) -> list[FmuVariable]:
+        """The numeric variables with this causality."""
         return [v for v in self.variables.values() if v.causality == causality and v.numeric]
 
     def library(self, interface: str) -> str:
@@ -97,7 +101,7 @@ class Fmu:
 
 
 def open_fmu(source: str | os.PathLike[str], *, validate: bool = True) -> Fmu:
-    """A built-in model by its name, or any FMI 2.0 or 3.0 FMU by its path. Read only once."""
+    """Open a built-in model by name, or an FMI 2.0 or 3.0 FMU by path. The result is cached."""
     names = builtin.model_names()
     path = builtin.FMUS / f"{source}.fmu" if source in names else Path(source).resolve()
     if not path.is_file():
@@ -129,7 +133,7 @@ def _read(path: Path, _version: tuple[int, ...]) -> Fmu:
 
 
 def check_entries(entries: list[zipfile.ZipInfo]) -> None:
-    """The sizes can be believed, since zipfile never reads past the declared one."""
+    """Refuse an unsafe or oversized archive. zipfile never reads past a declared size."""
     if len(entries) > MAX_FILES:
         raise InputError(f"it holds {len(entries):,} files, over the limit of {MAX_FILES:,}")
     if (size := sum(entry.file_size for entry in entries)) > MAX_BYTES:
@@ -205,7 +209,7 @@ def _describe(path: Path, files: list[str]) -> Fmu:
 
 
 def _with_derivatives(path: Path) -> list[str]:
-    """fmpy looks for this flag under its FMI 2.0 name only."""
+    """The FMI 3.0 interfaces with directional derivatives; fmpy reads only the 2.0 flag."""
     kinds, found = {"CoSimulation": CO_SIMULATION, "ModelExchange": MODEL_EXCHANGE}, []
     with zipfile.ZipFile(path) as archive, archive.open("modelDescription.xml") as file:
         for _, element in iterparse(file, ["start"]):

@@ -17,8 +17,9 @@ from fermloop.core.errors import InputError
 
 @dataclass(frozen=True)
 class Platform:
+    """A build target: its names in FMI 3.0, FMI 2.0 and zig, and its libraries' suffix."""
+
     name: str
-    """As FMI 3.0 calls it."""
     fmi2: str
     zig: str
     suffix: str
@@ -88,7 +89,7 @@ def compile_library(folder: Path, arguments: Sequence[str], name: str, target: P
 
 
 def _compilers(target: Platform) -> list[list[str]]:
-    """The second, if any, is for sources that leave a symbol undefined under the first."""
+    """The commands to try. The second is used if the first leaves a symbol undefined."""
     if target == this_platform() and (native := native_compiler()):
         return [native]
     if find_spec("ziglang") is None:

@@ -66,15 +66,15 @@ class Equations:
 
     def rates(self, x: ArrayLike, inputs: Inputs = None, hours: float = 0.0) -> Array:
         """dx/dt per hour."""
-        rates = self._evaluator.rates(*self._at(x, inputs, hours))
+        rates = self._evaluator.rates(*self._arguments(x, inputs, hours))
         return np.array([rate * self._per_hour for rate in rates[: len(self.states)]])
 
     def values(
         self, names: Sequence[str], x: ArrayLike, inputs: Inputs = None, hours: float = 0.0
     ) -> Array:
-        """Any variables."""
+        """The values of the named variables at this state."""
         known = [self._variable(name).name for name in names]
-        return np.array(self._evaluator.values(*self._at(x, inputs, hours), known))
+        return np.array(self._evaluator.values(*self._arguments(x, inputs, hours), known))
 
     def linearize(
         self,
@@ -85,9 +85,9 @@ class Equations:
         by: Sequence[str] = (),
         of: Sequence[str] = (),
     ) -> StateSpace:
-        """The slopes of the rates and of the variables ``of``, by x and by the inputs ``by``.
+        """Differentiate the rates and the variables ``of`` by x and by the inputs ``by``.
 
-        They are exact where the FMU has directional derivatives, else central differences.
+        It uses directional derivatives if the FMU has them, else central differences.
         """
         count = len(self.states)
         held = {name: self.nominal(name) for name in by} | dict(inputs or {})
@@ -102,12 +102,12 @@ class Equations:
         )
         if exact:
             references = [[v.reference for v in group] for group in (unknowns, knowns)]
-            columns = self._evaluator.slopes(*self._at(x, held, hours), *references)
-            slopes = np.array(columns).reshape(len(knowns), len(unknowns)).T
-            slopes[:count] *= self._per_hour
+            columns = self._evaluator.jacobian(*self._arguments(x, held, hours), *references)
+            jacobian = np.array(columns).reshape(len(knowns), len(unknowns)).T
+            jacobian[:count] *= self._per_hour
         else:
-            slopes = self._differences(np.asarray(x, float), held, hours, knowns, of)
-        top, bottom = slopes[:count], slopes[count:]
+            jacobian = self._differences(np.asarray(x, float), held, hours, knowns, of)
+        top, bottom = jacobian[:count], jacobian[count:]
         return StateSpace(top[:, :count], top[:, count:], bottom[:, :count], bottom[:, count:])
 
     def close(self) -> None:
@@ -124,7 +124,7 @@ class Equations:
             raise InputError(f"the FMU has no variable '{name}'", suggest(name, self.fmu.variables))
         return self.fmu.variables[name]
 
-    def _at(
+    def _arguments(
         self, x: ArrayLike, inputs: Inputs, hours: float
     ) -> tuple[list[float], dict[str, float], float]:
         state = np.asarray(x, float).ravel().tolist()
@@ -155,22 +155,19 @@ class Equations:
             at = moved[: len(x)], held | dict(zip(by, moved[len(x) :], strict=True)), hours
             return np.concatenate([self.rates(*at), self.values(of, *at)])
 
-        slopes = np.empty((len(x) + len(of), len(knowns)))
+        jacobian = np.empty((len(x) + len(of), len(knowns)))
         for index, (variable, value) in enumerate(zip(knowns, point, strict=True)):
             step = 1e-5 * max(abs(value), 1e-3 * abs(variable.nominal or 1.0))
-            below = value if variable.low is not None and value - step < variable.low else None
-            above = value if variable.high is not None and value + step > variable.high else None
-            ends = (
-                value - step if below is None else below,
-                value + step if above is None else above,
-            )
+            at_low = variable.low is not None and value - step < variable.low
+            at_high = variable.high is not None and value + step > variable.high
+            ends = (value if at_low else value - step, value if at_high else value + step)
             change = evaluate(index, ends[1]) - evaluate(index, ends[0])
-            slopes[:, index] = change / ((ends[1] - ends[0]) or 1.0)
-        return slopes
+            jacobian[:, index] = change / ((ends[1] - ends[0]) or 1.0)
+        return jacobian
 
 
 class _Evaluator:
-    """The part that touches the FMU, and so may live in a worker."""
+    """Makes the FMI calls for ``Equations``, and so may live in a worker process."""
 
     def __init__(self, fmu: Fmu, folder: Path, start: Mapping[str, Value]) -> None:
         self._instance, _ = start_continuous(fmu, folder, start, None)
@@ -184,7 +181,7 @@ class _Evaluator:
         return list(self._vector)
 
     def rates(self, x: list[float], inputs: Mapping[str, float], time: float) -> list[float]:
-        self._move(x, inputs, time)
+        self._set_point(x, inputs, time)
         with as_run_errors():
             derivative_getter(self._instance)(self._vector, len(self._vector))
         return list(self._vector)
@@ -192,12 +189,12 @@ class _Evaluator:
     def values(
         self, x: list[float], inputs: Mapping[str, float], time: float, names: list[str]
     ) -> list[float]:
-        self._move(x, inputs, time)
+        self._set_point(x, inputs, time)
         if (key := tuple(names)) not in self._readers:
             self._readers[key] = self._instance.reader(names)
         return list(self._readers[key]())
 
-    def slopes(
+    def jacobian(
         self,
         x: list[float],
         inputs: Mapping[str, float],
@@ -205,15 +202,15 @@ class _Evaluator:
         unknowns: list[int],
         knowns: list[int],
     ) -> list[list[float]]:
-        self._move(x, inputs, time)
+        self._set_point(x, inputs, time)
         with as_run_errors():
-            slope = self._instance.api.getDirectionalDerivative
-            return [slope(unknowns, [known], [1.0]) for known in knowns]
+            derivative = self._instance.api.getDirectionalDerivative
+            return [derivative(unknowns, [known], [1.0]) for known in knowns]
 
     def close(self) -> None:
         self._instance.close()
 
-    def _move(self, x: list[float], inputs: Mapping[str, float], time: float) -> None:
+    def _set_point(self, x: list[float], inputs: Mapping[str, float], time: float) -> None:
         instance, api = self._instance, self._instance.api
 
         def place() -> None:

@@ -16,7 +16,7 @@ from fermloop.fmi.variables import Value
 TOLERANCE = 1e-6
 MAX_SOLVER_STEPS = 100_000
 MAX_EVENTS = 10_000
-"""State events in one step of the run; more are taken for chattering."""
+"""The limit on state events in one step of the run. More are treated as chattering."""
 
 
 def finish_event(instance: Instance) -> float:
@@ -37,7 +37,7 @@ def finish_event(instance: Instance) -> float:
 def start_continuous(
     fmu: Fmu, folder: Path, start: Mapping[str, Value], tolerance: float | None
 ) -> tuple[Instance, float]:
-    """An instance past its first event, and the time of its next."""
+    """Create an instance in continuous-time mode. Also returns its next time event."""
     instance = Instance(fmu, folder, MODEL_EXCHANGE, start, tolerance)
     try:
         return instance, finish_event(instance)
@@ -52,6 +52,8 @@ def derivative_getter(instance: Instance) -> Any:
 
 
 class ModelExchange:
+    """An ``FmuSimulation`` that integrates the FMU with CVode."""
+
     def __init__(
         self,
         fmu: Fmu,
@@ -92,7 +94,7 @@ class ModelExchange:
         return self._read()
 
     def save(self) -> None:
-        """CVode's history cannot be saved, so only a replay goes on identically."""
+        """Return None: CVode's history cannot be saved, so a resumed run replays its inputs."""
 
     def restore(self, saved: bytes, tick: int) -> None:
         raise RunError("a Model Exchange FMU has no saved state")

@@ -1,4 +1,4 @@
-"""What an exported FMU tells fermloop beyond the standard, in attributes meant for free text."""
+"""fermloop's own annotations in an exported FMU, stored in the standard's free-text attributes."""
 
 TOOL = "fermloop"
 """The ``generationTool``."""

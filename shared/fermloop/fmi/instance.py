@@ -49,6 +49,7 @@ def call_error(function: str, status: int | None = None) -> RunError:
 
 @contextmanager
 def as_run_errors() -> Iterator[None]:
+    """Turn fmpy's exception for a failed FMI call into a ``RunError``."""
     try:
         yield
     except FMICallException as error:
@@ -56,7 +57,7 @@ def as_run_errors() -> Iterator[None]:
 
 
 class Instance:
-    """An initialised FMU. ``api`` is fmpy's wrapper, for the calls that are not hot."""
+    """An initialised FMU. ``api`` is fmpy's wrapper, for calls whose speed does not matter."""
 
     def __init__(
         self,
@@ -130,7 +131,7 @@ class Instance:
         return read_doubles
 
     def arguments(self, references: Sequence[int], buffer: Any) -> tuple[Any, ...]:
-        """What a bare getter or setter takes."""
+        """The ctypes arguments for a C getter or setter from ``function``."""
         count = len(references)
         common = self.handle, (ctypes.c_uint * count)(*references), ctypes.c_size_t(count), buffer
         return common if self.fmu.fmi == 2 else (*common, ctypes.c_size_t(len(buffer)))

@@ -13,7 +13,10 @@ from fermloop.fmi.archive import CO_SIMULATION
 
 
 class _PartialLibrary:
-    """fmpy insists on every function of the standard, but FMUs leave out what nobody calls."""
+    """A library whose missing functions fail only when called.
+
+    fmpy looks up every function of the standard, but many FMUs leave some out.
+    """
 
     def __init__(self, dll: Any) -> None:
         self._dll, self._handle = dll, dll._handle
@@ -32,7 +35,7 @@ class _PartialLibrary:
 
 @cache
 def load(fmi: int, interface: str, folder: Path, identifier: str, token: str) -> Any:
-    """fmpy's wrapper, as a pattern to copy: loading takes far longer than instantiating."""
+    """fmpy's wrapper of the library. Loading is slow, so each instance copies this one."""
     kinds = {2: (fmi2.FMU2Model, fmi2.FMU2Slave), 3: (fmi3.FMU3Model, fmi3.FMU3Slave)}
     wrapper = kinds[fmi][interface == CO_SIMULATION]
 

@@ -24,7 +24,7 @@ class FmuSimulation(Protocol):
         """Set inputs or tunable parameters at the present tick, and return the ``reads``."""
 
     def save(self) -> bytes | None:
-        """None where a restored FMU could not go on identically."""
+        """The serialised state, or None if a restored FMU would not continue identically."""
 
     def restore(self, saved: bytes, tick: int) -> None: ...
 
@@ -41,7 +41,7 @@ def simulate(
     interface: str | None = None,
     tolerance: float | None = None,
 ) -> FmuSimulation:
-    """``start`` comes from ``start_values``; ``time_unit`` is the ticks in one of the FMU's."""
+    """Start an FMU with ``start`` from ``start_values``. Its time unit is ``time_unit`` ticks."""
     interface = fmu.interface(interface)
     kind: type[FmuSimulation] = CoSimulation
     if interface != CO_SIMULATION:
@@ -54,7 +54,7 @@ def simulate(
 
 
 class CoSimulation:
-    """The hot path of a run: bare C calls on buffers that are made once."""
+    """An ``FmuSimulation`` by Co-Simulation. For speed, it calls C on preallocated buffers."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Unpacks an FMU once per process, and sees that the folder goes away again."""
+"""Unpacks an FMU once per process into a temporary folder, and removes it again."""
 
 import atexit
 import os
@@ -99,7 +99,7 @@ def _lock_folder(folder: Path) -> None:
 
 
 def _remove_abandoned() -> None:
-    """Clear what processes of this user left when they were killed."""
+    """Remove the folders that this user's killed processes left behind."""
     if sys.platform != "win32":
         import fcntl
 

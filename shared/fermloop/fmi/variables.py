@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,7 +94,7 @@ class FmuVariable:
 
 
 def read_variables(description: Any) -> dict[str, FmuVariable]:
-    """From fmpy's model description."""
+    """The scalar variables of fmpy's model description, by name."""
     if sum(math.prod(v.shape) for v in description.modelVariables) > MAX_VARIABLES:
         raise InputError(f"it has over {MAX_VARIABLES:,} variables", "Export a smaller model.")
     return {each.name: each for source in description.modelVariables for each in _scalars(source)}
@@ -155,7 +155,7 @@ def start_values(
 ) -> dict[str, Value]:
     """Checked values by scalar name. A list sets a whole array. Errors carry the name as key."""
     values: dict[str, Value] = {}
-    # An element that is named goes before the list that covers it.
+    # Lists are applied first, so that a named element overrides its list.
     for name in sorted(given, key=lambda name: name in variables):
         with under(name):
             for variable, value in _per_element(variables, name, given[name]):
@@ -193,6 +193,11 @@ def _flat(value: Any) -> list[Any]:
     return [value]
 
 
+def start_parameter(state: str, names: Container[str]) -> str | None:
+    """The name that by convention sets the start of ``state``, if it is among ``names``."""
+    return next((state + end for end in ("0", "_0", "_start") if state + end in names), None)
+
+
 def _why_not_settable(
     variables: Mapping[str, FmuVariable], variable: FmuVariable
 ) -> tuple[str, str]:
@@ -202,7 +207,6 @@ def _why_not_settable(
         return f"is of type {variable.type}, which cannot be set", "Remove it."
     what = "a constant" if variable.variability == "constant" else "computed by the FMU"
     settable = [v.name for v in variables.values() if v.settable]
-    starts = [variable.name + end for end in ("0", "_0", "_start")]
-    first = next((name for name in starts if name in settable), None)
+    first = start_parameter(variable.name, settable)
     hint = f"Set its start value, '{first}'." if first else suggest(variable.name, settable)
     return f"cannot be set, since it is {what}", hint

@@ -1,4 +1,4 @@
-"""Private: the one reader for CSV, TSV and xlsx tables."""
+"""The reader for measured data in CSV, TSV and xlsx files."""
 
 from fermloop.tables.profile import read_profile
 

@@ -19,7 +19,7 @@ class Column(NamedTuple):
     """The header without its unit."""
     unit: str
     guessed: bool = False
-    """The unit is only how the name ends, as in ``time_h``, and could be an index (``k_s``)."""
+    """Whether the unit is only a suffix, as in ``time_h``, that could be an index (``k_s``)."""
 
 
 def make_column(position: int, header: str, unit_cell: str) -> Column:
@@ -43,11 +43,12 @@ def make_column(position: int, header: str, unit_cell: str) -> Column:
 
 
 def name_key(name: str) -> str:
+    """The form in which names are compared: without case, spaces and punctuation."""
     return re.sub(r"[\s_.-]+", "", clean_cell(name).casefold())
 
 
 def matching(columns: Sequence[Column], wanted: str) -> list[Column]:
-    """The closest kind of match wins: to the letter, without the unit, then in any case."""
+    """The columns called ``wanted``. An exact match wins over one that ignores case."""
     wanted = clean_cell(wanted)
     if re.fullmatch(r"#[0-9]{1,6}", wanted):
         return [column for column in columns if column.position == int(wanted[1:]) - 1]
@@ -70,7 +71,7 @@ def one_column(columns: Sequence[Column], wanted: str, remarks: Remarks, hint: s
 
 
 def replicates(columns: Sequence[Column], headers: Sequence[str], remarks: Remarks) -> list[Column]:
-    """The columns that a user named, where ``*`` stands for any text."""
+    """The columns that match ``headers``, in which ``*`` stands for any text."""
     found: list[Column] = []
     for header in headers:
         start, star, end = clean_cell(header).partition("*")

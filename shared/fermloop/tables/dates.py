@@ -1,4 +1,4 @@
-"""Timestamps in the forms that exports use. Where 01/02 could be two days, nothing is guessed."""
+"""Reads timestamps in the usual forms. An ambiguous date such as 01/02 is refused."""
 
 import re
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ _HOUR = timedelta(hours=1)
 class Timestamps(NamedTuple):
     moments: list[datetime | None]
     certain: bool
-    """False where the rows' distances are sure but their calendar day is not."""
+    """False if the intervals between the rows are known, but the calendar day is ambiguous."""
 
 
 def is_timestamp(cell: str) -> bool:
@@ -111,6 +111,7 @@ def read_timestamps(
 
 
 def _elapsed(moments: Sequence[datetime | None]) -> list[timedelta]:
+    """The time of each known moment since the first."""
     known = [moment for moment in moments if moment]
     return [moment - known[0] for moment in known]
 

@@ -1,4 +1,4 @@
-"""From a file to rows of text cells."""
+"""Splits a delimited text file into rows of text cells."""
 
 import csv
 import io
@@ -18,7 +18,7 @@ MAX_BYTES = 64_000_000
 MAX_CELLS = 10_000_000
 MAX_COLUMNS = 2_000
 
-# In order of trust: a comma also occurs inside numbers, and a space inside anything.
+# In order of preference: a comma also occurs inside numbers, and a space inside anything.
 _SEPARATORS = "\t;|, "
 _SAMPLE_ROWS = 500
 
@@ -29,28 +29,30 @@ class GridRow(NamedTuple):
 
 
 class Grid(NamedTuple):
+    """A file's non-empty rows, before the header and the data are told apart."""
+
     rows: list[GridRow]
-    """Without the empty ones."""
     separator: str = ""
     open_ended: bool = False
     """No line break follows the last row, as when a file is copied while it is written."""
 
 
 def is_value(cell: str) -> bool:
+    """Whether a cell holds a number, a time of day or a timestamp."""
     return bool(split_number(cell) or CLOCK.fullmatch(cell) or is_timestamp(cell))
 
 
 def clean_cell(cell: str) -> str:
-    """Without the padding, full-width forms and invisible marks that editors leave."""
+    """Remove the padding, full-width forms and invisible marks that editors leave."""
     if not cell.isascii():
-        # Folding would turn 10³ into 103.
+        # NFKC normalisation would turn 10³ into 103.
         cell = re.sub(r"(?<=[0-9])(?=[⁰¹²³⁴-⁹⁻¼-¾])", "^", cell)
         cell = re.sub("[\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFKC", cell))
     return cell.strip()
 
 
 def nonempty_rows(rows: Iterator[GridRow], remarks: Remarks) -> list[GridRow]:
-    """The rows that hold something, within the limits."""
+    """Drop the empty rows, and refuse a file that is over the size limits."""
     kept, count = [], 0
     for row in rows:
         count += len(row.cells) or 1

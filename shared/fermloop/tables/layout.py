@@ -1,4 +1,4 @@
-"""Find the table in a grid: below titles, with name and unit rows, above totals."""
+"""Finds the header, the units and the data rows among titles, comments and totals."""
 
 import re
 from collections import Counter
@@ -22,14 +22,14 @@ _SUMMARY = re.compile(
 class TableLayout(NamedTuple):
     columns: list[Column]
     rows: list[GridRow]
-    """Each has a cell for every column."""
+    """The data rows, each with a cell for every column."""
 
 
 def find_layout(grid: Grid, remarks: Remarks) -> TableLayout:
     rows = grid.rows
     if not rows:
         raise remarks.error("is empty", "Export it again.")
-    numeric = _value_columns(rows)
+    numeric = _numeric_columns(rows)
     top = _names_row(rows[:_SAMPLE_ROWS], numeric, remarks)
     start = next(i for i in range(top + 1, len(rows)) if _holds_values(rows[i], numeric))
     names, below = rows[top], rows[top + 1 : start]
@@ -42,9 +42,9 @@ def find_layout(grid: Grid, remarks: Remarks) -> TableLayout:
     if not grid.separator:
         width = max(len(row.cells) for row in (names, *body))
     else:
-        body = _without_ragged(body, names, grid.separator, remarks)
+        body = _check_row_lengths(body, names, grid.separator, remarks)
     if grid.open_ended and body[-1:] == rows[-1:]:
-        _note_cut_number(body, remarks)
+        _note_truncated_number(body, remarks)
     headers, unit_cells = _padded(names, width).cells, _padded(units, width).cells
     headers[0] = re.sub(r"^#\s*(?=\w)", "", headers[0])
     columns = [make_column(i, headers[i], unit_cells[i]) for i in range(width)]
@@ -56,37 +56,37 @@ def _padded(row: GridRow, width: int) -> GridRow:
     return GridRow(row.line, (row.cells + [""] * missing)[:width]) if missing else row
 
 
-def _value_columns(rows: list[GridRow]) -> list[int]:
-    """The columns of numbers and times, judged from the end, where no title is."""
-    balance: Counter[int] = Counter()
+def _numeric_columns(rows: list[GridRow]) -> list[int]:
+    """The columns of numbers and times, judged from the last rows to avoid the titles."""
+    votes: Counter[int] = Counter()
     for row in rows[-_SAMPLE_ROWS:]:
         kinds = {i: is_value(cell) for i, cell in enumerate(row.cells) if not is_missing(cell)}
         if any(kinds.values()):
-            balance.update({i: 2 if kind else -1 for i, kind in kinds.items()})
-    return sorted(index for index, count in balance.items() if count > 0)
+            votes.update({i: 2 if kind else -1 for i, kind in kinds.items()})
+    return sorted(index for index, count in votes.items() if count > 0)
 
 
 def _count(row: GridRow, numeric: list[int]) -> tuple[int, int]:
-    """The values and the words that a row has where values belong."""
+    """How many values and how many words a row has in the numeric columns."""
     cells = [row.cells[i] for i in numeric if i < len(row.cells) and not is_missing(row.cells[i])]
     values = sum(map(is_value, cells))
     return values, len(cells) - values
 
 
 def _holds_values(row: GridRow, numeric: list[int]) -> bool:
-    """The "1" of a pure number in a row of units is no value."""
+    """Whether this is a data row. The unit "1" in a row of units does not make it one."""
     values, words = _count(row, numeric)
     return values > 0 and not (words and all(map(_looks_like_unit, filter(None, row.cells))))
 
 
 def _names_row(rows: list[GridRow], numeric: list[int], remarks: Remarks) -> int:
-    """Of the rows of words ahead of the data, the last among those that name most columns."""
+    """The index of the header: the last row above the data that names the most columns."""
     counts = [_count(row, numeric) for row in rows]
     filled = [i for i, row in enumerate(rows) if _holds_values(row, numeric)]
     if not filled:
         hint = "It needs a row of names, then a row for each time."
         raise remarks.error("has no rows of numbers", hint)
-    # One or two rows of export details can look like data, but hardly three on end.
+    # One or two rows of export details can look like data, but hardly three in a row.
     data = [values > max(words, 1) for values, words in counts]
     end = next((i for i in filled if sum(data[i : i + 3]) == 3), filled[-1])
     labels: dict[tuple[str, ...], int] = {}
@@ -119,7 +119,7 @@ def _holds_units(row: GridRow) -> bool:
 
 
 def _all_units(row: GridRow, numeric: list[int]) -> bool:
-    """Proof enough for a row that stands where no units are expected."""
+    """A stricter test than ``_holds_units``, for a row where no units are expected."""
     cells = [row.cells[i] for i in numeric if i < len(row.cells) and row.cells[i]]
     known = sum(is_unit(cell.strip("()[]")) and not is_value(cell) for cell in cells)
     return known >= 2 and all(map(_looks_like_unit, cells))
@@ -156,13 +156,13 @@ def _body(
 
 
 def _is_summary(row: GridRow, before: list[GridRow]) -> bool:
-    """It starts with a word such as "Total", which the rows before do not have there."""
+    """Whether the row starts with a word such as "Total" that earlier rows lack."""
     index, cell = next((i, cell) for i, cell in enumerate(row.cells) if cell)
     usual = any(other.cells[index : index + 1] == [cell] for other in before[:_SAMPLE_ROWS])
     return bool(_SUMMARY.fullmatch(cell)) and not usual
 
 
-def _without_ragged(
+def _check_row_lengths(
     rows: list[GridRow], names: GridRow, separator: str, remarks: Remarks
 ) -> list[GridRow]:
     width = len(names.cells)
@@ -171,7 +171,7 @@ def _without_ragged(
         if any(row.cells[width:]) or (separator == " " and len(row.cells) < width):
             cause = f"has {len(row.cells)} cells, but line {names.line} names {width} columns"
             commas = "If commas are decimal marks too, save it with semicolons."
-            raise remarks.error(cause, commas if separator == "," else "Mend the row.", row.line)
+            raise remarks.error(cause, commas if separator == "," else "Correct the row.", row.line)
     # R numbers its rows in a column without a name. A separator at each row's end looks the same.
     numbered = (row.cells[0] == str(n) and len(row.cells) > width for n, row in enumerate(rows, 1))
     if len(rows) > 1 and all(numbered):
@@ -186,8 +186,8 @@ def _without_ragged(
     return rows
 
 
-def _note_cut_number(rows: list[GridRow], remarks: Remarks) -> None:
-    """A row that is cut inside its last number still has all its cells."""
+def _note_truncated_number(rows: list[GridRow], remarks: Remarks) -> None:
+    """Note a last number that may be truncated, which the count of cells cannot show."""
     *before, last = (row.cells[-1] for row in rows[-9:])
     if is_value(last) and len(last) < min(map(len, filter(is_value, before)), default=0):
         text = f"the file ends on '{last}', shorter than the numbers above: check that it is whole"

@@ -1,4 +1,4 @@
-"""Numbers with either decimal mark. Where 1,234 could be read both ways, nothing is guessed."""
+"""Reads numbers with either decimal mark. An ambiguous one such as 1,234 is refused."""
 
 import math
 import re
@@ -55,6 +55,7 @@ def split_number(cell: str) -> tuple[str, str] | None:
 
 
 def _decimal_mark(digits: str) -> str:
+    """The only decimal mark with which these digits are a number, or '' if both fit."""
     point, comma = _FORMS["."].fullmatch(digits), _FORMS[","].fullmatch(digits)
     return "" if point and comma else "." if point else ","
 
@@ -75,9 +76,9 @@ def read_numbers(
     remarks: Remarks,
     *,
     given: str | None,
-    elsewhere: set[str],
+    file_marks: set[str],
 ) -> Numbers:
-    """One column. ``given`` is the user's word for the decimal mark, ``elsewhere`` the file's."""
+    """Read a column. ``given`` is the user's decimal mark, ``file_marks`` those in the file."""
 
     def line(cell: str) -> int:
         return lines[cells.index(cell)]
@@ -94,9 +95,9 @@ def read_numbers(
             cause = f"'{cell}' in '{header}' has a decimal {_NAMES[other]}, but {reason} a "
             raise remarks.error(cause + _NAMES[mark], "Use one decimal mark.", line(cell))
     if not mark:
-        mark = next(iter(elsewhere), ".")
+        mark = next(iter(file_marks), ".")
         for cell, (digits, _) in found.items():
-            if _AMBIGUOUS.fullmatch(digits) and elsewhere != {digits[-4]}:
+            if _AMBIGUOUS.fullmatch(digits) and file_marks != {digits[-4]}:
                 small, large = to_float(digits, digits[-4]), int(digits[:-4] + digits[-3:])
                 cause = f"'{cell}' in '{header}' could be {small:g} or {large}"
                 hint = "Name the decimal mark: --decimal point or --decimal comma."

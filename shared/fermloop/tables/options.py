@@ -1,4 +1,4 @@
-"""What a user can say about a table, and what the reader says back."""
+"""The options for reading a table, and the notes and errors that reading produces."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -13,11 +13,11 @@ class TableOptions:
     """How to read a table, where the file alone does not tell. Each field has a flag."""
 
     columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
-    """Name to header. Several headers, or one with ``*``, are replicates and are averaged."""
+    """The header for each name. Several, or one with ``*``, are averaged as replicates."""
     units: Mapping[str, str] = field(default_factory=dict)
-    """Name to the unit that its column is in. Overrides the file."""
+    """The unit of each name's column. It overrides the unit in the file."""
     where: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
-    """Header to the value, or values, of the rows to keep."""
+    """Keep only the rows that have one of these values under each header."""
     start: str | None = None
     """The window's first time, as ``"2 h"`` or ``"2025-03-14 09:00"``."""
     end: str | None = None
@@ -25,14 +25,14 @@ class TableOptions:
     decimal: Literal["point", "comma"] | None = None
     dates: Literal["day-first", "month-first", "year-first"] | None = None
     time_zone: str | None = None
-    """Of timestamps that carry no offset, as ``"Europe/Berlin"``."""
+    """The zone of timestamps without a UTC offset, such as ``"Europe/Berlin"``."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, "point", "comma"):
-            raise InputError(f"'{self.decimal}' is no decimal mark", "Say point or comma.")
+            raise InputError(f"'{self.decimal}' is not a decimal mark", "Give point or comma.")
         if self.dates not in (None, "day-first", "month-first", "year-first"):
-            hint = "Say day-first, month-first or year-first."
-            raise InputError(f"'{self.dates}' is no order of dates", hint)
+            hint = "Give day-first, month-first or year-first."
+            raise InputError(f"'{self.dates}' is not a date order", hint)
 
 
 def as_list(value: str | Sequence[str]) -> list[str]:
@@ -41,13 +41,13 @@ def as_list(value: str | Sequence[str]) -> list[str]:
 
 @dataclass
 class Remarks:
-    """Collects what was skipped or assumed in one file, and words its errors."""
+    """Collects notes on what was skipped or assumed in one file, and builds its errors."""
 
     file: str
     strict: bool = False
-    """Set where nobody would see a note: a doubt is then an error."""
+    """Treat irregular rows and cells as errors, for callers that cannot show notes."""
     role: str = ""
-    """What flags for this file start with, where a command reads a second one."""
+    """The prefix of this file's flags, such as 'samples', if it is a command's second file."""
     notes: list[str] = field(default_factory=list)
 
     def note(self, text: str, lines: Sequence[int] = ()) -> None:
@@ -59,7 +59,7 @@ class Remarks:
             self.notes.append(text)
 
     def note_or_raise(self, cause: str, action: str, lines: Sequence[int]) -> None:
-        """Rows or cells that the reader had to pass over or complete, if there are any."""
+        """Note irregular ``lines`` and the ``action`` taken, or raise in strict mode."""
         if lines and self.strict:
             raise self.error(cause, "Correct or remove it.", lines[0])
         if lines:

@@ -10,7 +10,7 @@ from fermloop.tables.table import DataTable
 
 MAX_POINTS = 20_000
 
-# A scenario has keys where the commands have flags.
+# The reader's hints name flags. In a scenario they are replaced by these, which name keys.
 _SCENARIO_HINTS = {
     "--unit time": "Add 'time_unit: h' (or min, s, d), or write the header as 'time [h]'.",
     "--column time": "Name it with 'time: HEADER'.",
@@ -23,7 +23,7 @@ _SCENARIO_HINTS = {
 def read_profile(
     path: Path, *, time: str | None, column: str | None, time_unit: str | None
 ) -> list[tuple[int, float]]:
-    """Rising ticks with their values. Two rows with the same time make a step."""
+    """The (tick, value) points in rising order. Two rows with the same time make a step."""
     headers = {name: header for name, header in (("time", time), ("value", column)) if header}
     options = TableOptions(columns=headers, units={"time": time_unit} if time_unit else {})
     try:

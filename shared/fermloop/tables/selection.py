@@ -37,6 +37,7 @@ def filter_rows(
 
 
 def label_key(cell: str) -> str:
+    """The form in which labels are compared, so that R1 equals r1, and 1 equals 1.0."""
     return re.sub(r"(?<=\d)[.,]0+$|\.$", "", clean_cell(cell).casefold())
 
 
@@ -47,7 +48,7 @@ def time_order(
     options: TableOptions,
     remarks: Remarks,
 ) -> list[int]:
-    """The positions of the rows, earliest first. Refuses to mix reactors unasked."""
+    """The positions of the rows, earliest first. Refuses a file that mixes several runs."""
     order = list(range(len(rows)))
     filtered = [one_column(columns, header, remarks) for header in options.where]
     if any(len(as_list(values)) > 1 for values in options.where.values()):

@@ -28,10 +28,10 @@ class Series(NamedTuple):
 
 
 class DataTable:
-    """Reads a CSV, TSV or xlsx file. ``notes`` grows as columns are asked for.
+    """A CSV, TSV or xlsx file of measurements, whose columns are read on demand.
 
-    ``hours`` never falls, but may repeat. With ``strict``, what would be skipped or assumed
-    with a note is an error.
+    ``hours`` is sorted, and may repeat a time. ``notes`` grows as columns are read. With
+    ``strict``, anything that would be skipped or assumed with a note is an error.
     """
 
     def __init__(
@@ -92,7 +92,7 @@ class DataTable:
         return name in self.options.columns or self._first_present(name, aliases) is not None
 
     def numeric_columns(self) -> list[Column]:
-        """Those besides the time in which numbers outweigh words."""
+        """The columns, apart from the time, that hold at least as many numbers as words."""
 
         def is_numeric(column: Column) -> bool:
             cells = (row.cells[column.position] for row in self._rows)
@@ -113,7 +113,7 @@ class DataTable:
     ) -> Series:
         """The column that is called or mapped to ``name``, in ``unit`` or else in its own.
 
-        With ``sparse``, empty cells are expected and pass without a word.
+        With ``sparse``, empty cells are expected and get no note.
         """
         if name in self.options.columns:
             columns = replicates(self.columns, as_list(self.options.columns[name]), self.remarks)
@@ -167,7 +167,7 @@ class DataTable:
         lines = [row.line for row in self._rows]
         given = self.options.decimal
         return read_numbers(
-            column.header, cells, lines, self.remarks, given=given, elsewhere=self._marks
+            column.header, cells, lines, self.remarks, given=given, file_marks=self._marks
         )
 
     def _select_rows(self, hours: list[float]) -> None:
@@ -204,7 +204,7 @@ class DataTable:
 def labels_in(
     path: str | PathLike[str], options: TableOptions, header: str, *, required: bool = True
 ) -> list[str]:
-    """The runs that are stacked in a file, by their values in one column."""
+    """The distinct labels under ``header``: one for each run that is stacked in the file."""
     remarks = Remarks(str(path))
     columns, rows = find_layout(_read_grid(Path(path), options, remarks), remarks)
     if not required and not matching(columns, header):

@@ -23,16 +23,20 @@ _LONGEST_WITHOUT_UNIT = 500
 
 
 class Times(NamedTuple):
+    """A table's time axis."""
+
     column: Column
     hours: list[float]
     """NaN for a row without a time."""
     origin: datetime | None = None
-    """The moment of 0 h, where the file tells it beyond doubt."""
+    """The date and time of 0 h, if the file gives it unambiguously."""
     stamped: bool = False
     """Whether 0 h is merely the first row, because the file has only timestamps."""
 
 
 class TimeReader:
+    """Chooses the time column, and reads elapsed numbers, clock times or timestamps from it."""
+
     def __init__(
         self,
         columns: Sequence[Column],
@@ -99,7 +103,7 @@ class TimeReader:
         return choices[0]
 
     def _note_other_time_columns(self, chosen: Column) -> None:
-        """Trend exports give each signal a time column of its own."""
+        """Note further time columns, as in trend exports that give each signal its own."""
 
         def stem(column: Column) -> str:
             return re.sub(r"\d+$", "", name_key(column.name.partition("[")[0]))
@@ -218,7 +222,7 @@ def window_edge(text: str, origin: datetime | None, options: TableOptions, flag:
 
 def hours_between(origin: datetime | None, moment: datetime | None, where: str) -> float:
     if origin is None or moment is None:
-        cause = "a timestamp cannot be placed, since one side has no certain calendar date"
+        cause = "timestamps cannot be compared, since one side has no certain calendar date"
         raise InputError(cause, "Use elapsed time for both, or give --dates.", where=where)
     if (origin.tzinfo is None) != (moment.tzinfo is None):
         cause = "timestamps with and without a UTC offset cannot be compared"

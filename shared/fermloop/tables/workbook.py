@@ -1,4 +1,4 @@
-"""From an xlsx workbook to rows of text cells."""
+"""Reads an xlsx workbook into rows of text cells."""
 
 import re
 import warnings
@@ -16,7 +16,7 @@ MAX_UNPACKED_BYTES = 200_000_000
 
 
 def is_workbook(path: Path, remarks: Remarks) -> bool:
-    """By content, since exports often have the wrong extension."""
+    """Decide by the content, since exports often have the wrong extension."""
     try:
         with path.open("rb") as file:
             start = file.read(4)

@@ -18,13 +18,16 @@ if TYPE_CHECKING:
 
 File = Annotated[Path, Argument(metavar="FILE", help="A CSV, TSV or xlsx table.")]
 Density = Annotated[
-    float | None, Option("--density", metavar="KG/L", help="The broth's, to go from L to kg.")
+    float | None,
+    Option("--density", metavar="KG/L", help="The broth's density, to convert L to kg."),
 ]
 _Many = list[str] | None
 
 
 @dataclass
 class TableFlags:
+    """The flags that say how to read a table, as typer parsed them."""
+
     column: Annotated[
         _Many,
         Option("--column", metavar="NAME=HEADER", help="The column for NAME. Repeat to average."),
@@ -33,29 +36,36 @@ class TableFlags:
         _Many, Option("--unit", metavar="NAME=UNIT", help="The unit that NAME's column is in.")
     ] = None
     where: Annotated[
-        _Many, Option("--where", metavar="HEADER=VALUE", help="Keep these rows, as of one reactor.")
+        _Many, Option("--where", metavar="HEADER=VALUE", help="Keep only the rows with this value.")
     ] = None
     start: Annotated[
-        str | None, Option("--from", metavar="TIME", help="As '2 h' or '2025-03-14 09:00'.")
+        str | None,
+        Option("--from", metavar="TIME", help="Skip earlier rows: '2 h' or '2025-03-14 09:00'."),
     ] = None
-    end: Annotated[str | None, Option("--to", metavar="TIME", help="The window's end.")] = None
-    sheet: Annotated[_Many, Option("--sheet", metavar="NAME", help="Of a workbook.")] = None
+    end: Annotated[str | None, Option("--to", metavar="TIME", help="Skip later rows.")] = None
+    sheet: Annotated[_Many, Option("--sheet", metavar="NAME", help="The workbook's sheet.")] = None
     decimal: Annotated[
-        _Many, Option("--decimal", metavar="point|comma", help="Where 1,234 is ambiguous.")
+        _Many,
+        Option("--decimal", metavar="point|comma", help="The decimal mark, if 1,234 is ambiguous."),
     ] = None
     dates: Annotated[
         str | None,
         Option("--dates", metavar="ORDER", help="day-first, month-first or year-first."),
     ] = None
     time_zone: Annotated[
-        str | None, Option("--time-zone", metavar="ZONE", help="Of timestamps, as Europe/Berlin.")
+        str | None,
+        Option("--time-zone", metavar="ZONE", help="The timestamps' zone, such as Europe/Berlin."),
     ] = None
 
     def options(self) -> "TableOptions":
         return self.split("", ())[0]
 
     def split(self, role: str, names: Collection[str]) -> tuple["TableOptions", "TableOptions"]:
-        """For the main file, and for a second one that takes ``role.`` flags and ``names``."""
+        """The options of the main file, and those of a second one.
+
+        A flag goes to the second file if its value starts with ``role.``, or is about one of
+        ``names``.
+        """
         from fermloop.tables.options import TableOptions
 
         def part(flag: str, second: bool, own: Collection[str] = ()) -> list[str]:
@@ -94,7 +104,7 @@ def pairs(flag: str, texts: Sequence[str] | None) -> dict[str, list[str]]:
 
 
 def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
-    """Puts the table flags in the place of the command's first argument."""
+    """Decorate a command: its first argument, a ``TableFlags``, becomes the table flags."""
     own = list(inspect.signature(command).parameters.values())[1:]
     shared = inspect.signature(TableFlags).parameters
 
@@ -110,7 +120,7 @@ def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
 
 @contextmanager
 def folder_for(out: Path | None, *words: str) -> Iterator[Path]:
-    """``out``, or a new folder that does not stay behind empty."""
+    """Yield ``out``, or a new folder under runs/ that is removed again if it stays empty."""
     from fermloop.results.run_folder import fresh_folder
 
     folder = out or fresh_folder(RUNS, *words)
@@ -124,6 +134,8 @@ def folder_for(out: Path | None, *words: str) -> Iterator[Path]:
 
 
 class CommandResult(Protocol):
+    """What the results of ``fit``, ``identify`` and ``replay`` have in common."""
+
     notes: list[str]
     warnings: list[str]
     folder: Path | None

@@ -1,4 +1,4 @@
-"""From a model file to an FMU."""
+"""Compiles a model and packs it as an FMU."""
 
 import hashlib
 import io
@@ -51,7 +51,7 @@ def archives(
     layout = VariableLayout(model)
     runtime = sorted((FMU_SOURCES / "runtime").glob("*.[ch]"))
     sources = {path.name: path.read_text("utf-8").encode() for path in runtime}
-    # The token also guards saved states, so it covers everything that gives them meaning.
+    # A saved state is accepted only under the same token, so the token covers all the C source.
     header = model_header(layout)
     digest = hashlib.sha256(b"".join([header.encode(), *sources.values()])).digest()
     token = f"{{{uuid.UUID(bytes=digest[:16])}}}"
@@ -105,7 +105,7 @@ def load_model(path: Path) -> Model:
 
 
 def write(path: Path, content: bytes) -> None:
-    """Replace the file in one move, so that a run never opens half an FMU."""
+    """Replace the file atomically, so that a run never opens half an FMU."""
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

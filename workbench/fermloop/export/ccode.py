@@ -85,7 +85,7 @@ def _row(variable: ModelVariable) -> str:
 
 
 def _needs_clamping(state: ModelVariable) -> bool:
-    """A rate that vanishes at the limit needs no stop, and so stays smooth for analysis."""
+    """Whether a state's rate can cross a limit. If not, it stays smooth for analysis."""
     limits = [limit for limit in (state.low, state.high) if limit is not None]
     try:
         return any(
@@ -97,6 +97,7 @@ def _needs_clamping(state: ModelVariable) -> bool:
 
 
 def _tangent(layout: VariableLayout, printer: "_Printer") -> list[str]:
+    """The C statements for the directional derivatives."""
     at = layout.references
     knowns = layout.having("time", "state", "input", "delayed")
     terms = [
@@ -113,7 +114,7 @@ def _tangent(layout: VariableLayout, printer: "_Printer") -> list[str]:
 
 
 def _derivative_by(expression: Expression, symbol: Expression) -> Expression:
-    """The derivative, with none taken across a jump."""
+    """The derivative, taken as zero at a discontinuity."""
     slope = expression.diff(symbol)
     for jump in (sympy.DiracDelta, sympy.Subs, sympy.Derivative):
         slope = slope.replace(jump, lambda *_: sympy.S.Zero)

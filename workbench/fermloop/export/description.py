@@ -83,7 +83,7 @@ def _interfaces(root: Element, layout: VariableLayout, fmi: int) -> None:
 
 
 def _reference(layout: VariableLayout, name: str, fmi: int) -> int:
-    """FMI 2.0 points at a variable by its place from 1, and 3.0 by its value reference."""
+    """FMI 2.0 refers to a variable by its position from 1, and 3.0 by its value reference."""
     return layout.references[name] + (fmi == 2)
 
 
@@ -134,7 +134,7 @@ def _structure(structure: Element, layout: VariableLayout, fmi: int) -> None:
 
 
 def _dependencies(layout: VariableLayout, unknown: ModelVariable, fmi: int) -> str:
-    """Other tools find from these that a loop around the FMU is not algebraic."""
+    """What a variable depends on, which tells other tools that a loop is not algebraic."""
     names = set() if unknown.role == "state" else layout.knowns(unknown.expression)
     return " ".join(
         str(_reference(layout, variable.name, fmi))

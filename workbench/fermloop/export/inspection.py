@@ -119,7 +119,7 @@ def _location(fmu: Fmu, folder: Path) -> str:
 
 
 def _settings(section: str, variables: list[FmuVariable]) -> list[str]:
-    """In comments: an FMU may refuse to be given even its own start value."""
+    """The start values, commented out because an FMU may refuse even its own."""
     if not variables:
         return []
     lines = [f"  # {section}:"]

@@ -8,7 +8,7 @@ MAX_STATES = 200
 
 
 class VariableLayout:
-    """Time, the states, their derivatives, then the rest, as the C runtime expects."""
+    """A model's variables in the C runtime's order: time, states, derivatives, the rest."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -36,7 +36,7 @@ class VariableLayout:
         return [variable for variable in self.variables if variable.role in roles]
 
     def knowns(self, expression: Expression) -> set[str]:
-        """The names of the time, states, inputs and parameters that an expression rests on."""
+        """The names of the time, states, inputs and parameters that an expression uses."""
         names: set[str] = set()
         for symbol in expression.free_symbols:
             variable = self.variables[self.references[symbol.name]]

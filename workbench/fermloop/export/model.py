@@ -209,7 +209,8 @@ class Model:
         variable = self._variables.get(str(symbol))
         if variable is None or variable.role != role:
             raise InputError(
-                f"'{symbol}' is no {role} of the model", f"Pass what model.{role}() returned."
+                f"'{symbol}' is not among the {role}s of the model",
+                f"Pass what model.{role}() returned.",
             )
         return variable
 

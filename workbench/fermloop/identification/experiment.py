@@ -1,4 +1,4 @@
-"""One experiment's files, as the FMU's inputs and the values it should put out."""
+"""Reads an experiment's files into the FMU's inputs and its measured outputs."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -36,7 +36,7 @@ class TimeSeries(NamedTuple):
 
 
 class ExperimentData(NamedTuple):
-    """Time counts from the start of the simulation."""
+    """An experiment's measurements and inputs, with time from the start of the simulation."""
 
     name: str
     measured: dict[str, TimeSeries]
@@ -104,7 +104,7 @@ def check_measured(measure: Sequence[str], recordings: Sequence[ExperimentData],
 
 
 def _variables_in(table: DataTable, fmu: Fmu) -> list[str]:
-    """Mapped names, inputs and outputs in any case, and other variables to the letter."""
+    """The variables that have a column. Only inputs and outputs match in any case."""
     names = [name for name in table.options.columns if name != "time"]
     taken = {header for headers in table.options.columns.values() for header in as_list(headers)}
     ports = {name_key(v.name): v.name for v in fmu.having("input") + fmu.having("output")}

@@ -1,4 +1,4 @@
-"""An FMU's parameters from one or several experiments."""
+"""``fit``: reads the experiments, estimates an FMU's parameters and writes the folder."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The distance between a model and all measurements, and the searches that shorten it."""
+"""The weighted error between a model and all measurements, and the searches that minimise it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -21,7 +21,7 @@ class Noise(NamedTuple):
 
 
 class FitProblem:
-    """``model`` gives the values for all ``traces``, end to end."""
+    """A parameter estimation problem. ``model`` returns the values of all ``traces``, joined."""
 
     def __init__(
         self,
@@ -55,7 +55,7 @@ class FitProblem:
         return self._last[1]
 
     def least_squares(self, start: Array) -> Array:
-        """Maximum likelihood: each signal's weight follows from its residuals, in rounds."""
+        """Maximum likelihood: alternate between fitting and estimating each signal's noise."""
         values = self._solve(start, lambda errors: errors / self._sigmas)
         for _ in range(8):
             before, self._sigmas = self._sigmas, self._noise_at(values)
@@ -66,7 +66,7 @@ class FitProblem:
         return values
 
     def swarm(self, budget: int, seed: int) -> Array:
-        """Particle swarm on the IAE, with each signal in proportion to its noise or its size."""
+        """Particle swarm on the IAE, with each signal divided by its noise or its size."""
         from fermloop.studies.search import search
 
         cube, weights = UnitCube(self._unknowns), self._spans / self._sigmas
@@ -88,7 +88,7 @@ class FitProblem:
         return cube.values(np.array(best, dtype=float))
 
     def minimize_iae(self, values: Array) -> Array:
-        """The bottom of the swarm's valley in the IAE, by reweighted least squares."""
+        """Find the nearest minimum of the IAE by iteratively reweighted least squares."""
         weights = self._spans / self._sigmas
 
         def iae(point: Array) -> float:
@@ -144,7 +144,7 @@ class FitProblem:
             gtol=1e-12,
         )
         if rounds >= 200:
-            stopped = "the search had not settled when it stopped: try other start values"
+            stopped = "the search stopped before it converged: try other start values"
             self.warnings = [stopped] * (result.status == 0)
         return values(result.x)
 
@@ -161,7 +161,7 @@ class FitProblem:
             elif noise:
                 sigmas[rows] = noise.size
             elif errors is not None:
-                # A few samples can be met exactly, and must not then outweigh all others.
+                # A few samples can be fitted exactly, and must not then outweigh all others.
                 enough = count > 2 * len(self._unknowns)
                 shares = (errors / self._scales)[rows if enough else slice(None)]
                 spread = np.sqrt(

@@ -19,7 +19,7 @@ from fermloop.scenario.setups import plant_setup
 
 
 def open_plant(source: ScenarioLike, settings: Mapping[str, Any] | None) -> tuple[Scenario, Fmu]:
-    """From a scenario, or from an FMU alone, which gets an open-loop one."""
+    """Load the scenario and check its plant. An FMU alone gets an open-loop scenario."""
     scenario = load_scenario(with_scenario(source, "1 s", "1000 h"), set=settings)
     with scenario.places.locate(), closing(Plant(plant_setup(scenario))):
         return scenario, open_fmu(scenario.plant.fmu, validate=scenario.plant.validate_fmu)
@@ -28,7 +28,7 @@ def open_plant(source: ScenarioLike, settings: Mapping[str, Any] | None) -> tupl
 def with_times_of(
     scenario: Scenario, recordings: Sequence[ExperimentData], given: Mapping[str, Any]
 ) -> Scenario:
-    """An FMU's drafted scenario, as long as the longest experiment."""
+    """Make a drafted scenario as long as the longest experiment, unless the user set times."""
     end = max(trace.hours[-1] for each in recordings for trace in each.measured.values())
     seconds = max(1, round(end * HOUR / SECOND))
     times = {
@@ -41,7 +41,7 @@ def with_times_of(
 def notes_on_unused(
     scenario: Scenario, fmu: Fmu, recordings: Sequence[ExperimentData], fitted: Sequence[str]
 ) -> list[str]:
-    """Notes on what a run of the scenario would do, and the fit does not."""
+    """Notes on the inputs that have no data, and on the parts that a fit ignores."""
     notes = []
     starts = scenario.plant.parameters | scenario.plant.inputs
     if scenario.loop and scenario.loop.initial is not None:

@@ -1,4 +1,4 @@
-"""Results in words, the same in the terminal and on a page."""
+"""Formats estimates and transfer functions for the terminal and the reports."""
 
 from collections.abc import Mapping, Sequence
 

@@ -1,4 +1,4 @@
-"""A transfer function from a step test."""
+"""``identify``: reads a step test, fits a transfer function and writes the folder."""
 
 from pathlib import Path
 
@@ -35,7 +35,7 @@ def identify(
     """
     zeros = order - 1 if zeros is None else zeros
     if not 1 <= order <= MAX_ORDER:
-        raise InputError(f"{order} is no order", f"Give 1 to {MAX_ORDER}.", where="--order")
+        raise InputError(f"{order} is out of range", f"Give 1 to {MAX_ORDER}.", where="--order")
     if not 0 <= zeros < order:
         hint = f"Give 0 to {order - 1}, fewer than the poles."
         raise InputError(f"{zeros} is out of range", hint, where="--zeros")

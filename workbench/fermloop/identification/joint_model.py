@@ -57,6 +57,7 @@ class JointModel:
         self.unknowns.append(unknown)
 
     def values_for(self, index: int, values: Array) -> dict[str, float]:
+        """The parameter values that apply to one experiment."""
         return {name: float(values[place]) for name, place in self._indices[index].items()}
 
     def predict(self, values: Array) -> list[Array]:
@@ -75,11 +76,12 @@ class JointModel:
         )
         try:
             if not np.isfinite(np.concatenate(self.predict(values))).all():
-                raise RunError("it puts out values that are not finite")
+                raise RunError("some of its outputs are not finite")
         except RunError as error:
             raise RunError(f"the FMU fails with the start values: {error}. {hint}") from None
 
     def curves(self, values: Array) -> list[tuple[Array, Array]]:
+        """The model's signals on a dense time grid, for drawing."""
         found = []
         for index, recording in enumerate(self.recordings):
             dense = self._build(recording, points=400)

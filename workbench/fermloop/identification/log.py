@@ -13,7 +13,7 @@ from fermloop.tables.table import DataTable
 from fermloop.tables.units import logged_unit
 
 OXYGEN = 31.998
-"""g/mol."""
+"""The molar mass of O2 in g/mol."""
 _OUR = ("our", "sensor.our", "oxygen uptake rate")
 _WEIGHT = ("weight", "sensor.weight", "broth weight")
 BIOMASS_COLUMN = ("biomass", "sensor.biomass")
@@ -21,11 +21,13 @@ _VOLUME = ("volume", "culture volume", "liquid volume")
 
 
 class ProcessLog(NamedTuple):
+    """The signals that an estimator reads, with a value for each of the log's rows."""
+
     hours: Array
     ports: list[Port]
     values: list[Array]
     withdrawal_times: list[float]
-    """When samples made the weight drop."""
+    """The times at which samples made the weight drop."""
 
 
 def read_log(
@@ -35,7 +37,7 @@ def read_log(
     weight: float | None,
     biomass: Array | None = None,
 ) -> ProcessLog:
-    """``signals`` are named as ``sensor.NAME``, and each is the column NAME.
+    """Read each signal ``sensor.NAME`` from the column NAME.
 
     ``biomass`` holds offline results from another file, on the rows at which they arrive.
     """
@@ -48,7 +50,7 @@ def read_log(
     withdrawal_times: list[float] = []
     if {"our", "weight", "withdrawn"} & {*names}:
         if "our" in names:
-            table.series(*_OUR)  # Its absence is the first thing to hear of.
+            table.series(*_OUR)  # Report a missing OUR before a missing weight.
         weights = _weights(table, hours, density, weight)
         found["weight"] = "kg", weights
         if "our" in names:
@@ -106,7 +108,7 @@ def _biomass(table: DataTable, density: float | None) -> Array:
 
 
 def _interpolate_gaps(hours: Array, values: Array) -> Array:
-    """A weight is often logged less often than the rest, and changes slowly."""
+    """Fill gaps linearly: a weight changes slowly, and is often logged less often."""
     known = np.isfinite(values)
     return np.where(known, values, np.interp(hours, hours[known], values[known]))
 
@@ -121,7 +123,7 @@ def _oxygen_uptake(table: DataTable, weights: Array, density: float | None) -> A
         table.remarks.note(f"'{series.header}' is stuck at {known[0]:g}")
     if known.sum() < 0:
         cause = f"'{series.header}' is mostly below zero"
-        raise table.remarks.error(cause, "Uptake counts as positive: turn its sign.")
+        raise table.remarks.error(cause, "Uptake counts as positive: reverse its sign.")
     unit = logged_unit(series.unit)
     specific = unit is not None and unit.kg + unit.mol + unit.m // 3 == 0
     if unit and unit.m > 0:
@@ -135,7 +137,7 @@ def _oxygen_uptake(table: DataTable, weights: Array, density: float | None) -> A
 def _note_withdrawals(table: DataTable, times: list[float], total: float, used: bool) -> None:
     if times:
         listed = ", ".join(f"{time:.4g}" for time in times[:8]) + ", ..." * (len(times) > 8)
-        effect = "taken as samples" if used else "which this estimator is not told of"
+        effect = "taken as samples" if used else "which this estimator does not use"
         table.remarks.note(f"the weight drops by {total:.3g} kg in all, at {listed} h: {effect}")
 
 

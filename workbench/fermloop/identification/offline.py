@@ -1,4 +1,4 @@
-"""Offline biomass samples, and the oxygen terms that make an estimator agree with them."""
+"""Offline biomass samples, and the calibration of y_ox and m_ox against them."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -19,6 +19,8 @@ _TERMS = {"y_ox": (0.01, 20.0, "g/g"), "m_ox": (0.0, 5.0, "g/(g.h)")}
 
 
 class OfflineSamples(NamedTuple):
+    """Biomass measured in the laboratory, on the log's time axis."""
+
     table: DataTable
     hours: Array
     values: Array
@@ -72,7 +74,7 @@ def calibrate_oxygen(
     settings: Mapping[str, Any],
     estimate: Callable[[Mapping[str, float]], Array],
 ) -> tuple[dict[str, Estimate], list[str]]:
-    """Both terms, or the yield alone where the samples cannot tell the two apart."""
+    """Fit y_ox and m_ox, or y_ox alone if the samples cannot separate the two."""
     if not settings.keys() >= _TERMS.keys():
         raise InputError("the estimator has no parameters y_ox and m_ox", where="--calibrate")
     if len(set(offline.hours)) < 4:

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fermloop.identification.response import Array, InputSteps, input_steps, responses
+from fermloop.identification.response import Array, InputSteps, responses
 
 _SEARCH_ROWS = 400
 
 
 class LinearFit(NamedTuple):
-    """Coefficients from the highest power of s down, with time in the unit of the data."""
+    """A transfer function with a delay and an offset. Coefficients go from the highest power."""
 
     numerator: Array
     denominator: Array
@@ -35,7 +35,7 @@ class _Candidate(NamedTuple):
 
 def fit_transfer_function(
     times: Array,
-    inputs: Array | InputSteps,
+    jumps: InputSteps,
     outputs: Array,
     *,
     order: int,
@@ -43,7 +43,6 @@ def fit_transfer_function(
     delay: bool,
 ) -> LinearFit:
     """The process is at rest before the input's first change. The input is held between rows."""
-    jumps = inputs if isinstance(inputs, InputSteps) else input_steps(times, inputs, inputs[0])
     start, span = jumps.times[0], times[-1] - jumps.times[0]
     scale = float(np.ptp(outputs))
     full = _ScaledProblem(
@@ -75,7 +74,7 @@ def fit_transfer_function(
 
 
 class _ScaledProblem:
-    """With the first change of the input at time 0 and the last row at time 1."""
+    """The fit in scaled time, with the first input change at 0 and the last row at 1."""
 
     def __init__(self, times: Array, jumps: InputSteps, outputs: Array, delay: bool) -> None:
         self._times, self._jumps, self._outputs, self._delay = times, jumps, outputs, delay
@@ -83,7 +82,7 @@ class _ScaledProblem:
         self._fastest = min(1e5, 1 / float(np.quantile(steps[steps > 0], 0.05)))
 
     def thinned(self) -> "_ScaledProblem":
-        """Fewer rows, denser just after the first change, for the search among the starts."""
+        """The problem on fewer rows, denser after the first change, to compare starts quickly."""
         first, count = int(np.searchsorted(self._times, 0)), len(self._times)
         even = np.linspace(0, count - 1, _SEARCH_ROWS)
         early = first - 1 + np.geomspace(1, count - first, _SEARCH_ROWS // 4)
@@ -100,6 +99,7 @@ class _ScaledProblem:
         return _ScaledProblem(self._times[rows], jumps, self._outputs[rows], self._delay)
 
     def starts(self, best: list[_Candidate]) -> list[tuple[Array, float]]:
+        """Denominators and delays to try: the best lower orders, with poles added."""
         speeds = np.geomspace(1, max(self._fastest, 10), 7)
         grown = [np.convolve(best[-1].denominator, [1, s]) for s in (-2, *speeds)]
         if len(best) > 1:

@@ -1,4 +1,4 @@
-"""What the reader makes of a table, column by column."""
+"""The summary of a table that ``fermloop table`` prints."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from fermloop.tables.table import DataTable
 
 
 def overview(file: PathName, options: TableOptions) -> dict[str, Any]:
-    """The mapped columns, or else all that hold numbers."""
+    """Describe the mapped columns, or else all that hold numbers."""
     table = DataTable(file, options)
     names = [name for name in options.columns if name != "time"]
     if not names:

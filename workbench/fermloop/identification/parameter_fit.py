@@ -46,14 +46,14 @@ class Fit:
     method: str
     evaluations: int
     scenario: Scenario = field(repr=False)
-    """With the fitted values. Those that differ among the experiments are the first one's."""
+    """The scenario with the fitted values; per-experiment values come from the first one."""
     comparisons: list[Comparison] = field(repr=False)
     warnings: list[str]
     notes: list[str]
     folder: Path | None = None
 
     def summary(self) -> dict[str, Any]:
-        """As in ``fit.json``."""
+        """The content of ``fit.json``."""
         return {
             "method": self.method,
             "evaluations": self.evaluations,

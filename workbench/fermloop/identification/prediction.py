@@ -1,4 +1,4 @@
-"""What the FMU puts out for one experiment."""
+"""Simulates the FMU for one experiment."""
 
 from collections.abc import Mapping
 from contextlib import closing
@@ -16,11 +16,11 @@ from fermloop.scenario.schema import Scenario
 
 MAX_STEPS = 1_000_000
 _TOLERANCE = 1e-9
-"""Tighter than a run needs, since sensitivities are differences of runs."""
+"""The solver tolerance. It is tight because sensitivities are differences between runs."""
 
 
 class Prediction:
-    """Logged inputs are held from row to row, or with ``interpolate`` go straight to the next."""
+    """Runs the FMU on an experiment's inputs, held between rows or else interpolated."""
 
     def __init__(
         self,
@@ -30,7 +30,7 @@ class Prediction:
         interpolate: bool,
         points: int = 0,
     ) -> None:
-        """``points`` adds even times to the measured ones, for drawing."""
+        """``points`` adds evenly spaced times to the measured ones, for drawing."""
         self._fmu, self._plant, self._recording = fmu, scenario.plant, recording
         end = max(trace.hours[-1] for trace in recording.measured.values())
         times = [trace.hours for trace in recording.measured.values()]

@@ -25,7 +25,7 @@ _KPI_LABELS = {
 
 
 def write_replay_report(folder: Path, out: Path | None = None) -> None:
-    """From the folder's files alone, so that it can be drawn again."""
+    """Draw the page from the folder's files alone, so that it can be drawn again later."""
     record, signals = read_record(folder), read_signals(folder / "signals.csv")
     kpis = json.loads((folder / "kpis.json").read_text(encoding="utf-8"))
     panels = []
@@ -58,7 +58,7 @@ def write_replay_report(folder: Path, out: Path | None = None) -> None:
 
 
 def write_fit_report(fit: Fit, folder: Path, curves: Sequence[tuple[Array, Array]]) -> None:
-    """``curves`` are the model's, between the samples too, one for each comparison."""
+    """``curves`` holds the model's dense (times, values), one for each comparison."""
     names = list(dict.fromkeys(one.experiment for one in fit.comparisons))
     stacks = []
     for signal, unit in {one.signal: one.unit for one in fit.comparisons}.items():

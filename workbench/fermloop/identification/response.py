@@ -40,7 +40,7 @@ def responses(denominator: Array, jumps: InputSteps, times: Array) -> Array:
 
 
 def _advance(system: Array, states: Array, spans: Array) -> Array:
-    """Each row of ``states`` after its own span: a series for the rest, squaring for the whole."""
+    """Advance each state by its own span: exp(system·span) by a series and by squaring."""
     quantum = 0.125
     whole, rest = np.divmod(spans, quantum)
     step = np.eye(len(system))

@@ -1,4 +1,4 @@
-"""A step test from a table: what the input did, and how the output answered."""
+"""Reads a step test's input changes and output from a table."""
 
 from typing import NamedTuple
 
@@ -39,7 +39,7 @@ def read_step_test(
     if baseline:
         baseline.expect(["output"])
         usual = np.array(baseline.series("output", "y", "pv", "plant.y", unit=output.unit).values)
-        # Another day's run: its own elapsed time counts, not its calendar.
+        # The baseline is from another day, so it lines up by elapsed time, not by date.
         times, known = np.array(baseline.hours), np.isfinite(usual)
         outputs -= np.interp(hours, times[known], usual[known], left=np.nan, right=np.nan)
         table.remarks.note(f"subtracted {baseline.path.name}, over the time that both cover")
@@ -57,7 +57,7 @@ def _input(
     table: DataTable, hours: Array, step: float | None, step_at: str | None
 ) -> tuple[InputSteps, float, str]:
     if step is not None and not 0 < abs(step) < np.inf:
-        raise InputError(f"{step:g} is no step", "Give the input's change.", where="--step")
+        raise InputError(f"a step cannot be {step:g}", "Give the input's change.", where="--step")
     if step_at is not None and step is None:
         raise InputError("needs the size of the step", "Add --step SIZE.", where="--step-at")
     names = ("input", "u", "mv", "plant.u")

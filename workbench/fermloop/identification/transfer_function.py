@@ -14,7 +14,7 @@ from fermloop.identification.output_error import LinearFit, fit_transfer_functio
 from fermloop.identification.response import Array
 from fermloop.identification.step_test import StepTest
 from fermloop.identification.uncertainty import Estimate, Unknown
-from fermloop.scenario.schema import Scenario
+from fermloop.scenario.schema import FORMAT, Scenario
 
 
 @dataclass
@@ -50,7 +50,7 @@ class Identification:
         return [complex(root) for root in np.sort_complex(np.roots(self.numerator))]
 
     def summary(self) -> dict[str, Any]:
-        """As in ``identify.json``."""
+        """The content of ``identify.json``."""
         names = ("numerator", "denominator", "delay", "gain", "rmse", "fit_percent")
         return {name: getattr(self, name) for name in names} | {
             "poles": [[root.real, root.imag] for root in self.poles],
@@ -142,7 +142,7 @@ def _scenario(model: LinearFit, test: StepTest, source: str) -> Scenario:
         "y_offset": model.offset,
     }
     data = {
-        "format": 1,
+        "format": FORMAT,
         "description": f"Identified from {source}",
         "step": round_step(np.clip(quick, span / 20_000, span / 1_000)),
         "duration": format_duration(round(span * HOUR / 1_000) * 1_000),

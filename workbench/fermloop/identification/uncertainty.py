@@ -1,4 +1,4 @@
-"""Confidence intervals from the sensitivities at the optimum, and what the data cannot tell."""
+"""Confidence intervals and identifiability, from the sensitivities at the optimum."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from fermloop.identification.response import Array
 
 CONFIDENCE = 0.95
 _STEP = 1e-3
-"""Relative. Large beside a solver's error, and small for a central difference."""
+"""The relative step of the central differences, well above a solver's error."""
 _MIN_SINGULAR_VALUE = 1e-5
 
 
@@ -26,16 +26,18 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Unknown:
+    """A parameter to estimate, with its start value and bounds."""
+
     name: str
     start: float
     low: float = -np.inf
     high: float = np.inf
     unit: str = ""
     may_be_zero: bool = False
-    """An offset or a delay, for which an interval around zero is an answer."""
+    """True for an offset or a delay, which is identified even if its interval includes zero."""
 
     def size(self, value: float) -> float:
-        """What a change is measured against. The start stands in for a value near zero."""
+        """The scale for relative changes. Near zero, it comes from the start value."""
         usual = abs(self.start) or min(self.high - self.low, 1.0)
         return max(abs(value), usual * (1 if self.may_be_zero else 0.01))
 
@@ -121,7 +123,7 @@ def estimates(
 
 
 def pattern_warning(name: str, residuals: Array, scale: float) -> list[str]:
-    """Residuals that follow each other are a model's error, which the intervals leave out."""
+    """Warn of autocorrelated residuals: a model error that the intervals do not cover."""
     power = float(residuals @ residuals)
     if len(residuals) < 10 or power < len(residuals) * (1e-4 * scale) ** 2:
         return []

@@ -6,7 +6,7 @@ import numpy as np
 
 from fermloop.core.errors import InputError, suggest
 from fermloop.fmi.archive import Fmu
-from fermloop.fmi.variables import start_values
+from fermloop.fmi.variables import start_parameter, start_values
 from fermloop.identification.response import Array
 from fermloop.identification.uncertainty import Unknown
 
@@ -23,13 +23,12 @@ def bounds_by_name(wanted: ParameterSpec) -> dict[str, Bounds]:
 def make_unknown(
     fmu: Fmu, name: str, bounds: Bounds, given: Mapping[str, object], flag: str
 ) -> Unknown:
-    """It starts from the scenario's value or else the FMU's, and keeps to the FMU's own limits."""
+    """An unknown that starts at the scenario's or the FMU's value, within the FMU's limits."""
     where, variable = f"{flag} {name}", fmu.variables.get(name)
     known = [v.name for v in fmu.variables.values() if v.settable and v.numeric]
     if variable is None or name not in known:
         cause = "the FMU has no such parameter" if variable is None else "it cannot be set"
-        start = next((name + end for end in ("0", "_0", "_start") if name + end in known), name)
-        raise InputError(cause, suggest(start, known), where=where)
+        raise InputError(cause, suggest(start_parameter(name, known) or name, known), where=where)
     if variable.integer_range:
         raise InputError("is a whole number, which cannot be fitted", "Set it.", where=where)
     low, high = bounds or (None, None)
@@ -56,7 +55,7 @@ def make_unknown(
 
 
 class UnitCube:
-    """Bounded values as points between 0 and 1. A range of two decades or more is logarithmic."""
+    """Maps bounded values to [0, 1], logarithmically where they span two decades or more."""
 
     def __init__(self, unknowns: Sequence[Unknown]) -> None:
         for unknown in unknowns:

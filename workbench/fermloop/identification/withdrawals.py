@@ -12,9 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fermloop.identification.response import Array
 
 _MIN_DROP = 5e-4
-"""Of the weight. Below this a drop changes no estimate noticeably."""
+"""A fraction of the weight. A smaller drop changes no estimate noticeably."""
 _MAX_HOURS = 0.25
-"""Hours. A fall that goes on over several rows for longer is evaporation."""
+"""A fall over several rows that lasts longer than this is evaporation."""
 _CONTEXT = 7
 
 
@@ -25,7 +25,7 @@ class Withdrawals(NamedTuple):
 
 
 def find_withdrawals(hours: Array, weights: Array) -> Withdrawals:
-    """``weights`` has no gaps."""
+    """Find the sudden drops in ``weights``, which must have no gaps."""
     drawn = np.zeros(len(hours))
     if len(hours) < 3:
         return Withdrawals(drawn, [])
@@ -40,7 +40,7 @@ def find_withdrawals(hours: Array, weights: Array) -> Withdrawals:
     falls = np.flatnonzero(falling) - 1
     times = []
     for first, end in zip(edges[::2], edges[1::2], strict=True):
-        # A knock on the scale comes back, before or after the fall.
+        # A knock on the scale also shows a rise, just before or after the fall.
         near = np.setdiff1d(np.arange(first - _CONTEXT, end + _CONTEXT), falls)
         near = near[(near >= 0) & (near < len(excess))]
         back = excess[near][excess[near] > 4 * noise].max(initial=0)

@@ -56,7 +56,7 @@ def write_replay(
 ) -> None:
     with closing(RunFolder.create(path, overwrite=overwrite)) as folder:
         folder.note(mode="replay", source=table.path.name, started=utc_now(), versions=versions())
-        # What an overwritten run left would pass for this one's.
+        # Files left by an overwritten run would be mistaken for this one's.
         for name in ("samples.csv", "scenario.yaml"):
             (path / name).unlink(missing_ok=True)
         with closing(SignalsWriter(folder.signals, list(result.signals))) as writer:

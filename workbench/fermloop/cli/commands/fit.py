@@ -29,11 +29,12 @@ _RANGE = "NAME[=LOW:HIGH]"
 def fit(
     flags: TableFlags,
     scenario: Annotated[
-        str, Argument(metavar="SCENARIO", help="Gives the plant. An .fmu file does too.")
+        str, Argument(metavar="SCENARIO", help="A scenario, a built-in model or an .fmu file.")
     ],
     files: Annotated[list[Path], Argument(metavar="FILE...", help="A table for each experiment.")],
     parameter: Annotated[
-        _Many, Option("--parameter", "-p", metavar=_RANGE, help="Fit one value for all.")
+        _Many,
+        Option("--parameter", "-p", metavar=_RANGE, help="Fit one value for all experiments."),
     ] = None,
     each: Annotated[
         _Many, Option("--each", metavar=_RANGE, help="Fit a value for each experiment.")
@@ -42,11 +43,16 @@ def fit(
         _Many, Option("--known", metavar="NAME=A,B,...", help="A given value for each experiment.")
     ] = None,
     by: Annotated[
-        str | None, Option("--by", metavar="HEADER", help="An experiment for each stacked reactor.")
+        str | None,
+        Option("--by", metavar="HEADER", help="One experiment for each label in this column."),
     ] = None,
     inputs: Annotated[
         list[Path] | None,
-        Option("--inputs", metavar="FILE", help="Logged inputs. Their flags start 'inputs.'."),
+        Option(
+            "--inputs",
+            metavar="FILE",
+            help="A table of inputs; prefix its flags' values with 'inputs.'.",
+        ),
     ] = None,
     interpolate: Annotated[
         bool, Option("--interpolate", help="Join logged inputs by lines, not steps.")
@@ -55,7 +61,12 @@ def fit(
         _Many, Option("--measure", metavar="NAME", help="Use these signals. Default: all found.")
     ] = None,
     noise: Annotated[
-        _Many, Option("--noise", metavar="NAME=SD", help="As x=0.05 or x=3%. Default: estimated.")
+        _Many,
+        Option(
+            "--noise",
+            metavar="NAME=SD",
+            help="A signal's noise, as x=0.05 or x=3%. Default: estimated.",
+        ),
     ] = None,
     density: Density = None,
     method: Annotated[
@@ -125,14 +136,14 @@ def _experiments(
     from fermloop.identification.experiment import Experiment
     from fermloop.tables.table import labels_in
 
-    own, second = flags.split("inputs" if logs else "", driven)
+    main_options, second_options = flags.split("inputs" if logs else "", driven)
     found = []
     for file in files:
         if by is None:
-            found.append(Experiment(file, options=own))
+            found.append(Experiment(file, options=main_options))
             continue
-        for label in labels_in(file, own, by):
-            chosen = replace(own, where={**own.where, by: label})
+        for label in labels_in(file, main_options, by):
+            chosen = replace(main_options, where={**main_options.where, by: label})
             name = label if len(files) == 1 else f"{file.stem}-{label}"
             found.append(Experiment(file, options=chosen, name=name))
     if not logs:
@@ -140,9 +151,11 @@ def _experiments(
     _check_count("--inputs", len(logs), found)
     logs = logs * (len(found) // len(logs))
     for index, (experiment, log) in enumerate(zip(found, logs, strict=True)):
-        chosen = second
-        if by and experiment.options and labels_in(log, second, by, required=False):
-            chosen = replace(second, where={**second.where, by: experiment.options.where[by]})
+        chosen = second_options
+        if by and experiment.options and labels_in(log, second_options, by, required=False):
+            chosen = replace(
+                second_options, where={**second_options.where, by: experiment.options.where[by]}
+            )
         found[index] = replace(experiment, inputs=log, inputs_options=chosen)
     return found
 

@@ -67,7 +67,7 @@ def inspect(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Show an FMU's variables, platforms and abilities, and draft a scenario for it.
+    """Show an FMU's variables, platforms and capabilities, and draft a scenario for it.
 
     None of the FMU's code is run.
 
@@ -149,7 +149,7 @@ def _exact(value: Any) -> Any:
 
 def register(app: typer.Typer) -> None:
     group = typer.Typer(
-        help="Export a model as an FMU, or look into any FMU.\n\n"
+        help="Export a model as an FMU, or inspect any FMU.\n\n"
         "Example: fermloop fmu inspect fedbatch",
         no_args_is_help=True,
         rich_markup_mode=None,

@@ -23,7 +23,8 @@ def identify(
         Option("--step", metavar="SIZE", help="The input's change, if the table does not show it."),
     ] = None,
     step_at: Annotated[
-        str | None, Option("--step-at", metavar="TIME", help="Its time. Default: the first row.")
+        str | None,
+        Option("--step-at", metavar="TIME", help="The step's time. Default: the first row."),
     ] = None,
     baseline: Annotated[
         Path | None,
@@ -43,12 +44,14 @@ def identify(
     from fermloop.identification.formatting import ESTIMATE_COLUMNS, estimate_rows, formula, roots
     from fermloop.identification.identify import identify as run
 
-    own, second = flags.split("baseline" if baseline else "", ())
+    main_options, second_options = flags.split("baseline" if baseline else "", ())
     # The baseline is the same kind of export, unless its own flags say otherwise.
-    second = replace(
-        second,
-        columns={n: h for n, h in own.columns.items() if n != "input"} | dict(second.columns),
-        units={n: u for n, u in own.units.items() if n != "input"} | dict(second.units),
+    second_options = replace(
+        second_options,
+        columns={n: h for n, h in main_options.columns.items() if n != "input"}
+        | dict(second_options.columns),
+        units={n: u for n, u in main_options.units.items() if n != "input"}
+        | dict(second_options.units),
     )
     with folder_for(out, "identify", file.stem) as folder:
         model = run(
@@ -58,9 +61,9 @@ def identify(
             delay=delay,
             step=step,
             step_at=step_at,
-            options=own,
+            options=main_options,
             baseline=baseline,
-            baseline_options=second,
+            baseline_options=second_options,
             out=folder,
             overwrite=overwrite,
         )

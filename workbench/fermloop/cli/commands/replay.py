@@ -25,11 +25,15 @@ def replay(
     ] = None,
     density: Density = None,
     weight: Annotated[
-        float | None, Option("--weight", metavar="KG", help="A constant one, if none is logged.")
+        float | None, Option("--weight", metavar="KG", help="A constant weight, if none is logged.")
     ] = None,
     samples: Annotated[
         Path | None,
-        Option("--samples", metavar="FILE", help="Offline biomass, x. Its flags start 'samples.'."),
+        Option(
+            "--samples",
+            metavar="FILE",
+            help="Offline biomass x; prefix its flags' values with 'samples.'.",
+        ),
     ] = None,
     calibrate: Annotated[
         bool, Option("--calibrate", help="Fit y_ox and m_ox to the samples.")
@@ -53,7 +57,7 @@ def replay(
     from fermloop.identification.formatting import ESTIMATE_COLUMNS, estimate_rows
     from fermloop.identification.replay import replay as run
 
-    own, second = flags.split("samples" if samples else "", ["x"])
+    main_options, second_options = flags.split("samples" if samples else "", ["x"])
     given = options.parse_settings(settings)
     with folder_for(out, "replay", file.stem) as folder, stdout_guarded():
         result = run(
@@ -63,9 +67,9 @@ def replay(
             parameters={key.removeprefix("estimator."): value for key, value in given.items()},
             density=density,
             weight=weight,
-            options=own,
+            options=main_options,
             samples=samples,
-            samples_options=second,
+            samples_options=second_options,
             calibrate=calibrate,
             out=folder,
             overwrite=overwrite,
