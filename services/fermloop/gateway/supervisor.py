@@ -5,8 +5,9 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from fermloop.controller.component import AUTO, FALLBACK, HOLD, MANUAL, Controller
+from fermloop.controller.component import Controller
 from fermloop.core.component import Changes, State
+from fermloop.core.modes import AUTO, FALLBACK, HOLD, MANUAL
 from fermloop.core.ticks import HOUR
 from fermloop.scenario.setups import ControllerSetup
 

@@ -1,5 +1,7 @@
 """The plant: an FMU behind the component contract."""
 
+from fermloop.core.errors import Key
+from fermloop.core.errors import Key
 import base64
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,7 +20,7 @@ PREFIX = "plant."
 
 
 class Plant:
-    """Holds the actuated input over each step, and samples the FMU at the step's end."""
+    """Holds the driven inputs over each step, and samples the FMU at the step's end."""
 
     def __init__(self, setup: PlantSetup) -> None:
         with under("plant", "fmu"):
@@ -26,7 +28,7 @@ class Plant:
         with under("plant", "interface"):
             interface = fmu.interface(setup.interface)
         self._start = _start(fmu, setup)
-        self._actuate = setup.actuate
+        self._driven = setup.driven
         self._tick = 0
         about: dict[str, Any] = {
             "fmu": fmu.name,
@@ -35,19 +37,21 @@ class Plant:
             "interface": interface,
         }
         writes = []
-        if setup.actuate:
-            actuator = _actuator(fmu, setup.actuate)
+        for signal, driven in self._driven.items():
+            actuator = _actuator(fmu, signal, (*driven.key, "actuate"))
             writes.append(actuator.name)
-            if setup.initial is not None:
-                with under("loop", "initial"):
-                    self._start[actuator.name] = actuator.accept(setup.initial)
-            about["actuator"] = {
+            if driven.initial is not None:
+                with under(*driven.key, "initial"):
+                    self._start[actuator.name] = actuator.accept(driven.initial)
+            facts = {
                 "unit": actuator.unit,
                 "description": actuator.description,
                 "start": self._nominal(actuator),
                 "low": actuator.low,
                 "high": actuator.high,
             }
+            about.setdefault("actuator", facts)
+            about.setdefault("actuators", {})[signal] = facts
         sampled = [v for v in _sampled(fmu, setup) if v.name not in writes]
         self.interface = Interface(
             inputs=tuple(PREFIX + name for name in writes),
@@ -103,7 +107,7 @@ class Plant:
     def _values(self, changes: Changes) -> dict[str, float]:
         values = {}
         for target, effects in changes.items():
-            if target == self._actuate:  # its faults act on the way here
+            if target in self._driven:  # its faults act on the way here
                 continue
             variable = self._fmu.variables.get(target.removeprefix(PREFIX))
             if variable is None or not variable.changeable:
@@ -143,12 +147,12 @@ def _start(fmu: Fmu, setup: PlantSetup) -> dict[str, Value]:
         return parameters | start_values(known, setup.inputs)
 
 
-def _actuator(fmu: Fmu, signal: str) -> FmuVariable:
+def _actuator(fmu: Fmu, signal: str, key: Key) -> FmuVariable:
     variable = fmu.variables.get(signal.removeprefix(PREFIX))
     if variable is None or not variable.changeable:
         inputs = [each.name for each in fmu.having("input")]
         hint = _suggest(signal, inputs) if inputs else "It has none: remove the loop."
-        raise InputError(f"'{signal}' is not an input of the FMU", hint, key=("loop", "actuate"))
+        raise InputError(f"'{signal}' is not an input of the FMU", hint, key=key)
     return variable
 
 
@@ -175,8 +179,8 @@ def _blamed(setup: PlantSetup) -> Iterator[None]:
         yield
     except InputError as error:
         name = str(error.key[0]) if error.key else ""
-        if setup.initial is not None and PREFIX + name == setup.actuate:
-            error.key = ("loop", "initial")
+        if (driven := setup.driven.get(PREFIX + name)) and driven.initial is not None:
+            error.key = (*driven.key, "initial")
         elif name:
             for section, given in (("parameters", setup.parameters), ("inputs", setup.inputs)):
                 for key in {name.rpartition("[")[0], name} & given.keys():

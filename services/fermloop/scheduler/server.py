@@ -12,6 +12,8 @@ from typing import Self
 
 from fermloop.core.component import Component
 from fermloop.core.errors import RunError
+from fermloop.engine.assembly import roles_of
+from fermloop.scenario.schema import Scenario
 from fermloop.engine.services import ServiceRestarted, Services
 from fermloop.lockstep import protocol
 from fermloop.lockstep.protocol import Order
@@ -52,7 +54,8 @@ class Lockstep(Services):
             self._loop.run_until_complete(asyncio.wait_for(self._server.stop(), _GRACE_SECONDS))
         self._close_loop()
 
-    def gather(self, roles: Sequence[str]) -> None:
+    def gather(self, scenario: Scenario) -> None:
+        roles = roles_of(scenario)
         self._needed, since = roles, time.monotonic()
         while missing := [role for role in roles if role not in self._registry.held]:
             self._check_alive(missing)
@@ -66,7 +69,7 @@ class Lockstep(Services):
     def build(self, setup: Setup) -> Component:
         return RemoteComponent(self._registry.held[setup.role], self._ask, setup)
 
-    def offered_kind(self) -> str:
+    def offered_kind(self, loop: str) -> str:
         session = self._registry.held.get("controller")
         return session.kind if session else ""
 

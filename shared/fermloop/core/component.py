@@ -75,3 +75,24 @@ class Component(Protocol):
         """Take over a saved state. Comes before the first step of a fresh component."""
 
     def close(self) -> None: ...
+
+
+class LocalComponent:
+    """Defaults for a component that accepts every change, and holds no state or resource."""
+
+    interface: Interface
+
+    def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
+        raise NotImplementedError
+
+    def check(self, changes: Changes) -> None:
+        pass
+
+    def save(self) -> State:
+        return {}
+
+    def restore(self, state: State) -> None:
+        pass
+
+    def close(self) -> None:
+        pass

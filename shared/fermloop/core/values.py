@@ -88,6 +88,18 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
+class KindSection(Section):
+    """An estimator or a law. Its other keys are its parameters, which it checks itself."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Plain] = Field(init=False)
+    kind: str
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return dict(self.__pydantic_extra__)
+
+
 def check_format(data: dict[str, Any], newest: int) -> None:
     """Refuse a file from a later release before its keys are misread."""
     version = data.get("format")

@@ -1,38 +1,70 @@
-"""Between the controller's command and what the plant really gets."""
+"""From the loops' outputs to a plant input: limits, split range, selector, and then faults."""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from fermloop.core.component import Changes, Interface, Port, State
+from fermloop.core.component import Changes, Interface, LocalComponent, Port, State
 from fermloop.core.effects import Effect, FaultInjector
+from fermloop.scenario.loop_sections import SplitRange
+from fermloop.scenario.schema import Scenario
 
 # A dead actuator delivers nothing, and one that distrusts its command stays where it is.
 _AS_ACTUATOR: dict[str, Effect] = {"dropout": ("set", 0.0), "bad_quality": ("stuck", 0.0)}
 
 
-class Actuator:
-    def __init__(self, port: Port, initial: float) -> None:
-        self._name = port.name
-        self._tap = FaultInjector(initial)
-        self._low = -math.inf if port.low is None else port.low
-        self._high = math.inf if port.high is None else port.high
-        self.interface = Interface(("controller.output",), (port,))
+def actuator_role(scenario: Scenario, name: str) -> str:
+    """The first has the plain name, under which checkpoints of format 1 keep the only one."""
+    return "actuator" if name == next(iter(scenario.actuators)) else f"actuator {name}"
+
+
+class Drive(NamedTuple):
+    """The way from one loop's output to a plant input."""
+
+    signal: str
+    low: float
+    high: float
+    split: SplitRange | None
+
+    def demand(self, output: float) -> float:
+        """What the output asks of the input. Somebody else's controller may ignore the limits."""
+        value = self.low if output < self.low else self.high if output > self.high else output
+        return self.split.input_for(value) if self.split else value
+
+
+class Selector(NamedTuple):
+    """All drives of one plant input, of which the lowest or the highest demand wins."""
+
+    drives: Sequence[Drive]
+    highest: bool = False
+
+    def demand(self, outputs: Sequence[float]) -> float:
+        return (max if self.highest else min)(map(Drive.demand, self.drives, outputs))
+
+    @property
+    def span(self) -> tuple[float | None, float | None]:
+        """The lowest and the highest value that can be demanded, where they are finite."""
+        ends = [drive.demand(end) for drive in self.drives for end in (drive.low, drive.high)]
+        low, high = min(ends), max(ends)
+        return low if math.isfinite(low) else None, high if math.isfinite(high) else None
+
+
+class Actuator(LocalComponent):
+    def __init__(self, port: Port, selector: Selector, initial: float) -> None:
+        self._name, self._selector = port.name, selector
+        self._only = selector.drives[0].demand if len(selector.drives) == 1 else None
+        self._faults = FaultInjector(initial)
+        self.interface = Interface(tuple(drive.signal for drive in selector.drives), (port,))
 
     def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
         if changes:
-            self._tap.effects = [_AS_ACTUATOR.get(e[0], e) for e in changes[self._name]]
-        # Somebody else's controller may not keep to the limits.
-        command, low, high = inputs[0], self._low, self._high
-        return (self._tap(low if command < low else high if command > high else command),)
-
-    def check(self, changes: Changes) -> None:
-        """Every fault applies to an actuator."""
+            self._faults.effects = [_AS_ACTUATOR.get(e[0], e) for e in changes[self._name]]
+        return (
+            self._faults(self._only(inputs[0]) if self._only else self._selector.demand(inputs)),
+        )
 
     def save(self) -> State:
-        return self._tap.save()
+        return self._faults.save()
 
     def restore(self, state: State) -> None:
-        self._tap.restore(state)
-
-    def close(self) -> None:
-        """Holds nothing."""
+        self._faults.restore(state)

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from itertools import compress
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from fermloop.core.component import State
 from fermloop.core.errors import InputError
 from fermloop.core.text import write_atomically
 from fermloop.results.run_folder import read_versioned
+from fermloop.scenario.loops import MAIN
 from fermloop.scenario.schema import Scenario
 
 FORMAT = 1
@@ -36,6 +37,16 @@ class Baseline:
     """None for a component that was new there."""
 
 
+@dataclass
+class Takeover:
+    """The law in charge of a loop, and the outputs from which it took over."""
+
+    law: str | None = None
+    initial: list[float] = field(default_factory=list)
+    swapped: bool = False
+    """Whether it came in during the run."""
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     scenario: str
@@ -43,9 +54,7 @@ class Checkpoint:
     fmu_sha256: str | None
     position: Position
     baselines: dict[str, Baseline]
-    controller: str | None
-    initial: float
-    """The controller in charge, and the output from which it took over."""
+    loops: dict[str, Takeover]
 
     def write(self, folder: Path) -> None:
         write_atomically(folder / "checkpoint.json", json.dumps({"format": FORMAT, **asdict(self)}))
@@ -62,10 +71,12 @@ class Checkpoint:
                 for role, baseline in data["baselines"].items()
             }
             position = Position(**data["position"])
-            facts = {
-                name: data[name] for name in ("scenario", "fmu_sha256", "controller", "initial")
-            }
-            return cls(position=position, baselines=baselines, **facts)
+            if "loops" in data:
+                loops = {name: Takeover(**entry) for name, entry in data["loops"].items()}
+            else:  # written when a scenario had one loop at most
+                law = data["controller"]
+                loops = {MAIN: Takeover(law, [data["initial"]])} if law else {}
+            return cls(data["scenario"], data["fmu_sha256"], position, baselines, loops)
         except (KeyError, TypeError, AttributeError) as error:
             hint = "Delete it to resume from the start."
             raise InputError(f"is damaged at {error}", hint, where=str(path)) from None
@@ -77,11 +88,17 @@ def fingerprint(scenario: Scenario, tick: int) -> str:
     past = [scenario.on_grid(event.at) < tick for event in scenario.events]
     data["events"] = list(compress(data.get("events", []), past))
     used = [scenario.controller_named()[0]]
-    used += [str(event.set.get("controller")) for event in compress(scenario.events, past)]
+    for loop in scenario.control_loops.values():
+        used += [
+            loop.law_name,
+            *(str(e.set.get(loop.name)) for e in compress(scenario.events, past)),
+        ]
     data["controllers"] = {n: c for n, c in data.get("controllers", {}).items() if n in used}
     for name in ("description", "duration", "require"):
         data.pop(name, None)
     # An FMU's path moves with the folder.
-    for section in (data["plant"], *data["controllers"].values()):
-        section.pop("fmu", None)
+    inline = [loop["controller"] for loop in data.get("loops", {}).values()]
+    for section in (data["plant"], *data["controllers"].values(), *inline):
+        if isinstance(section, dict):
+            section.pop("fmu", None)
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()

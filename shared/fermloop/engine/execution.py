@@ -1,20 +1,23 @@
 """Where a run stands, and how it gets back there after a stop or a lost service."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
 from fermloop.core.component import NO_CHANGES, Port, Row
 from fermloop.core.errors import InputError, RunError
 from fermloop.core.ticks import HOUR
-from fermloop.engine.assembly import Assembly, check_planned, roles_of
-from fermloop.engine.checkpoint import Baseline, Checkpoint, Position, fingerprint
+from fermloop.engine.assembly import Assembly, check_planned
+from fermloop.engine.checkpoint import Baseline, Checkpoint, Position, Takeover, fingerprint
 from fermloop.engine.services import ServiceRestarted, Services
 from fermloop.engine.stepper import Stepper
 from fermloop.engine.timeline import SWAP, Timeline
 from fermloop.results.recorder import Recorder
 from fermloop.results.run_folder import RunFolder, utc_now
 from fermloop.results.signals_file import read_rows
+from fermloop.scenario.loops import MAIN
 from fermloop.scenario.runtime_events import with_offered_law
 from fermloop.scenario.schema import Scenario
 
@@ -55,9 +58,9 @@ class Execution:
         return self._stepper.ports
 
     @property
-    def controller(self) -> dict[str, Any]:
-        component = self._assembly.components.get("controller")
-        return component.interface.about if component else {}
+    def controllers(self) -> dict[str, dict[str, Any]]:
+        components = self._assembly.components
+        return {loop: components[loop].interface.about for loop in self.scenario.control_loops}
 
     @property
     def _plant(self) -> dict[str, Any]:
@@ -71,9 +74,10 @@ class Execution:
         """Build and check everything, without a step."""
         for _ in range(_MAX_REJOINS):
             try:
-                self._services.gather(roles_of(self.scenario))
+                self._services.gather(self.scenario)
                 with self.scenario.places.locate():
-                    self._take_offer()
+                    for loop in self.scenario.control_loops:
+                        self._take_offer(loop)
                     self._stepper = self._assembly.wire(self.tick, ports)
             except ServiceRestarted as again:
                 role = again.role
@@ -81,7 +85,7 @@ class Execution:
             else:
                 self._last = self._stepper.row.copy()
                 return
-        raise RunError(f"the {role} keeps restarting")
+        raise RunError(f"the {self._label(role)} keeps restarting")
 
     def record_in(self, folder: RunFolder | None, checkpoint: Checkpoint | None = None) -> None:
         keep = checkpoint.position.size if checkpoint else 0
@@ -94,7 +98,8 @@ class Execution:
             seed=self.scenario.seed,
             fmu=self._plant.get("fmu"),
             fmu_sha256=self._plant.get("sha256"),
-            controller=self.controller or None,
+            controller=self.controllers.get(MAIN),
+            controllers=self.controllers,
         )
 
     def resume(self, folder: RunFolder, checkpoint: Checkpoint | None) -> None:
@@ -105,8 +110,7 @@ class Execution:
                 hint = "Undo the change, or run it as a new scenario."
                 where = self.scenario.places.name
                 raise InputError("has changed since the run stopped", hint, where=where)
-            self._assembly.controller = checkpoint.controller
-            self._assembly.initial = checkpoint.initial
+            self._assembly.takeovers |= {n: replace(t) for n, t in checkpoint.loops.items()}
             ports = [Port(**port) for port in folder.record["signals"]]
         self.assemble(ports)
         self.record_in(folder, checkpoint)
@@ -119,8 +123,9 @@ class Execution:
                 # Another build of the FMU may lay its state out otherwise.
                 log.warning("the FMU is not the one that the run began with")
                 self._baselines["plant"] = start
-            if self._assembly.controller != checkpoint.controller:
-                self._swap(self._assembly.controller)
+            for loop, takeover in checkpoint.loops.items():
+                if (law := self._assembly.takeovers[loop].law) != takeover.law:
+                    self._swap(loop, law)
             for role in self._baselines:
                 self._surviving(self._catch_up, role, redo=False)
 
@@ -148,8 +153,7 @@ class Execution:
                 self._plant.get("sha256"),
                 position,
                 self._baselines,
-                assembly.controller,
-                assembly.initial,
+                assembly.takeovers,
             ).write(self.recorder.folder.path)
 
     def _steps(self, end: int, rows: list[Row]) -> None:
@@ -167,7 +171,9 @@ class Execution:
                         if len(rows) > done:
                             return  # A swap starts from the record, so bring that up to date.
                         swapping = True
-                        self._swap(changes[SWAP]["controller"])
+                        for loop, law in changes[SWAP].items():
+                            if not self._has_stepped(loop):
+                                self._swap(loop, law)
                         swapping = False
                     step(tick, changes, self._broken_at)
                     self._broken_at, due = "", timeline.next_change(tick)
@@ -181,55 +187,71 @@ class Execution:
                 self.tick, self._last = first + len(new) * size, new[-1]
                 self.recorder.add(new)
 
+    def _has_stepped(self, role: str) -> bool:
+        """Whether a component took the present step before a restart broke it off."""
+        roles = list(self._assembly.components)
+        return bool(self._broken_at) and roles.index(role) < roles.index(self._broken_at)
+
     def _surviving(self, action: Callable[..., None], *arguments: Any, redo: bool = True) -> None:
         """Do ``action``, bringing back any service that restarts meanwhile."""
-        role, attempts, tick = "", 0, self.tick
-        while attempts <= _MAX_REJOINS:
+        pending: list[str] = []
+        attempts: Counter[tuple[str, int]] = Counter()
+        while True:
             try:
-                if role:
-                    self._revive(role)
-                if redo or not role:
+                while pending:
+                    self._revive(pending[-1])
+                    pending.pop()
+                if redo or not attempts:
                     action(*arguments)
                 return
             except ServiceRestarted as again:
-                role, attempts, tick = again.role, attempts * (tick == self.tick) + 1, self.tick
-        raise RunError(f"the {role} keeps restarting")
+                pending += [] if again.role in pending else [again.role]
+                attempts[again.role, self.tick] += 1
+                if attempts[again.role, self.tick] > _MAX_REJOINS:
+                    raise RunError(f"the {self._label(again.role)} keeps restarting") from None
+
+    def _label(self, role: str) -> str:
+        named = role in self.scenario.loops
+        return f"controller of the loop '{role}'" if named else role
 
     def _revive(self, role: str) -> None:
-        log.info("the %s joined again at %.6g h", role, self.tick / HOUR)
+        log.info("the %s joined again at %.6g h", self._label(role), self.tick / HOUR)
         self.recorder.log("rejoined", {"role": role, "time_h": self.tick / HOUR, "utc": utc_now()})
         try:
             before = self._assembly.components[role].interface
-            if role == "controller":
-                self._take_offer()
-            if role == "controller" and before.about["name"] != self._assembly.controller:
-                self._swap(self._assembly.controller)
-                return
+            if role in self._assembly.takeovers:
+                self._take_offer(role)
+                if (law := self._assembly.takeovers[role].law) != before.about["name"]:
+                    self._swap(role, law)
+                    return
             self._stepper.replace(role, self._assembly.build(role))
         except InputError as error:
-            raise RunError(f"the {role} that joined cannot go on: {error}") from None
+            raise RunError(f"the {self._label(role)} that joined cannot go on: {error}") from None
         now = self._assembly.components[role].interface
         if (now.outputs, now.about.get("sha256")) != (before.outputs, before.about.get("sha256")):
-            raise RunError(f"the {role} that joined differs from the one that left")
+            raise RunError(f"the {self._label(role)} that joined differs from the one that left")
         self._catch_up(role)
 
-    def _take_offer(self) -> None:
-        """Follow the controller service if it has another law than the one in charge."""
-        assembly, kind = self._assembly, self._services.offered_kind()
-        if self.scenario.loop:
-            scenario, name = with_offered_law(self.scenario, assembly.controller, kind, self.tick)
-            assembly.scenario, assembly.controller = scenario, name
-            self._timeline = Timeline(scenario)
+    def _take_offer(self, loop: str) -> None:
+        """Follow the loop's controller service if it has another law than the one in charge."""
+        assembly, kind = self._assembly, self._services.offered_kind(loop)
+        takeover, before = assembly.takeovers[loop], self.scenario
+        assembly.scenario, takeover.law = with_offered_law(
+            before, takeover.law, kind, self.tick, loop
+        )
+        if self.scenario is not before:
+            self._timeline = Timeline(self.scenario)
 
-    def _swap(self, name: str | None) -> None:
-        assembly = self._assembly
-        assembly.controller = name
-        assembly.initial = self._last[self._stepper.index["controller.output"]]
-        self._baselines["controller"] = Baseline(self._position())
-        self._stepper.replace("controller", assembly.build("controller"))
+    def _swap(self, loop: str, law: str | None) -> None:
+        commands = self.scenario.control_loops[loop].commands
+        outputs = [self._last[self._stepper.index[command.signal]] for command in commands]
+        self._assembly.takeovers[loop] = Takeover(law, outputs, swapped=self.tick > 0)
+        self._baselines[loop] = Baseline(self._position())
+        self._stepper.replace(loop, self._assembly.build(loop))
         # Only now, so that a law that cannot start leaves no event in the way of a resume.
         self.recorder.follow(self.scenario)
-        self.recorder.log("swaps", {"time_h": self.tick / HOUR, **self.controller})
+        named = {} if loop == MAIN else {"loop": loop}
+        self.recorder.log("swaps", {"time_h": self.tick / HOUR, **named, **self.controllers[loop]})
 
     def _catch_up(self, role: str) -> None:
         """Bring a new component from its baseline to the present."""

@@ -10,6 +10,7 @@ from fermloop.core.component import Port, Row
 from fermloop.core.errors import InputError
 from fermloop.engine.clock import Clock
 from fermloop.results.result import Result
+from fermloop.scenario.loops import MAIN
 from fermloop.scenario.runtime_events import with_event
 from fermloop.scenario.schema import Scenario
 
@@ -35,10 +36,16 @@ class RunHandle:
         """None where the wall clock rules."""
         self.health = health
         self.folder = folder
-        self.controller: dict[str, Any] = {}
-        """The name, kind and starting parameters of the controller in charge."""
+        self.controllers: dict[str, dict[str, Any]] = {}
+        """By loop, the name, kind and starting parameters of the law in charge."""
         self._requests: SimpleQueue[tuple[Action, Future[int]]] = SimpleQueue()
         self._closed = False
+
+    @property
+    def controller(self) -> dict[str, Any]:
+        """The entry of the top-level loop, or of the only one."""
+        only = next(iter(self.controllers.values())) if len(self.controllers) == 1 else {}
+        return self.controllers.get(MAIN, only)
 
     def act(self, action: Action) -> Future[int]:
         """Ask for an event at the next step. The future gives its tick, or an ``InputError``."""
@@ -56,7 +63,7 @@ class RunHandle:
                 continue
             try:
                 amended = with_event(self.scenario, action, tick)
-                if "controller" in amended.events[-1].set:
+                if amended.control_loops.keys() & amended.events[-1].set:
                     raise InputError("a law is swapped by replacing the controller service")
                 adopt(amended)
             except InputError as error:

@@ -57,7 +57,7 @@ class Run:
         status, cause = "failed", "the run ended on an internal error"
         begun = []
         try:
-            handle.controller = run.controller
+            handle.controllers = run.controllers
             for observer in self._observers:
                 observer.begin(handle)
                 begun.append(observer)
@@ -88,7 +88,7 @@ class Run:
     def _advance(self, run: Execution, handle: RunHandle) -> None:
         most, saved = 1, time.monotonic()
         while not (run.finished or self.stopping):
-            handle.scenario, handle.controller = run.scenario, run.controller
+            handle.scenario, handle.controllers = run.scenario, run.controllers
             handle.attend(run.tick, run.adopt)
             if wait := self._clock.wait(run.tick):
                 run.recorder.add(())

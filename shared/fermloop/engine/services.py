@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from fermloop.core.component import Component
 from fermloop.engine.handle import Observer
+from fermloop.scenario.schema import Scenario
 from fermloop.scenario.setups import Setup
 
 
@@ -25,11 +26,11 @@ class Services:
     def build(self, setup: Setup) -> Component:
         raise NotImplementedError
 
-    def gather(self, roles: Sequence[str]) -> None:
-        """Wait until these roles are taken, or raise a ``RunError`` that names the missing."""
+    def gather(self, scenario: Scenario) -> None:
+        """Wait for the scenario's services, or raise a ``RunError`` that names the missing."""
 
-    def offered_kind(self) -> str:
-        """The one law that the controller service has, or "" if it builds any."""
+    def offered_kind(self, loop: str) -> str:
+        """The one law that the loop's controller service has, or "" if it builds any."""
         return ""
 
     def idle(self, seconds: float) -> None:

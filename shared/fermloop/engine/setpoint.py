@@ -1,23 +1,33 @@
-"""The setpoint: a profile, an operator's override, and a reference model."""
+"""A loop's setpoint: a profile with an override and a reference model, or another signal."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from fermloop.core.component import Changes, Interface, Port, State
+from fermloop.core.component import Changes, Interface, LocalComponent, Port, State
 from fermloop.core.ticks import HOUR
-from fermloop.scenario.schema import parse_setpoint
+from fermloop.scenario.loops import ControlLoop
+from fermloop.scenario.profile import parse_setpoint
 
 
-class Setpoint:
-    def __init__(self, data: Any, unit_of: str = "") -> None:
+def setpoint_of(loop: ControlLoop) -> LocalComponent:
+    low, high = loop.setpoint_limits or (None, None)
+    port = Port(loop.setpoint_signal, "", "Setpoint", low, high, unit_of=loop.measure)
+    return RemoteSetpoint(loop.follows, port) if loop.follows else Setpoint(loop.setpoint, port)
+
+
+class Setpoint(LocalComponent):
+    def __init__(self, data: Any, port: Port) -> None:
         self._profile, self._model = parse_setpoint(data)
         self._state = self._model.rest() if self._model else []
         self._tick = 0
         self._command = 0.0
         self._until = 0
-        ports = [Port("setpoint", description="Setpoint", unit_of=unit_of)]
+        self._port = port
+        ports = [port]
         if self._model:
-            ports.append(Port("setpoint.command", description="Input of the reference model"))
+            ports.append(Port(f"{port.name}.command", description="Input of the reference model"))
         self.interface = Interface((), tuple(ports))
 
     def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
@@ -33,10 +43,9 @@ class Setpoint:
             self._command = override
         if tick >= self._until:
             self._command, self._until = self._profile.at(tick), self._profile.steady_until(tick)
-        return (self._model.output(self._state), self._command) if self._model else (self._command,)
-
-    def check(self, changes: Changes) -> None:
-        """Any number will do, and the scenario has seen to that."""
+        if self._model:
+            return _limited(self._model.output(self._state), self._port), self._command
+        return (self._command,)
 
     def save(self) -> State:
         return [self._state, self._tick, self._command, self._until]
@@ -44,5 +53,19 @@ class Setpoint:
     def restore(self, state: State) -> None:
         self._state, self._tick, self._command, self._until = state
 
-    def close(self) -> None:
-        """Holds nothing."""
+
+class RemoteSetpoint(LocalComponent):
+    """Another signal within the setpoint's limits, such as the output of an outer loop."""
+
+    def __init__(self, signal: str, port: Port) -> None:
+        self._port = port
+        self.interface = Interface((signal,), (replace(port, gaps=True),))
+
+    def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
+        return (_limited(inputs[0], self._port),)
+
+
+def _limited(value: float, port: Port) -> float:
+    if port.low is None or port.high is None or math.isnan(value):
+        return value
+    return min(max(value, port.low), port.high)

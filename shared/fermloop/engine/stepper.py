@@ -1,6 +1,7 @@
 """The order of one step, the same in every mode."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from operator import itemgetter
@@ -87,6 +88,10 @@ class Stepper:
                     raise RunError(f"{port.name} is not finite ({value})")
 
     def _rewire(self) -> None:
+        firsts = [
+            c.interface.outputs[0].name for c in self.components.values() if c.interface.outputs
+        ]
+        self._starts = sorted({self.index.get(name, 0) for name in firsts} | {len(self.ports)})
         self._wires = [self._wire(role, component) for role, component in self.components.items()]
 
     def _wire(self, role: str, component: Component) -> _Wire:
@@ -96,10 +101,10 @@ class Stepper:
         gather: Any = itemgetter(*sources) if len(sources) > 1 else itemgetter(one)
         names = [port.name for port in component.interface.outputs]
         start = self.index.get(names[0], 0) if names else 0
-        if role == "controller":
-            recorded = [port.name for port in self.ports[start:]]
-            if names != recorded:
-                return _Wire(role, _by_name(component, recorded), gather, slice(start, None))
+        if start:
+            columns = slice(start, self._starts[bisect_right(self._starts, start)])
+            if names != (recorded := [port.name for port in self.ports[columns]]):
+                return _Wire(role, _by_name(component, recorded), gather, columns)
         return _Wire(role, component.step, gather, slice(start, start + len(names)))
 
 
@@ -115,8 +120,13 @@ def _by_name(component: Component, recorded: list[str]) -> _Step:
 
 
 def _columns(components: Mapping[str, Component]) -> list[Port]:
+    groups = list(_GROUPS)
+
     def group(ports: Sequence[Port]) -> int:
-        return _GROUPS.index(ports[0].name.partition(".")[0])
+        """The named loops follow the fixed groups, each with its columns side by side."""
+        if (name := ports[0].name.partition(".")[0]) not in groups:
+            groups.append(name)
+        return groups.index(name)
 
     blocks = [c.interface.outputs for c in components.values() if c.interface.outputs]
     ports = {TIME.name: TIME}

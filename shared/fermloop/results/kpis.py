@@ -9,6 +9,7 @@ import numpy as np
 from fermloop.core.errors import InputError, suggest
 from fermloop.core.values import finite
 from fermloop.results.transients import Array, Transient, transients
+from fermloop.scenario.loops import ControlLoop
 from fermloop.scenario.schema import Scenario
 
 Kpis = dict[str, float | None]
@@ -23,16 +24,19 @@ _BLOCK = 2048
 
 def kpi_names(scenario: Scenario) -> list[str]:
     """The KPIs that a run of this scenario has."""
-    if scenario.loop is None:
-        return []
-    if scenario.setpoint is None:
+    loops = scenario.control_loops.values()
+    return [loop.kpi_prefix + name for loop in loops for name in _names(scenario, loop)]
+
+
+def _names(scenario: Scenario, loop: ControlLoop) -> list[str]:
+    if loop.setpoint is None:
         return list(OUTPUT_KPIS)
-    each = [name for transient in transients(scenario) for name in transient.figures()]
+    each = [name for transient in transients(scenario, loop) for name in transient.figures()]
     return [*ERROR_KPIS, *STEP_KPIS, *OUTPUT_KPIS, *each]
 
 
 def check_requirements(scenario: Scenario) -> None:
-    known = kpi_names(scenario)
+    known = kpi_names(scenario) if scenario.require else []
     for name in scenario.require:
         if name not in known:
             raise InputError(
@@ -52,36 +56,51 @@ def unmet(scenario: Scenario, kpis: Mapping[str, float | None]) -> list[str]:
 
 
 class Scorer:
-    """Holds one block of rows at most, however long the run."""
+    """Computes the KPIs of every loop. It holds one block of rows at most, however long the run."""
 
     def __init__(self, scenario: Scenario, columns: Sequence[str]) -> None:
-        loop = scenario.loop
-        score = (loop.score or loop.measure) if loop else ""
-        wanted = ("time_h", "setpoint", score, "controller.output")
-        self._columns = [columns.index(name) if name in columns else None for name in wanted]
-        self._limits = (loop.limits if loop else None) or (-math.inf, math.inf)
+        self._loops = [_LoopScorer(loop, columns) for loop in scenario.control_loops.values()]
         self._pending: list[Sequence[float]] = []
-        self._last: Array | None = None
-        self._sums = dict.fromkeys(("count", "total", *ERROR_KPIS, *OUTPUT_KPIS), 0.0)
-        self._transients: dict[str, Transient] = {}
         self.follow(scenario)
 
     def follow(self, scenario: Scenario) -> None:
         """Take in the events that were added to the scenario during the run."""
-        self._scenario = scenario
-        self._transients = {t.name: self._transients.get(t.name, t) for t in transients(scenario)}
+        for loop in self._loops:
+            loop.follow(scenario)
 
     def add(self, rows: Sequence[Sequence[float]]) -> None:
-        if self._scenario.loop:
+        if self._loops:
             self._pending += rows
             while len(self._pending) >= _BLOCK:
-                self._sum_up(self._pending[:_BLOCK])
-                del self._pending[:_BLOCK]
+                self._score(_BLOCK)
 
     def finish(self) -> Kpis:
         if self._pending:
-            self._sum_up(self._pending)
-            self._pending = []
+            self._score(len(self._pending))
+        return {name: value for loop in self._loops for name, value in loop.finish().items()}
+
+    def _score(self, count: int) -> None:
+        rows, self._pending = self._pending[:count], self._pending[count:]
+        for loop in self._loops:
+            loop.add(rows)
+
+
+class _LoopScorer:
+    def __init__(self, loop: ControlLoop, columns: Sequence[str]) -> None:
+        wanted = ("time_h", loop.setpoint_signal, loop.scored, loop.output_signal)
+        self._loop = loop
+        self._columns = [columns.index(name) if name in columns else None for name in wanted]
+        self._limits = loop.limits or (-math.inf, math.inf)
+        self._last: Array | None = None
+        self._sums = dict.fromkeys(("count", "total", *ERROR_KPIS, *OUTPUT_KPIS), 0.0)
+        self._transients: dict[str, Transient] = {}
+
+    def follow(self, scenario: Scenario) -> None:
+        self._names = _names(scenario, self._loop)
+        found = transients(scenario, self._loop)
+        self._transients = {t.name: self._transients.get(t.name, t) for t in found}
+
+    def finish(self) -> Kpis:
         sums = self._sums
         kpis: Kpis = {name: sums[name] for name in OUTPUT_KPIS}
         kpis["time_at_limits"] = sums["time_at_low"] + sums["time_at_high"]
@@ -97,16 +116,16 @@ class Scorer:
             values = [kpis[f"{name}_{figure}"] for name in changes]
             reached = [value for value in values if value is not None]
             kpis[figure] = max(reached) if values and len(reached) == len(values) else None
-        return {name: finite(kpis.get(name)) for name in kpi_names(self._scenario)}
+        return {self._loop.kpi_prefix + name: finite(kpis.get(name)) for name in self._names}
 
-    def _sum_up(self, rows: Sequence[Sequence[float]]) -> None:
+    def add(self, rows: Sequence[Sequence[float]]) -> None:
         nothing = [math.nan] * len(rows)
         block = np.array([nothing if i is None else [r[i] for r in rows] for i in self._columns])
         joined = block if self._last is None else np.hstack([self._last, block])
         self._last = block[:, -1:]
         with np.errstate(all="ignore"):
             self._integrate(*joined)
-            self._judge(*block[:3, np.isfinite(block[1] - block[2])])
+            self._score_errors(*block[:3, np.isfinite(block[1] - block[2])])
 
     def _integrate(self, time: Array, setpoint: Array, value: Array, output: Array) -> None:
         sums, dt, error = self._sums, np.diff(time), np.abs(setpoint - value)
@@ -119,7 +138,7 @@ class Scorer:
         sums["time_at_low"] += float(dt[output[:-1] <= low + near].sum())
         sums["time_at_high"] += float(dt[output[:-1] >= high - near].sum())
 
-    def _judge(self, time: Array, setpoint: Array, value: Array) -> None:
+    def _score_errors(self, time: Array, setpoint: Array, value: Array) -> None:
         if not len(time):
             return
         sums, error = self._sums, np.abs(setpoint - value)

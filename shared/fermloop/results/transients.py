@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fermloop.core.ticks import HOUR
-from fermloop.scenario.schema import Scenario, parse_setpoint
+from fermloop.scenario.loops import MAIN, ControlLoop
+from fermloop.scenario.profile import parse_setpoint
+from fermloop.scenario.schema import Scenario
 
 Array = NDArray[np.float64]
 
@@ -83,12 +85,13 @@ class Transient:
         }
 
 
-def transients(scenario: Scenario) -> list[Transient]:
+def transients(scenario: Scenario, loop: ControlLoop | None = None) -> list[Transient]:
     """``setpoint_0`` is the start-up, and ``event_0`` the first event in the list."""
-    if scenario.loop is None or scenario.setpoint is None:
+    loop = loop or scenario.control_loops.get(MAIN)
+    if loop is None or loop.setpoint is None:
         return []
-    profile, model = parse_setpoint(scenario.setpoint)
-    band = scenario.loop.settling_band
+    profile, model = (None, None) if loop.follows else parse_setpoint(loop.setpoint)
+    band, signal = loop.settling_band, loop.setpoint_signal
 
     def transient(name: str, tick: int, command: float | None) -> Transient:
         if model and command is not None:
@@ -97,10 +100,10 @@ def transients(scenario: Scenario) -> list[Transient]:
         return Transient(name, scenario.on_grid(tick) / HOUR, band, command)
 
     found = []
-    if not profile.interpolated and len(profile.moves) <= MAX_TRANSIENTS:
+    if profile and not profile.interpolated and len(profile.moves) <= MAX_TRANSIENTS:
         moves = enumerate(profile.moves)
         found += [transient(f"setpoint_{index}", move.tick, move.value) for index, move in moves]
     for index, event in enumerate(scenario.events[:MAX_TRANSIENTS]):
-        target = float(event.set["setpoint"]) if "setpoint" in event.set else None
+        target = float(event.set[signal]) if signal in event.set else None
         found.append(transient(f"event_{index}", event.at, None if event.lasts else target))
     return [one for one in found if one.start <= scenario.duration / HOUR]

@@ -5,16 +5,13 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from fermloop.core.errors import InputError, suggest, under
-from fermloop.core.values import Duration, Number, Plain, Positive, Section, Span, parse_number
+from fermloop.core.errors import InputError
+from fermloop.core.values import Duration, Number, Plain, Positive, Section, Span
 
 Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 SHAPES = ("set", "scale", "add")
 FAULTS = ("spike", "dead_band", "stuck", "dropout", "bad_quality")
-LOOP_TARGETS = ("controller.mode", "controller.output")
-"""Any other target under "controller." is a parameter of the law."""
-_OWNERS = ("plant", "sensor", "controller", "setpoint")
 
 
 class Event(Section):
@@ -43,27 +40,7 @@ class Event(Section):
         )
 
     @model_validator(mode="after")
-    def _makes_sense(self) -> Self:
+    def _does_something(self) -> Self:
         if not any(self.actions()):
             raise InputError("does nothing", f"Add one of {', '.join(SHAPES + FAULTS)}.")
-        for verb, target, value in self.actions():
-            with under(verb, target):
-                self._check(verb, target, value)
         return self
-
-    def _check(self, verb: str, target: str, value: Any) -> None:
-        owner = target.partition(".")[0]
-        if owner not in _OWNERS:
-            raise InputError(f"events cannot act on '{owner}'", suggest(owner, _OWNERS))
-        if owner in ("controller", "setpoint") and verb != "set":
-            raise InputError(f"'{verb}' does not apply to the {owner}", "Use 'set'.")
-        if target == "controller":
-            if not isinstance(value, str) or self.lasts:
-                raise InputError("takes a controller's name, and no 'for'")
-        elif target == "controller.mode":
-            if value not in ("auto", "manual"):
-                raise InputError(f"{value!r} is no mode", "Use auto or manual.")
-        elif owner == "plant" and isinstance(value, bool):
-            return
-        elif owner != "controller" or target == "controller.output":
-            parse_number(value)

@@ -20,7 +20,18 @@ from fermloop.scenario.schema import FORMAT, Scenario
 ScenarioLike = Scenario | str | PathLike[str]
 
 # Below these, a key may hold dots of its own: "bioreactor.c[1]", "7.5 h", "plant.feed".
-_DOTTED_KEYS = {"parameters", "inputs", "setpoint", "command", "profile", "set", "scale", "add"}
+_DOTTED_KEYS = {
+    "parameters",
+    "inputs",
+    "setpoint",
+    "command",
+    "profile",
+    "set",
+    "scale",
+    "add",
+    "actuate",
+    "select",
+}
 
 
 def find_scenario(source: str | PathLike[str]) -> Path:
@@ -113,6 +124,14 @@ def _assign(data: dict[str, Any], dotted: str, value: Any, origin: str) -> Key:
         if isinstance(data.setdefault("controllers", {}), dict):
             data["controllers"].setdefault(str(name), {"kind": name})
         parts[:1] = ["controllers", str(name)]
+    if parts[0] == "loops" and parts[2:3] == ["controller"] and len(parts) > 3:
+        written: Any = data
+        for part in parts[:3]:
+            written = written.get(part) if isinstance(written, dict) else None
+        if isinstance(written, str):
+            # The loop gets a copy, since another loop may use the same entry.
+            entry = (data.get("controllers") or {}).get(written, {"kind": written})
+            data["loops"][parts[1]]["controller"] = _plain(entry)
     node: Any = data
     key: Key = ()
     while True:
@@ -153,6 +172,13 @@ def _sections(data: dict[str, Any]) -> Iterator[tuple[Key, dict[str, Any]]]:
     found += [((name,), data.get(name)) for name in ("plant", "estimator", "setpoint")]
     if isinstance(controllers, dict):
         found += [(("controllers", name), section) for name, section in controllers.items()]
+    loops = data.get("loops")
+    for name, loop in loops.items() if isinstance(loops, dict) else ():
+        if isinstance(loop, dict):
+            found.append((("loops", name), loop))
+            found += [
+                (("loops", name, part), loop.get(part)) for part in ("setpoint", "controller")
+            ]
     return ((key, section) for key, section in found if isinstance(section, dict))
 
 

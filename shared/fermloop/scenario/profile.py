@@ -6,8 +6,9 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from fermloop.core.errors import InputError, under
+from fermloop.core.linear import TransferFunction
 from fermloop.core.ticks import LONGEST, parse_duration
-from fermloop.core.values import Duration, Number, Section, parse_number, validate
+from fermloop.core.values import Duration, Number, Plain, Section, parse_number, validate
 
 
 class _Ramp(Section):
@@ -85,3 +86,17 @@ def _move(tick: int, value: Any) -> Move:
         ramp = validate(_Ramp, value)
         return Move(tick, ramp.to, ramp.ramp)
     return Move(tick, parse_number(value))
+
+
+class _Reference(Section):
+    model: TransferFunction
+    command: Plain = 1.0
+
+
+def parse_setpoint(data: Any) -> tuple[Profile, TransferFunction | None]:
+    """The commanded profile, and the reference model that shapes it, if any."""
+    if isinstance(data, dict) and ("model" in data or "command" in data):
+        reference = validate(_Reference, data)
+        with under("command"):
+            return parse_profile(reference.command), reference.model
+    return parse_profile(data), None

@@ -1,14 +1,15 @@
 """What a scenario holds, and the checks that need no plant or law."""
 
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
-from fermloop.core.errors import InputError, suggest, under
-from fermloop.core.linear import TransferFunction
+from fermloop.core.errors import InputError, Key, suggest, under
 from fermloop.core.ticks import format_duration
 from fermloop.core.values import (
     Duration,
+    KindSection,
     NonNegative,
     Number,
     Plain,
@@ -19,12 +20,21 @@ from fermloop.core.values import (
     validate,
 )
 from fermloop.scenario.document import Document
-from fermloop.scenario.events import FAULTS, Event
-from fermloop.scenario.profile import Profile, parse_profile
+from fermloop.scenario.event_targets import check_action
+from fermloop.scenario.events import Event
+from fermloop.scenario.loop_sections import (
+    LoopSection,
+    NamedLoopSection,
+    SetpointData,
+    followed_signal,
+)
+from fermloop.scenario.loops import MAIN, Command, ControlLoop
+from fermloop.scenario.structure import Structure, check_loop_names
 
 FORMAT = 1
 MAX_STEPS = 100_000_000
 MAX_EVENTS = 10_000
+MAX_LOOPS = 200
 
 
 class PlantSection(Section):
@@ -50,70 +60,11 @@ class SensorSection(Section):
     resolution: NonNegative = 0.0
 
 
-class KindSection(Section):
-    """An estimator or a law. Its other keys are its parameters, which it checks itself."""
-
-    model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Plain] = Field(init=False)
-    kind: str
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        return dict(self.__pydantic_extra__)
-
-
-class LoopSection(Section):
-    measure: str
-    score: str | None = None
-    actuate: str
-    limits: tuple[Number, Number] | None = None
-    rate_limit: Positive | None = None
-    initial: Number | None = None
-    auto_at: Duration = 0
-    hold: Duration = 0
-    fallback: Number | None = None
-    settling_band: Annotated[Positive, Field(lt=1)] = 0.02
-
-    @model_validator(mode="after")
-    def _keeps_to_limits(self) -> Self:
-        if not self.actuate.startswith("plant."):
-            cause = f"'{self.actuate}' is not a plant input"
-            raise InputError(cause, "Write it as plant.NAME.", key=("actuate",))
-        if self.limits is None:
-            return self
-        low, high = self.limits
-        if low >= high:
-            cause = f"the low limit {low:g} is not below the high limit {high:g}"
-            raise InputError(cause, "Write [low, high].", key=("limits",))
-        for name in ("initial", "fallback"):
-            if (value := getattr(self, name)) is not None and not low <= value <= high:
-                cause = f"{value:g} is outside the limits {low:g} to {high:g}"
-                raise InputError(cause, "Move it inside, or widen the limits.", key=(name,))
-        return self
-
-
-class _Reference(Section):
-    model: TransferFunction
-    command: Plain = 1.0
-
-
-def parse_setpoint(data: Any) -> tuple[Profile, TransferFunction | None]:
-    """The commanded profile, and the reference model that shapes it, if any."""
-    if isinstance(data, dict) and ("model" in data or "command" in data):
-        reference = validate(_Reference, data)
-        with under("command"):
-            return parse_profile(reference.command), reference.model
-    return parse_profile(data), None
-
-
-def _is_setpoint(data: Any) -> Any:
-    if data is not None:
-        parse_setpoint(data)
-    return data
-
-
 class Scenario(Document):
-    """A checked scenario. Times are ticks."""
+    """A checked scenario. Times are ticks.
+
+    The fields are the keys as written. ``control_loops`` has all loops in one form.
+    """
 
     format: int
     description: str = ""
@@ -124,9 +75,11 @@ class Scenario(Document):
     sensors: dict[str, SensorSection] = {}
     estimator: KindSection | None = None
     loop: LoopSection | None = None
-    setpoint: Annotated[Any, AfterValidator(_is_setpoint)] = None
+    setpoint: SetpointData = None
     controller: str | None = None
     controllers: dict[str, KindSection] = {}
+    loops: dict[str, NamedLoopSection] = Field({}, max_length=MAX_LOOPS)
+    select: dict[str, Literal["min", "max"]] = {}
     events: list[Event] = Field([], max_length=MAX_EVENTS)
     record: list[str] = []
     require: dict[str, Number] = {}
@@ -145,12 +98,71 @@ class Scenario(Document):
         name = name or self.controller or next(iter(self.controllers), "manual")
         return name, self.controllers.get(name) or KindSection(kind=name)
 
+    @property
+    def control_loops(self) -> dict[str, ControlLoop]:
+        """In stepping order. The top-level loop is named ``controller``."""
+        return self._structure.loops
+
+    @property
+    def actuators(self) -> dict[str, list[Command]]:
+        """Each plant input that a loop drives, with the outputs that drive it."""
+        return self._structure.actuators
+
+    def control_loop(self, name: str | None = None) -> ControlLoop:
+        """The loop of this name. By default that is the top-level loop, or the only one."""
+        loops = self.control_loops
+        name = name or (next(iter(loops)) if len(loops) == 1 else None)
+        if (name or MAIN) in loops:
+            return loops[name or MAIN]
+        if not loops:
+            raise InputError("the scenario has no loop", "Add one.", where=self.places.name)
+        if name is None:
+            hint = f"Choose one with --loop: {', '.join(loops)}."
+            raise InputError("the scenario has several loops", hint, where=self.places.name)
+        raise InputError(f"the scenario has no loop '{name}'", suggest(name, loops), where="--loop")
+
+    def inner_loops(self, command: Command) -> list[ControlLoop]:
+        """The loops whose setpoint is this output."""
+        return self._structure.inner_loops(command)
+
+    def can_be_overridden(self, command: Command) -> bool:
+        """Whether a selector or an inner loop can keep this output from taking effect."""
+        shared = any(len(self.actuators[name]) > 1 for name in command.ranges)
+        return shared or bool(self.inner_loops(command))
+
+    def law_of(self, loop: ControlLoop, name: str | None = None) -> tuple[str, KindSection]:
+        """The loop's own law, or another. A law written inside a loop has the loop's name."""
+        if name in (None, loop.law_name):
+            return loop.law_name, loop.law
+        return self.controller_named(name)
+
+    @cached_property
+    def _structure(self) -> Structure:
+        check_loop_names(self.loops)
+        loops = []
+        if self.loop:
+            law = self._law(MAIN, self.controller_named()[0])
+            loops.append(ControlLoop.of(MAIN, self.loop, self.setpoint, law, self.step))
+        for name, section in self.loops.items():
+            law = self._law(name, section.controller)
+            loops.append(ControlLoop.of(name, section, section.setpoint, law, self.step))
+        return Structure(loops, self.select, self.step)
+
+    def _law(self, loop: str, written: Any) -> tuple[str, KindSection, Key]:
+        key = ("loops", loop, "controller")
+        if written is None:
+            hint = "Write a law, as in {kind: pid, kp: 1}, or a name from 'controllers'."
+            raise InputError("is missing", hint, key=key)
+        if isinstance(written, str):
+            return *self.controller_named(written), ("controllers", written)
+        return loop, validate(KindSection, written), key
+
     def as_data(self) -> dict[str, Any]:
         """The keys that were given, as they would stand in a file."""
         return self.model_dump(mode="json", by_alias=True, exclude_unset=True)
 
     @model_validator(mode="after")
-    def _hangs_together(self) -> Self:
+    def _is_consistent(self) -> Self:
         if self.step > self.duration:
             cause = f"is longer than the duration of {format_duration(self.duration)}"
             raise InputError(cause, "Check both units.", key=("step",))
@@ -159,27 +171,21 @@ class Scenario(Document):
             raise InputError(cause, "Lengthen it, or shorten the duration.", key=("step",))
         if self.loop is None and self.controller:
             hint = "Add a loop with measure and actuate, or remove the controller."
+            if self.loops:
+                hint = "It belongs to the top-level 'loop'. For another, set loops.NAME.controller."
             raise InputError("has no loop to close", hint, key=("controller",))
-        if self.loop and self.setpoint is None and self.controller_named()[1].kind != "manual":
-            raise InputError("is missing", "The loop needs one.", key=("setpoint",))
+        if self.loop is None and followed_signal(self.setpoint):
+            raise InputError(
+                "has no loop", "Add a top-level loop, or remove it.", key=("setpoint",)
+            )
+        structure = self._structure
         for name in self.sensors:
             if not name.isprintable() or not name.strip():
                 raise InputError(f"{name!r} cannot name a column", "Rename it.", key=("sensors",))
         for index, event in enumerate(self.events):
-            for verb, target, _ in event.actions():
+            for verb, target, value in event.actions():
                 with under("events", index, verb, target):
-                    self._check_target(verb, target)
+                    if target == "setpoint" and self.setpoint is None:
+                        raise InputError("the scenario has no such setpoint", "Remove the event.")
+                    check_action(event, (verb, target, value), structure, self.sensors)
         return self
-
-    def _check_target(self, verb: str, target: str) -> None:
-        owner, _, name = target.partition(".")
-        if owner == "sensor" and name not in self.sensors:
-            known = [f"sensor.{sensor}" for sensor in self.sensors]
-            raise InputError("no such sensor", suggest(target, known))
-        if owner == "controller" and self.loop is None:
-            raise InputError("the scenario has no loop", "Add one, or remove the event.")
-        if owner == "setpoint" and (name or self.setpoint is None):
-            raise InputError("the scenario has no such setpoint", "Remove the event.")
-        if owner == "plant" and verb in FAULTS and not (self.loop and target == self.loop.actuate):
-            cause = f"'{verb}' applies to sensors and to the loop's actuator"
-            raise InputError(cause, "Use set, scale or add.")

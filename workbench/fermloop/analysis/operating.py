@@ -17,7 +17,8 @@ from fermloop.core.errors import InputError, RunError
 from fermloop.core.ticks import HOUR, format_duration
 from fermloop.running.launch import run
 from fermloop.scenario.loading import load_scenario
-from fermloop.scenario.schema import Scenario, SensorSection, parse_setpoint
+from fermloop.scenario.profile import parse_setpoint
+from fermloop.scenario.schema import Scenario, SensorSection
 
 _MOST_POINTS = 8
 

@@ -1,5 +1,7 @@
 """Lockstep on this machine: the scheduler here, and a child process for each other service."""
 
+from fermloop.scenario.schema import Scenario
+from fermloop.engine.assembly import roles_of
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -17,8 +19,8 @@ class LocalLockstep(Lockstep):
         super().__init__(Listen(), _DEADLINE)
         self._children: dict[str, subprocess.Popen[bytes]] = {}
 
-    def gather(self, roles: Sequence[str]) -> None:
-        for role in roles:
+    def gather(self, scenario: Scenario) -> None:
+        for role in roles_of(scenario):
             if role not in self._children:
                 command = [sys.executable, "-P", "-m", "fermloop", "serve", role, "--tethered"]
                 # A new session keeps Ctrl-C from the child, so that the scheduler can stop it.
@@ -28,7 +30,7 @@ class LocalLockstep(Lockstep):
                     stdout=2,
                     start_new_session=True,
                 )
-        super().gather(roles)
+        super().gather(scenario)
 
     def __exit__(self, *details: object) -> None:
         try:

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from fermloop.controller.component import AUTO, FALLBACK, MANUAL
 from fermloop.core.component import Changes, Component, Interface, Port, State
+from fermloop.core.modes import AUTO, FALLBACK, MANUAL
 from fermloop.gateway.tag_map import CONTROLLER_BEAT, ENABLE, OUTPUT
 from fermloop.running.embedded import Embedded
 from fermloop.scenario.setups import ControllerSetup, Setup

@@ -91,6 +91,11 @@ class FmuLaw(Law):
         self._taking_over = True
         return sample.output
 
+    def external_reset(self, sample: Sample, share: float) -> None:
+        """An FMU that reads ``applied`` has its own anti-windup. Any other gets an offset."""
+        if _ROLES.index("applied") not in self._roles:
+            self._offset += share * (sample.applied - sample.output)
+
     def report(self) -> tuple[float]:
         return (self._offset,)
 
@@ -130,7 +135,8 @@ class FmuLaw(Law):
 
     def _step(self, sample: Sample, setpoint: float) -> float:
         measurement = sample.measurement
-        known = setpoint, measurement, setpoint - measurement, sample.output - self._offset
+        applied = sample.applied if sample.overridden else sample.output
+        known = setpoint, measurement, setpoint - measurement, applied - self._offset
         self._tick += round(sample.dt * HOUR)
         values = [*(known[role] for role in self._roles), *sample.signals]
         if self.step is None:

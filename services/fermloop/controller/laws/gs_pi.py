@@ -36,11 +36,19 @@ class GainScheduledPi(Law):
         self._schedule(*sample.signals)
         proportional = self.kc * sample.error
         output = proportional + self.integral
+        if sample.overridden:
+            return output  # the external reset has moved the integral
         # The gain stays inside the integral, so that a change of gain makes no bump.
         change = proportional / self.ti * sample.dt
         if sample.room(change, output) == change:
             self.integral += change
         return output + change
+
+    def external_reset(self, sample: Sample, share: float) -> None:
+        self.integral += share * (sample.applied - self.integral)
+
+    def external_reset_time(self) -> float | None:
+        return self.ti
 
     def report(self) -> Sequence[float]:
         return self.kc, self.ti

@@ -15,7 +15,7 @@ from fermloop.core.errors import InputError, under
 from fermloop.core.values import Hours, NonNegative, Number, Positive, Section
 
 
-class Row(Section):
+class GainRow(Section):
     """The gains for the operating point where the scheduling signal is ``at``."""
 
     at: Number
@@ -35,7 +35,7 @@ class GainScheduledPid(Law):
     The integral takes up each change of gains, so that it makes no bump.
     """
 
-    table: Annotated[list[Row], Field(min_length=1)]
+    table: Annotated[list[GainRow], Field(min_length=1)]
     signal: str = "setpoint"
     interpolate: bool = False
     hysteresis: NonNegative = 0.0
@@ -96,9 +96,17 @@ class GainScheduledPid(Law):
 
     def update(self, sample: Sample) -> float:
         if (gains := self._scheduled(sample)) != self.report():
-            self._hand_over(gains)
+            setpoint, measurement = self._last
+            last = Sample(setpoint=setpoint, measurement=measurement, error=setpoint - measurement)
+            self._pid.change_gains(gains, last)
         self._last = [sample.setpoint, sample.measurement]
         return self._pid.update(sample)
+
+    def external_reset(self, sample: Sample, share: float) -> None:
+        self._pid.external_reset(sample, share)
+
+    def external_reset_time(self) -> float | None:
+        return self._pid.external_reset_time()
 
     def report(self) -> Sequence[float]:
         return [self._pid.kp, self._pid.ki or 0.0, self._pid.kd or 0.0]
@@ -116,17 +124,6 @@ class GainScheduledPid(Law):
 
     def _use(self, gains: Sequence[float]) -> None:
         self._pid.kp, self._pid.ki, self._pid.kd = gains
-
-    def _hand_over(self, gains: Sequence[float]) -> None:
-        """Make the new gains give the last output for the last sample."""
-        pid, (setpoint, measurement) = self._pid, self._last
-        last = Sample(setpoint=setpoint, measurement=measurement, error=setpoint - measurement)
-        if not pid.kd:  # the filter stood still meanwhile
-            pid.watched = pid.filtered = pid._watch(last)
-        slope = (self.filter or 0.0) * (pid.watched - pid.filtered)
-        before = pid._proportional(last) + (pid.kd or 0.0) * slope
-        self._use(gains)
-        pid.integral += before - pid._proportional(last) - gains[2] * slope
 
     def _check_hysteresis(self) -> None:
         gap = min((high - low for low, high in pairwise(self._points)), default=None)

@@ -17,6 +17,7 @@ class Manual(Law):
     profile: Plain = None
 
     feedback = False
+    several_outputs = True
 
     def __post_init__(self) -> None:
         with under("profile"):
@@ -26,6 +27,9 @@ class Manual(Law):
         return self._profile.at(round(sample.time * HOUR)) if self._profile else sample.output
 
     track = update
+
+    def external_reset(self, sample: Sample, share: float) -> None:
+        """Without an integral, nothing can wind up."""
 
     def save(self) -> State:
         return {}

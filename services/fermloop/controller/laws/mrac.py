@@ -121,7 +121,7 @@ class ModelReferenceAdaptive(Law):
             raise InputError("is no part of the MIT rule", "Remove it.", key=("gamma_p",))
         for name in ("gamma_p", "kp"):
             if getattr(self, name) * self.gamma < 0:
-                cause = "has not the sign of gamma"
+                cause = f"{name} must have the same sign as gamma"
                 raise InputError(cause, "Give both the plant's sign.", key=(name,))
         if self.weights is not None and len(self.weights) != len(names):
             hint = f"Give one for each of {', '.join(names)}."

@@ -1,5 +1,6 @@
 """The PID law, in parallel or standard form."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -57,9 +58,28 @@ class Pid(Law):
             self.filtered = lag(self.filtered, self.watched, now, sample.dt * self.filter)
             self.watched = now
             output += self.kd * self.filter * (now - self.filtered)
+        if sample.overridden and self.kp:
+            return output  # the external reset has moved the integral
         change = sample.room((self.ki or 0.0) * sample.error * sample.dt, output)
         self.integral += change
         return output + change
+
+    def external_reset(self, sample: Sample, share: float) -> None:
+        if self.ki:
+            at_rest = self.kp * (self.setpoint_weight - 1) * sample.setpoint
+            self.integral += share * (sample.applied - at_rest - self.integral)
+
+    def external_reset_time(self) -> float | None:
+        return abs(self.kp / self.ki) if self.kp and self.ki else None
+
+    def change_gains(self, gains: Sequence[float], last: Sample) -> None:
+        """Take new kp, ki and kd, such that they give the same output for the last sample."""
+        if not self.kd:  # the filter stood still meanwhile
+            self.watched = self.filtered = self._watch(last)
+        slope = (self.filter or 0.0) * (self.watched - self.filtered)
+        before = self._proportional(last) + (self.kd or 0.0) * slope
+        self.kp, self.ki, self.kd = gains
+        self.integral += before - self._proportional(last) - gains[2] * slope
 
     def _proportional(self, sample: Sample) -> float:
         return self.kp * (self.setpoint_weight * sample.setpoint - sample.measurement)
