@@ -31,7 +31,7 @@ GOOD = (builtin.SCENARIOS / "fedbatch.yaml").read_text(encoding="utf-8")
         ("{x0: 0.5, s0", "{x0: NaN, s0", "x0"),
         ("{temperature: 37}", "{temprature: 37}", "Did you mean 'temperature'?"),
         ("source: plant.our", "source: plant.ours", "Did you mean"),
-        ("source: plant.our", "source: estimator.mu", "is no plant signal"),
+        ("source: plant.our", "source: estimator.mu", "is not a plant signal"),
         ("noise_variance: 0.005", "noise_variance: -1", "greater than or equal to 0"),
         ("noise_variance: 0.005", "noise_variance: 0,005", "decimal comma"),
         ("noise_variance: 0.005", "noise_varience: 1", "Did you mean 'noise_variance'?"),

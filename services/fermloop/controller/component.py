@@ -1,15 +1,15 @@
 """The controller: a law inside limits, modes and a safe answer to bad data."""
 
-from fermloop.core.modes import AUTO, FALLBACK, HOLD, MANUAL, TRACKING_PERIODS
-from fermloop.controller.further_outputs import FurtherOutputs
 import math
 from collections.abc import Sequence
 from typing import Any
 
+from fermloop.controller.further_outputs import FurtherOutputs
 from fermloop.controller.law import LAWS, Law, Output, Sample
 from fermloop.core.algorithm import blame, parameters_of, saved
 from fermloop.core.component import Changes, Interface, Port, State
 from fermloop.core.errors import InputError, RunError, under
+from fermloop.core.modes import AUTO, FALLBACK, HOLD, MANUAL, TRACKING_PERIODS
 from fermloop.core.ticks import HOUR
 from fermloop.scenario.setups import ControllerSetup
 
@@ -42,7 +42,10 @@ class Controller:
         self._width = 2 + len(setup.outputs) + len(law.outputs)
         self._report: Sequence[float] = [math.nan] * len(law.outputs)
         self.interface = Interface(
-            inputs=(*(("setpoint", setup.measure, *law.inputs) if law.feedback else ()), *self._applied),
+            inputs=(
+                *(("setpoint", setup.measure, *law.inputs) if law.feedback else ()),
+                *self._applied,
+            ),
             outputs=(
                 Port("controller.output", "", "Command", setup.low, setup.high, setup.actuate),
                 Port("controller.mode", "", "0 manual, 1 auto, 2 hold, 3 fallback", 0, 3),
@@ -91,7 +94,11 @@ class Controller:
             raise blame(self._law, error) from error
         low, high = sample.low, sample.high
         sample.output = output = low if output < low else high if output > high else float(output)
-        values = (output, mode, *further.values, *self._report) if further else (output, mode, *self._report)
+        values = (
+            (output, mode, *further.values, *self._report)
+            if further
+            else (output, mode, *self._report)
+        )
         if len(values) != self._width:
             raise RunError(f"{type(self._law).__name__}.report does not match its outputs")
         return values

@@ -1,7 +1,5 @@
 """The plant: an FMU behind the component contract."""
 
-from fermloop.core.errors import Key
-from fermloop.core.errors import Key
 import base64
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,7 +7,7 @@ from typing import Any
 
 from fermloop.core.component import Changes, Interface, Port, State
 from fermloop.core.effects import apply_effects
-from fermloop.core.errors import InputError, RunError, suggest, under
+from fermloop.core.errors import InputError, Key, RunError, suggest, under
 from fermloop.core.ticks import UNITS
 from fermloop.fmi.archive import Fmu, open_fmu
 from fermloop.fmi.simulation import simulate

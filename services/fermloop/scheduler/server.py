@@ -6,6 +6,7 @@ always. That spares each step three hand-overs between threads.
 
 import asyncio
 import time
+from fermloop.scenario.schema import Scenario
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Self
@@ -18,6 +19,7 @@ from fermloop.engine.services import ServiceRestarted, Services
 from fermloop.lockstep import protocol
 from fermloop.lockstep.protocol import Order
 from fermloop.opcua.server import Listen, create_server, start_server
+from fermloop.scenario.schema import Scenario
 from fermloop.scenario.setups import Setup
 from fermloop.scheduler.address_space import AddressSpace
 from fermloop.scheduler.registry import Answer, ServiceRegistry, ServiceSession

@@ -32,7 +32,7 @@ class Algorithm:
 
     def save(self) -> State:
         """The state as plain data. Override this and ``restore`` to keep other objects."""
-        fixed = {*_parameters(type(self)).model_fields, "inputs", "outputs", "seed"}
+        fixed = {*parameter_model(type(self)).model_fields, "inputs", "outputs", "seed"}
         return {name: _plain(value) for name, value in vars(self).items() if name not in fixed}
 
     def restore(self, state: State) -> None:
@@ -71,7 +71,7 @@ def blame(algorithm: Algorithm, error: Exception) -> RunError:
     return RunError(f"{type(algorithm).__name__} raised {type(error).__name__} at {place}: {error}")
 
 
-def _parameters(kind: Any) -> type[BaseModel]:
+def parameter_model(kind: Any) -> type[BaseModel]:
     return _model_of(kind)
 
 
@@ -128,7 +128,7 @@ class Kinds(Generic[A]):
     def build(self, kind: str, parameters: Mapping[str, Any], seed: int, folder: str = "") -> A:
         with under("kind"):
             found = self.find(kind, folder)
-        checked = validate(_parameters(found), dict(parameters))
+        checked = validate(parameter_model(found), dict(parameters))
         try:
             algorithm = found(**{name: getattr(checked, name) for name in parameters})
         except InputError:
@@ -141,7 +141,7 @@ class Kinds(Generic[A]):
 
 def parameters_of(algorithm: Algorithm) -> dict[str, Any]:
     """Each parameter that is a single value, defaults included."""
-    values = {n: getattr(algorithm, n, None) for n in _parameters(type(algorithm)).model_fields}
+    values = {n: getattr(algorithm, n, None) for n in parameter_model(type(algorithm)).model_fields}
     return {name: value for name, value in values.items() if isinstance(value, int | float | str)}
 
 

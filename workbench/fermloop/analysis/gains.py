@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -112,7 +113,7 @@ def _answer(scenario: Scenario, rest: Equilibrium, error: float) -> Array:
         sample.measurement, sample.error = rest.measurement - error, error
         for _ in range(60):
             sample.time += sample.dt
-            sample.output = law.update(replace(sample))
+            sample.output = cast(float, law.update(replace(sample)))
             outputs.append(sample.output)
     return np.array(outputs)
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
@@ -73,7 +74,7 @@ def _simulate(
             sample.time += sample.dt
             sample.measurement = rest.measurement + rest.perturbation * y[-1]
             sample.error = rest.perturbation * (1 - y[-1])
-            sample.output = law.update(sample)
+            sample.output = cast(float, law.update(sample))
             u.append((sample.output - rest.output) / rest.perturbation)
             x = transition @ x + now * u[count] + before * u[count - 1]
             y.append(float(plant.c @ x) + plant.d * u[count])

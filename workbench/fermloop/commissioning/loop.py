@@ -42,7 +42,9 @@ class Loop:
         wiring, record = self._wiring, self._record
         self._pace, start = pace, pace.due
         handle = RunHandle(self._scenario, wiring.stepper.ports, None, self._health, record.path)
-        handle.controllers = {"controller": wiring.conduct.interface.about} if wiring.conduct else {}
+        handle.controllers = (
+            {"controller": wiring.conduct.interface.about} if wiring.conduct else {}
+        )
         status, cause = "failed", "the run ended on an internal error"
         try:
             self._catch_up(start)

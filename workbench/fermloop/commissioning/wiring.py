@@ -129,7 +129,10 @@ class Wiring:
             )
             wanted = self.conduct.interface.inputs
         if scenario.setpoint is not None and "setpoint" not in mapped:
-            self.components["setpoint"] = Setpoint(scenario.setpoint, Port("setpoint", "", "Setpoint", unit_of=loop.measure if loop else ""))
+            self.components["setpoint"] = Setpoint(
+                scenario.setpoint,
+                Port("setpoint", "", "Setpoint", unit_of=loop.measure if loop else ""),
+            )
         estimates = [name for name in wanted if name.startswith("estimator.")]
         supplied = [n for n in mapped if self.duty == "controller" or mapped[n].read_only]
         lacking = any(name not in supplied for name in estimates)

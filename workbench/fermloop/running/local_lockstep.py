@@ -1,13 +1,13 @@
 """Lockstep on this machine: the scheduler here, and a child process for each other service."""
 
-from fermloop.scenario.schema import Scenario
-from fermloop.engine.assembly import roles_of
 import subprocess
 import sys
 from collections.abc import Sequence
 
 from fermloop.core.errors import RunError
+from fermloop.engine.assembly import roles_of
 from fermloop.opcua.server import Listen
+from fermloop.scenario.schema import Scenario
 from fermloop.scheduler.server import Lockstep
 
 _DEADLINE = 600.0

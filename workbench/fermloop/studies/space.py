@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fermloop.controller.law import LAWS
-from fermloop.core.algorithm import _parameters
+from fermloop.core.algorithm import parameter_model
 from fermloop.core.errors import InputError, Key, dotted, suggest
 from fermloop.core.ticks import HOUR, parse_duration
 from fermloop.core.values import parse_number
@@ -72,7 +72,7 @@ class SearchSpace:
         self.entry = {"kind": section.kind} | section.parameters
         self._kind = section.kind
         law = LAWS.find(section.kind, str(scenario.folder))
-        self._fields = _parameters(law).model_fields
+        self._fields = parameter_model(law).model_fields
         defaults = {name: p.default for name, p in inspect.signature(law).parameters.items()}
         self._numbers = dict(_numbers_in(defaults | section.parameters))
         found: dict[Key, Dimension] = {}
