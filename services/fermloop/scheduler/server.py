@@ -6,7 +6,6 @@ always. That spares each step three hand-overs between threads.
 
 import asyncio
 import time
-from fermloop.scenario.schema import Scenario
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Self
@@ -14,7 +13,6 @@ from typing import Self
 from fermloop.core.component import Component
 from fermloop.core.errors import RunError
 from fermloop.engine.assembly import roles_of
-from fermloop.scenario.schema import Scenario
 from fermloop.engine.services import ServiceRestarted, Services
 from fermloop.lockstep import protocol
 from fermloop.lockstep.protocol import Order

@@ -47,15 +47,15 @@ class Result:
 
     @property
     def units(self) -> dict[str, str]:
-        return {port.name: port.unit for port in self._ports}
+        return {port.name: port.unit for port in self.ports}
 
     @cached_property
     def signals(self) -> dict[str, NDArray[np.float64]]:
         """The columns of ``signals.csv``."""
-        if self._rows is None and self.folder and self._ports:
+        if self._rows is None and self.folder and self.ports:
             return read_signals(self.folder / "signals.csv")
         rows = self._rows or []
-        table = np.array(rows, dtype=float).reshape(len(rows), len(self._ports))
+        table = np.array(rows, dtype=float).reshape(len(rows), len(self.ports))
         self._rows = None
         return dict(zip(self.units, table.T, strict=True))
 
@@ -65,7 +65,13 @@ class Result:
         return self.signals[name]
 
     @property
-    def _ports(self) -> list[Port]:
+    def record(self) -> dict[str, Any]:
+        """The content of ``run.json``."""
+        return self._record
+
+    @property
+    def ports(self) -> list[Port]:
+        """The name, unit and range of each signal."""
         return [Port(**port) for port in self._record.get("signals", [])]
 
 

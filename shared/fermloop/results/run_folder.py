@@ -26,7 +26,7 @@ class RunFolder:
         self.path = path
         self.signals = path / "signals.csv"
         self.record = record
-        self._lock = _lock(path)
+        self._lock = lock_folder(path)
 
     @classmethod
     def create(cls, path: Path, *, overwrite: bool = False) -> "RunFolder":
@@ -123,7 +123,7 @@ def versions() -> dict[str, str]:
     return found
 
 
-def _lock(path: Path) -> int | None:
+def lock_folder(path: Path) -> int | None:
     if sys.platform == "win32":
         return None
     import fcntl
