@@ -176,3 +176,34 @@ def test_stacked_reactors_with_known_starts_in_a_users_fmu(cli, tmp_path):
 def test_bad_input_names_its_cause(cli, save, flags, message):
     done = cli("fit", "haldane", noisy(save), *flags.split())
     assert done.returncode == 2 and message in done.stderr
+
+
+def test_inputs_without_data_are_held_where_their_loops_start(save, tmp_path):
+    # A Monod chemostat at rest, with a dilution of 0.2 /h, 3 g/L in the feed and a yield of 0.5.
+    s = 0.12 * 0.2 / (0.53 - 0.2)
+    x = 0.5 * (3 - s)
+    (tmp_path / "two.yaml").write_text(f"""
+format: 1
+step: 6 min
+duration: 10 h
+plant: {{fmu: haldane, parameters: {{k1: 0, x0: {x}, s0: {s}}}}}
+loops:
+  substrate:
+    measure: plant.s
+    setpoint: 0.1
+    actuate: {{plant.dilution: {{over: [0, 1], to: [0, 0.4]}}}}
+    initial: 0.5
+    controller: {{kind: pid, kp: 1}}
+  biomass:
+    measure: plant.x
+    setpoint: 1.5
+    actuate: plant.feed_substrate
+    initial: 3
+    controller: {{kind: pid, kp: 1}}
+""")
+    data = save("rest.csv", {"time [h]": np.arange(10.0), "x [g/L]": np.full(10, x)})
+    result = fit(tmp_path / "two.yaml", data, ["y_xs"], out=tmp_path / "out")
+    assert result.parameters["y_xs"].value == pytest.approx(0.5, rel=1e-4)
+    assert "the input dilution is not in the data: held at 0.2 1/h" in result.notes
+    assert "the scenario's loops and events take no part in a fit" in result.notes
+    assert list(load_scenario(tmp_path / "out").control_loops) == ["substrate", "biomass"]

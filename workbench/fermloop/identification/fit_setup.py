@@ -11,6 +11,7 @@ from fermloop.fmi.archive import Fmu, open_fmu
 from fermloop.identification.draft import round_step
 from fermloop.identification.experiment import ExperimentData
 from fermloop.identification.fit_problem import Noise
+from fermloop.identification.prediction import plant_start
 from fermloop.plant.component import Plant
 from fermloop.running.bare_model import with_scenario
 from fermloop.scenario.loading import ScenarioLike, load_scenario
@@ -43,9 +44,7 @@ def notes_on_unused(
 ) -> list[str]:
     """Notes on the inputs that have no data, and on the parts that a fit ignores."""
     notes = []
-    starts = scenario.plant.parameters | scenario.plant.inputs
-    if scenario.loop and scenario.loop.initial is not None:
-        starts[scenario.loop.actuate.removeprefix("plant.")] = scenario.loop.initial
+    starts = plant_start(scenario)
     for variable in fmu.having("input"):
         name = variable.name
         without = [r.name for r in recordings if name not in r.inputs and name not in r.parameters]
@@ -53,8 +52,8 @@ def notes_on_unused(
             some = f" of {', '.join(without)}" if len(without) < len(recordings) else ""
             value = f"{starts.get(name, variable.start or 0)} {variable.unit}".strip()
             notes.append(f"the input {name} is not in the data{some}: held at {value}")
-    if scenario.events or scenario.loop:
-        notes.append("the scenario's controller and events take no part in a fit")
+    if scenario.events or scenario.control_loops:
+        notes.append("the scenario's loops and events take no part in a fit")
     return notes
 
 

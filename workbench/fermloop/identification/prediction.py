@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import closing
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from fermloop.fmi.variables import start_values
 from fermloop.identification.experiment import ExperimentData, TimeSeries
 from fermloop.identification.response import Array
 from fermloop.scenario.schema import Scenario
+from fermloop.scenario.setups import plant_setup
 
 MAX_STEPS = 1_000_000
 _TOLERANCE = 1e-9
@@ -51,9 +53,7 @@ class Prediction:
         middles = np.r_[0, (self.hours[1:] + self.hours[:-1]) / 2]
         levels = [_level(trace, middles, interpolate) for trace in recording.inputs.values()]
         self._steps = [(int(t), row) for t, *row in np.column_stack([ticks, *levels]).tolist()]
-        self._start = self._plant.parameters | self._plant.inputs
-        if scenario.loop and scenario.loop.initial is not None:
-            self._start[scenario.loop.actuate.removeprefix("plant.")] = scenario.loop.initial
+        self._start = plant_start(scenario)
         self._start |= dict(zip(recording.inputs, self._steps[0][1], strict=True))
         self._start |= recording.parameters
 
@@ -77,6 +77,13 @@ class Prediction:
         curves = self.curves(parameters)
         measured = self._recording.measured.items()
         return [np.interp(trace.hours, self.hours, curves[name]) for name, trace in measured]
+
+
+def plant_start(scenario: Scenario) -> dict[str, Any]:
+    """The start values that a scenario gives its FMU, with those from its loops' ``initial``."""
+    setup = plant_setup(scenario)
+    initial = {name.removeprefix("plant."): each.initial for name, each in setup.driven.items()}
+    return setup.parameters | setup.inputs | {n: v for n, v in initial.items() if v is not None}
 
 
 def _level(trace: TimeSeries, times: Array, interpolate: bool) -> Array:
