@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 from fermloop.cli.main import main
 from support import FERMLOOP, Outcome
 
-pytest_plugins = ["support.fmus"]
+pytest_plugins = ["support.fmus", "support.loops_example"]
 
 settings.register_profile(
     "seeded",

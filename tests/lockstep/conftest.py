@@ -7,7 +7,7 @@ from support import free_port, wait_for
 
 
 class Stack:
-    """The four services as processes, each started by hand."""
+    """The scheduler and its services as processes, each started by hand."""
 
     def __init__(self, spawn, folder):
         self.spawn, self.folder, self.port = spawn, folder, free_port()
@@ -30,6 +30,12 @@ class Stack:
         process = self.spawn("serve", role, "--scheduler", url or self.url, *arguments)
         self.processes[role] = process
         return process
+
+    def loop(self, name, *arguments):
+        """A controller service for one loop."""
+        options = ("--scheduler", self.url, "--loop", name, *arguments)
+        self.processes[name] = self.spawn("serve", "controller", *options)
+        return self.processes[name]
 
     def services(self, *roles):
         for role in roles or ("plant", "estimator", "controller"):

@@ -24,9 +24,8 @@ def in_a_loop(test):
 async def registry_with_an_open_step(lease=60):
     registry = ServiceRegistry(lease)
     assert await registry.join(1, "controller", FIRST, "pid") == ("joined", "")
-    session, answer = registry.held["controller"], asyncio.get_running_loop().create_future()
-    session.width = 1
-    session.give(Order(7, "step", 5, [1.0]), answer)
+    session, answer = registry.sessions["controller"], asyncio.get_running_loop().create_future()
+    session.send(Order(7, "step", 5, [1.0]), 1, answer)
     return registry, answer
 
 
@@ -65,7 +64,7 @@ async def test_a_second_claimant_gets_nothing():
     assert (await registry.join(1, "controller", FIRST, "mfa"))[0] == "joined"
     assert (await registry.join(1, "plant", FIRST, ""))[0] == "refused"
     assert not answer.done()
-    assert registry.held["controller"].kind == "pid"
+    assert registry.sessions["controller"].kind == "pid"
 
 
 @in_a_loop
@@ -80,3 +79,37 @@ async def test_a_silent_holder_is_replaced_and_its_late_answer_is_ignored():
 async def test_another_version_is_refused_with_both_numbers():
     verdict, message = await ServiceRegistry(60).join(2, "plant", FIRST, "")
     assert (verdict, message) == ("refused", "it speaks protocol version 2, and the scheduler 1")
+
+
+TOP, OTHERS = {"controller": "pid"}, {"oxygen": "pid", "cutback": "rust-pi", "jacket": "pid"}
+
+
+@pytest.mark.parametrize(
+    ("loops", "dedicated", "asked", "kind", "served"),
+    [
+        (TOP | OTHERS, [], "*", "mfa", ["controller", "oxygen", "cutback", "jacket"]),
+        (TOP | OTHERS, ["oxygen"], "*", "", ["controller", "cutback", "jacket"]),
+        (TOP | OTHERS, [], "oxygen", "mfa", ["oxygen"]),
+        (TOP | OTHERS, [], "", "rust-pi", ["controller"]),
+        (OTHERS, [], "", "rust-pi", ["cutback"]),
+        ({"oxygen": "pid"}, [], "", "mfa", ["oxygen"]),
+        (TOP, [], "any-path", "", ["controller"]),
+        (TOP, ["controller"], "*", "", []),
+        (OTHERS, [], "oxygn", "", "no loop 'oxygn'. Did you mean 'oxygen'?"),
+        (OTHERS, [], "plant", "", "no loop 'plant'"),
+        (OTHERS, [], "", "pid", "End the scheduler's URL with one of /oxygen, /jacket."),
+        (OTHERS, [], "*", "mfa", "the controller names none"),
+    ],
+)
+def test_which_loops_a_controller_gets(loops, dedicated, asked, kind, served):
+    async def join():
+        return registry.admit(1, "controller", FIRST, kind, asked)
+
+    registry = ServiceRegistry(60, dedicated)
+    registry.loops = loops
+    verdict, message = asyncio.run(join())
+    if isinstance(served, str):
+        assert (verdict, registry.sessions) == ("refused", {})
+        assert served in message
+    else:
+        assert (verdict, [loop for loop in loops if registry.serving(loop)]) == ("joined", served)

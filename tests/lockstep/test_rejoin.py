@@ -51,7 +51,7 @@ def test_random_kills(stack):
         stack.scheduler(*scheduler) if victim == "scheduler" else stack.service(victim)
         stack.await_log("listening" if victim == "scheduler" else "joined", victim)
     assert stack.signals() == expected
-    assert {entry["role"] for entry in load_run(stack.out)._record["rejoined"]} == set(ROLES[:3])
+    assert {entry["role"] for entry in load_run(stack.out).record["rejoined"]} == set(ROLES[:3])
 
 
 @pytest.mark.slow

@@ -144,6 +144,29 @@ def test_its_refusal_points_into_the_scenario(stack, parameters, changes, place)
     assert "rust-pi has only the parameters kp and ki" in error
 
 
+def test_it_serves_an_overridden_loop_without_winding_up(stack, loops_example):
+    law = {"kind": "rust-pi", "kp": -0.004, "ki": -0.12}
+    changes = {"loops.cutback.controller": law, "duration": "2.4 h", "events": []}
+    save_scenario(loops_example(changes), stack.folder)
+    stack.services()
+    stack.spawn("serve", "controller", "--deadline", 300, env=stack.env)
+    scheduler = stack.scheduler()
+    wait_for(lambda: "waiting for a service for the loop" in scheduler.log.read_text(), 300)
+    controller = stack.controller(FERMLOOP_SCHEDULER=stack.env["FERMLOOP_SCHEDULER"] + "/cutback")
+    assert (scheduler.wait(300), controller.wait(30)) == (0, 0), scheduler.log.read_text()
+
+    result = load_run(stack.out)
+    assert result.record["controllers"]["cutback"]["language"] == "Rust"
+    # For half an hour the error is -20, which would take a free integrator to the limit of 1.
+    output, feed = result["cutback.output"], result["plant.feed"]
+    assert feed[180] < output[180] < 0.5
+    # Once selected, it holds the oxygen at 20 %. By the model's balance at full aeration, the
+    # feed is then kla (100 - 20) / demand.
+    assert output[-1] == feed[-1] == pytest.approx(320 * 80 / 66000, rel=1e-3)
+    built_in = run(loops_example({"duration": "2.4 h", "events": []}))
+    assert min(result["plant.do"]) > min(built_in["plant.do"]) - 1
+
+
 def test_it_gives_up_without_a_scheduler(stack):
     controller = stack.controller(FERMLOOP_DEADLINE="0.5")
     assert controller.wait(60) == 1

@@ -5,6 +5,7 @@ import json
 import logging
 import secrets
 import time
+from urllib.parse import urlsplit
 
 from asyncua import Client, ua
 
@@ -36,6 +37,9 @@ class LockstepClient:
         """The client gives up after ``deadline`` seconds in which it could not take part."""
         self._security = security or Security()
         self._url, self._role, self._kind = url, role, kind
+        self._endpoint = url
+        if role == "controller" and not urlsplit(url).path.strip("/"):
+            self._endpoint = f"{url.rstrip('/')}/{protocol.ALL_LOOPS}"
         self._proxy, self._deadline = proxy, deadline
         self._ticket = secrets.token_hex(16)
         self._joined = False
@@ -46,7 +50,7 @@ class LockstepClient:
         try:
             while True:
                 try:
-                    client = await connect(self._url, self._security, _CALL_SECONDS)
+                    client = await connect(self._endpoint, self._security, _CALL_SECONDS)
                     try:
                         return await self._serve_session(client)
                     finally:

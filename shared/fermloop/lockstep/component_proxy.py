@@ -1,4 +1,4 @@
-"""Carries out the scheduler's orders on a component."""
+"""Carries out the scheduler's orders on a service's components."""
 
 import json
 from collections.abc import Callable
@@ -6,46 +6,50 @@ from dataclasses import asdict
 
 from fermloop.core.component import NO_CHANGES, Component
 from fermloop.core.errors import InputError, RunError
-from fermloop.lockstep.protocol import Order, error_answer
+from fermloop.lockstep.protocol import Order, error_answer, title
 from fermloop.scenario.setups import SETUPS, Setup
 
 
 class ComponentProxy:
-    def __init__(self, role: str, build: Callable[[Setup], Component]) -> None:
+    """Holds one component, and another for each loop that a verb names, as in "step/oxygen"."""
+
+    def __init__(self, role: str, build: Callable[[Setup, str], Component]) -> None:
+        """``build`` gets a setup, and the loop that its verb names or else ""."""
         self._role, self._build = role, build
-        self._component: Component | None = None
+        self._components: dict[str, Component] = {}
 
     def execute(self, order: Order) -> tuple[list[float], str]:
         """Returns the outputs and the JSON answer, which also carries any error."""
+        verb, _, loop = order.verb.partition("/")
         try:
-            return self._execute(order)
+            return self._execute(verb, loop, order)
         except (InputError, RunError) as error:
-            refusable = order.verb in ("setup", "check")
-            return [], error_answer(error if refusable else RunError(str(error)))
+            return [], error_answer(error if verb in ("setup", "check") else RunError(str(error)))
         except Exception as error:
-            return [], error_answer(RunError(f"the {self._role} failed unexpectedly: {error!r}"))
+            cause = f"the {title(loop or self._role)} failed unexpectedly: {error!r}"
+            return [], error_answer(RunError(cause))
 
     def close(self) -> None:
-        if self._component:
-            component, self._component = self._component, None
-            component.close()
+        while self._components:
+            self._components.popitem()[1].close()
 
-    def _execute(self, order: Order) -> tuple[list[float], str]:
-        if order.verb == "setup":
-            self.close()
-            self._component = self._build(SETUPS[self._role].model_validate_json(order.details))
-            return [], json.dumps(asdict(self._component.interface))
-        component = self._component
-        assert component is not None
+    def _execute(self, verb: str, loop: str, order: Order) -> tuple[list[float], str]:
+        if verb == "setup":
+            if loop in self._components:
+                self._components.pop(loop).close()
+            setup = SETUPS[self._role].model_validate_json(order.details)
+            component = self._components[loop] = self._build(setup, loop)
+            return [], json.dumps(asdict(component.interface))
+        component = self._components[loop]
         details = json.loads(order.details) if order.details else NO_CHANGES
-        if order.verb == "step":
+        if verb == "step":
             return list(component.step(order.tick, order.inputs, details)), ""
-        if order.verb == "save":
+        if verb == "save":
             return [], json.dumps({"state": component.save()})
-        if order.verb == "check":
+        if verb == "check":
             component.check(details)
-        elif order.verb == "restore":
+        elif verb == "restore":
             component.restore(details["state"])
         else:
-            raise RunError(f"the {self._role} does not know the order '{order.verb}'")
+            raise RunError(f"the {self._role} does not know the order '{verb}'")
         return [], ""

@@ -13,7 +13,8 @@ from fermloop.opcua.arguments import Argument
 VERSION = 1
 NAMESPACE = "urn:fermloop"
 ROLES = ("plant", "estimator", "controller")
-PORT = 4840
+ALL_LOOPS = "*"
+"""In place of a loop's name: every loop that has no service of its own."""
 
 OBJECT, JOIN, EXCHANGE = "Lockstep", "Lockstep.Join", "Lockstep.Exchange"
 
@@ -66,6 +67,13 @@ class Call(NamedTuple):
     reply: Callable[[Order], None]
     poll: Callable[[], None]
     """Handles the connection's next call if it comes at once, without the event loop."""
+
+
+def title(role: str) -> str:
+    """What messages call the service of a role or a loop."""
+    if role == ALL_LOOPS:
+        return "controller"
+    return role if role in ROLES else f"controller of the loop '{role}'"
 
 
 def error_answer(error: InputError | RunError) -> str:

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Mapping
 from contextvars import ContextVar
 from typing import Any
+from urllib.parse import unquote, urlsplit
 
 from asyncua import ua
 from asyncua.common.utils import ServiceError
@@ -20,11 +21,24 @@ log = logging.getLogger(__name__)
 
 _WRITERS = ("service", "operator")
 _caller: ContextVar[str | None] = ContextVar("caller", default=None)
+_caller_url: ContextVar[str] = ContextVar("caller_url", default="")
 
 
 def caller_has_role(role: Role) -> bool:
     """Whether the client that calls the current method has this role. Every client may observe."""
     return role in ("observer", _caller.get())
+
+
+def caller_path() -> str:
+    """The path of the endpoint URL that the current method's caller connected to."""
+    return unquote(_path(_caller_url.get())).strip("/")
+
+
+def _path(url: str | None) -> str:
+    try:
+        return urlsplit(url or "").path
+    except ValueError:
+        return ""
 
 
 def denied() -> ua.StatusCode:
@@ -72,8 +86,17 @@ class Authenticator(UserManager):
 class _Session(InternalSession):
     """A client's session, which can write only if its role allows that."""
 
+    _url = ""
+
+    async def create_session(
+        self, params: ua.CreateSessionParameters, sockname: tuple[str, int] | None = None
+    ) -> ua.CreateSessionResult:
+        self._url = params.EndpointUrl
+        return await super().create_session(params, sockname)
+
     async def call(self, params: list[ua.CallMethodRequest]) -> list[ua.CallMethodResult]:
         _caller.set(self.user.name)
+        _caller_url.set(self._url)
         return await super().call(params)
 
     async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
@@ -99,6 +122,19 @@ class AccessControlledServer(InternalServer):
     ) -> InternalSession:
         kind = _Session if external else InternalSession
         return kind(self, self.aspace, self.subscription_service, name, user or User(), external)
+
+    async def get_endpoints(
+        self,
+        params: ua.GetEndpointsParameters | None = None,
+        sockname: tuple[str, int] | None = None,
+    ) -> list[ua.EndpointDescription]:
+        """Echo the path of the client's URL, since some clients use no endpoint that differs."""
+        endpoints = await super().get_endpoints(params, sockname)
+        if params and (path := _path(params.EndpointUrl)).strip("/"):
+            for endpoint in endpoints:
+                url = urlsplit(endpoint.EndpointUrl)
+                endpoint.EndpointUrl = ua.String(f"{url.scheme}://{url.netloc}{path}")
+        return endpoints
 
     def lookup_external_session(self, auth_token: ua.NodeId) -> None:
         """Never move a session to another connection, since asyncua's tokens are guessable."""

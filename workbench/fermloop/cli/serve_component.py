@@ -75,6 +75,14 @@ def controller(
             help="Offer this law alone: a kind, or module:Class. Default: the scenario's choice.",
         ),
     ] = "",
+    loop: Annotated[
+        str,
+        Option(
+            "--loop",
+            metavar="NAME",
+            help="Run this loop alone. Default: every loop that has no service of its own.",
+        ),
+    ] = "",
     scheduler: Scheduler = SCHEDULER,
     deadline: options.Deadline = options.DEADLINE,
     credentials: Credentials = None,
@@ -121,6 +129,7 @@ class _Given:
     as_json: bool
     tethered: bool
     law: str = ""
+    loop: str = ""
     controller: str | None = None
 
 
@@ -133,9 +142,11 @@ def _serve(role: Literal["estimator", "controller"], given: _Given) -> None:
             option = "--set" if stray == "settings" else f"--{stray}"
             hint = "Add --tags FILE, or give it to the scheduler."
             raise InputError(f"{option} is for a run against a plant", hint)
-        url, tethered = given.scheduler, given.tethered
-        serve_role(role, url, deadline, given.law, credentials=credentials, tethered=tethered)
+        url, law, loop = given.scheduler, given.law, given.loop
+        serve_role(role, url, deadline, law, loop, credentials=credentials, tethered=given.tethered)
         return
+    if given.loop:
+        raise InputError("--loop is for a run with a scheduler", "Drop it, or drop --tags.")
     from fermloop.commissioning.launch import Commissioning
     from fermloop.scenario.loading import load_scenario
     from fermloop.scenario.runtime_events import with_offered_law

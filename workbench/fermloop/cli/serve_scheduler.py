@@ -35,6 +35,14 @@ def scheduler(
     credentials: network.ServerCredentials = None,
     insecure: network.Insecure = False,
     deadline: options.Deadline = options.DEADLINE,
+    wait_for: Annotated[
+        list[str] | None,
+        Option(
+            "--wait-for",
+            metavar="LOOP",
+            help="Do not start until this loop has a controller service of its own. Repeatable.",
+        ),
+    ] = None,
     live: options.Live = False,
     live_at: options.LiveAt = options.LIVE_AT,
     as_json: options.Json = False,
@@ -54,7 +62,8 @@ def scheduler(
 
     def go(launch: "Launch") -> "Result":
         # The server comes first, so that the services are told of a bad scenario too.
-        with Lockstep(Listen(host, port, insecure, credentials, advertise), deadline) as services:
+        listen = Listen(host, port, insecure, credentials, advertise)
+        with Lockstep(listen, deadline, wait_for or ()) as services:
             log.info("listening on %s", services.url)
             status, message = "failed", "the scheduler failed unexpectedly"
             try:

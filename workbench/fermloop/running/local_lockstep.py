@@ -2,9 +2,8 @@
 
 import subprocess
 import sys
-from collections.abc import Sequence
 
-from fermloop.core.errors import RunError
+from fermloop.core.errors import InputError, RunError
 from fermloop.engine.assembly import roles_of
 from fermloop.opcua.server import Listen
 from fermloop.scenario.schema import Scenario
@@ -15,6 +14,8 @@ _DEADLINE = 600.0
 
 
 class LocalLockstep(Lockstep):
+    """Starts its own services. One controller service runs all the loops."""
+
     def __init__(self) -> None:
         super().__init__(Listen(), _DEADLINE)
         self._children: dict[str, subprocess.Popen[bytes]] = {}
@@ -44,8 +45,11 @@ class LocalLockstep(Lockstep):
                     child.wait()
             super().__exit__(*details)
 
-    def _check_alive(self, roles: Sequence[str]) -> None:
-        for role in roles:
-            if (code := self._children[role].poll()) is not None:
+    def _await_own_service(self, loop: str, refusal: InputError) -> None:
+        raise refusal
+
+    def _check_alive(self) -> None:
+        for role, child in self._children.items():
+            if (code := child.poll()) is not None:
                 how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
                 raise RunError(f"the {role} {how}")

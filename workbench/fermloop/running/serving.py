@@ -8,6 +8,7 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
+from urllib.parse import quote
 
 from fermloop.core.component import Component
 from fermloop.core.errors import InputError
@@ -24,12 +25,19 @@ def serve_role(
     url: str,
     deadline: float,
     law: str = "",
+    loop: str = "",
     *,
     credentials: Path | None = None,
     tethered: bool = False,
 ) -> None:
-    """Serve until the run ends. A ``tethered`` process also exits when its parent does."""
+    """Serve until the run ends. A ``tethered`` process also exits when its parent does.
+
+    A controller runs the given ``loop``, or else every loop that has no service of its own. Its
+    ``law`` is then that of the top-level loop alone.
+    """
     check_url(url)
+    if loop:
+        url = f"{url.rstrip('/')}/{quote(loop, safe='')}"
     if law:
         from fermloop.controller.law import LAWS
 
@@ -41,21 +49,20 @@ def serve_role(
         await_credentials(credentials, deadline)
         security = Security.of(credentials)
 
-    def build(setup: Setup) -> Component:
-        if law and isinstance(setup, ControllerSetup) and setup.kind != law:
+    def build(setup: Setup, further_loop: str) -> Component:
+        if law and not further_loop and isinstance(setup, ControllerSetup) and setup.kind != law:
             cause = f"the controller service has only the law '{law}'"
             raise InputError(cause, key=("controllers", setup.name, "kind"))
         return build_component(setup)
 
     async def serve() -> None:
-        task, loop = asyncio.current_task(), asyncio.get_running_loop()
+        task, event_loop = asyncio.current_task(), asyncio.get_running_loop()
         assert task is not None
         for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: loop.call_soon_threadsafe(task.cancel))
+            signal.signal(number, lambda *_: event_loop.call_soon_threadsafe(task.cancel))
         with suppress(asyncio.CancelledError):
-            await LockstepClient(
-                url, role, law, ComponentProxy(role, build), deadline, security
-            ).serve()
+            proxy = ComponentProxy(role, build)
+            await LockstepClient(url, role, law, proxy, deadline, security).serve()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
 
