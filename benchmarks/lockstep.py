@@ -1,10 +1,12 @@
 """Lockstep against mosaik, HELICS and a bare OPC UA round trip. Start-up is not timed.
 
-Needs the ``benchmark`` extra. With --pin, all processes share one core.
+Needs the ``benchmark`` extra. With --pin, all processes share one core. With --loops,
+it times the example with five loops against the same plant with one.
 """
 
 import asyncio
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -20,9 +22,11 @@ from asyncua import ua
 from peers import RING, SCENARIO, STEPS, WARM_UP
 from ratios import compare
 
-from fermloop.api import run
+from fermloop.api import Scenario, load_scenario, run
 from fermloop.engine.handle import Observer
+from fermloop.export.build import export_fmu, load_model
 from fermloop.opcua.server import Listen, create_server, start_server
+from fermloop.running.launch import Launch
 from fermloop.running.local_lockstep import LocalLockstep
 
 PEER = [sys.executable, peers.__file__]
@@ -40,13 +44,11 @@ class Stopwatch(Observer):
             self.marks.append((self._count, time.perf_counter()))
 
 
-def fermloop(report: Path) -> float:
-    from fermloop.running.launch import Launch
-
+def fermloop(report: Path, scenario: Scenario = SCENARIO) -> float:
     watch = Stopwatch()
     with LocalLockstep() as services:
-        result = Launch(observers=[watch]).start(SCENARIO, services, report.parent / "run")
-    assert result["plant.x"][-1] == FINAL_BIOMASS
+        result = Launch(observers=[watch]).start(scenario, services, report.parent / "run")
+    assert result.kpis == run(scenario).kpis
     (first, began), (last, ended) = watch.marks[0], watch.marks[-1]
     return (ended - began) / (last - first)
 
@@ -103,9 +105,20 @@ def in_a_folder(contender: Callable[[Path], float]) -> float:
         return contender(Path(folder) / "report")
 
 
-if __name__ == "__main__":
-    if "--pin" in sys.argv:
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+def compare_loops() -> None:
+    example = Path(__file__).parents[1] / "examples" / "loops"
+    with tempfile.TemporaryDirectory() as folder:
+        export_fmu(load_model(example / "vessel.py"), Path(folder) / "vessel.fmu")
+        five = load_scenario(shutil.copy(example / "vessel.yaml", folder), set={"duration": "12 h"})
+        one = load_scenario(five, set={"loops": {}, "select": {}, "events": []})
+        timers = {
+            "one loop": partial(fermloop, scenario=one),
+            "five loops": partial(fermloop, scenario=five),
+        }
+        compare({name: partial(in_a_folder, timer) for name, timer in timers.items()}, rounds=3)
+
+
+def compare_peers() -> None:
     contenders = {"fermloop": fermloop, "three bare asyncua Reads": bare}
     for name, contender in (("mosaik", with_mosaik), ("helics", with_helics)):
         if find_spec(name):
@@ -113,3 +126,12 @@ if __name__ == "__main__":
         else:
             print(f"{name} is not installed")
     compare({name: partial(in_a_folder, one) for name, one in contenders.items()}, rounds=3)
+
+
+if __name__ == "__main__":
+    if "--pin" in sys.argv:
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    if "--loops" in sys.argv:
+        compare_loops()
+    else:
+        compare_peers()

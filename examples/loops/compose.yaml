@@ -4,11 +4,13 @@
 
 services:
   scheduler:
-    # An image that offers the kind rust-pi gets the gains that are listed for that kind.
+    # An image that offers the kind rust-pi gets the gains that are listed for that kind. The
+    # scheduler keeps it from winding up, with the law's integral time as the tracking time.
     command: >-
       serve scheduler --host 0.0.0.0 --speed=${SPEED:-}
       --live --live-at 0.0.0.0:${LIVE_PORT:-8480} --wait-for cutback
-      --set 'controllers.rust={kind: rust-pi, kp: -0.004, ki: -0.12}' ${OPTIONS:-}
+      --set 'controllers.rust={kind: rust-pi, kp: -0.004, ki: -0.12}'
+      --set loops.cutback.tracking_time=2min ${OPTIONS:-}
     environment:
       SCENARIO: ${SCENARIO:-examples/loops/vessel.yaml}
     depends_on: [cutback]

@@ -67,5 +67,6 @@ def test_two_images_on_one_plant(stack, loops_example, rust_image):
 def test_loops_in_containers_give_the_same_bytes(stack, loops_example, tmp_path):
     run_loops_example(stack, loops_example, stack.clone.image("controller"))
     assert "the controller of the loop 'cutback' joined" in stack.log("scheduler")
-    embedded = run(loops_example(), out=tmp_path).folder / "signals.csv"
+    scenario = loops_example({"loops.cutback.tracking_time": "2 min"})
+    embedded = run(scenario, out=tmp_path).folder / "signals.csv"
     assert (stack.folders()[0] / "signals.csv").read_bytes() == embedded.read_bytes()

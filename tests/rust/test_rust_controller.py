@@ -146,8 +146,9 @@ def test_its_refusal_points_into_the_scenario(stack, parameters, changes, place)
 
 def test_it_serves_an_overridden_loop_without_winding_up(stack, loops_example):
     law = {"kind": "rust-pi", "kp": -0.004, "ki": -0.12}
-    changes = {"loops.cutback.controller": law, "duration": "2.4 h", "events": []}
-    save_scenario(loops_example(changes), stack.folder)
+    # The built-in PID tracks with its integral time, which the scheduler cannot know of this law.
+    changes = {"loops.cutback.tracking_time": "2 min", "duration": "2.4 h", "events": []}
+    save_scenario(loops_example(changes | {"loops.cutback.controller": law}), stack.folder)
     stack.services()
     stack.spawn("serve", "controller", "--deadline", 300, env=stack.env)
     scheduler = stack.scheduler()
@@ -163,7 +164,7 @@ def test_it_serves_an_overridden_loop_without_winding_up(stack, loops_example):
     # Once selected, it holds the oxygen at 20 %. By the model's balance at full aeration, the
     # feed is then kla (100 - 20) / demand.
     assert output[-1] == feed[-1] == pytest.approx(320 * 80 / 66000, rel=1e-3)
-    built_in = run(loops_example({"duration": "2.4 h", "events": []}))
+    built_in = run(loops_example(changes))
     assert min(result["plant.do"]) > min(built_in["plant.do"]) - 1
 
 
