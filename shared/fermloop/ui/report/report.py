@@ -33,9 +33,9 @@ def write_report(folders: Sequence[str | PathLike[str]], out: str | PathLike[str
     runs = dict(zip(_labels(paths, results), results, strict=True))
     histories = {}
     for (label, result), path in zip(runs.items(), paths, strict=True):
-        if not result._ports:
+        if not result.ports:
             raise InputError("holds a run that recorded nothing", where=str(path))
-        histories[label] = SignalHistory(result.scenario, result._ports)
+        histories[label] = SignalHistory(result.scenario, result.ports)
         histories[label].read(path / "signals.csv")
     write_runs(Path(out), runs, histories)
     return Path(out)
