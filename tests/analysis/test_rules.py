@@ -33,7 +33,7 @@ def test_ziegler_nichols(channel):
     plant, period = channel([-1], [1, 3, 3, 1]), math.tau / math.sqrt(3)
     assert ziegler_nichols(plant, -1) == approx((-4.8, period / 2, period / 8))
     assert ziegler_nichols(plant, -1, derivative=False) == approx((-3.6, period / 1.2, 0))
-    with pytest.raises(NoRuleError, match="swing"):
+    with pytest.raises(NoRuleError, match="oscillate"):
         ziegler_nichols(channel([1], [1, 1]), 1)
 
 
@@ -57,7 +57,7 @@ def test_reduction_to_first_order(channel, fraction, expected):
     assert (model.slope, model.pole, model.delay) == approx(wanted, rel=1e-3, abs=1e-9)
 
 
-def test_a_swinging_plant_is_fitted_through_two_points(channel):
+def test_an_oscillating_plant_is_fitted_through_two_points(channel):
     model = first_order(channel([3], [1, 1, 1]))
     assert -model.slope / model.pole == approx(3)
     for share, time in (

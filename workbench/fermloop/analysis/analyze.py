@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from fermloop.analysis.branches import Diagram, branch_diagram
-from fermloop.analysis.gains import Gains, NotLinearError, gains_of
-from fermloop.analysis.linearization import Linearization, linearize
-from fermloop.analysis.margins import Margins
+from fermloop.analysis.gains import NotLinearError, gains_of
+from fermloop.analysis.linearization import linearize
 from fermloop.analysis.operating import OperatingPoint, along_run, feedback_path, operating_points
 from fermloop.analysis.plant_model import PlantModel, Point, limits_of
 from fermloop.analysis.reduction import FirstOrder
+from fermloop.analysis.result import RECORD, Analysis, LoopAnalysis
 from fermloop.analysis.rules import RULES
 from fermloop.analysis.steady import steady_states
-from fermloop.analysis.step import StepResponse, step_response
+from fermloop.analysis.step import step_response
 from fermloop.analysis.tuning import RuleTuning, tunings
 from fermloop.core.errors import InputError, suggest
 from fermloop.core.ticks import HOUR, parse_duration
@@ -25,45 +24,6 @@ from fermloop.running.bare_model import time_unit_notes, with_scenario
 from fermloop.running.checking import check_scenario
 from fermloop.scenario.loading import ScenarioLike, load_scenario
 from fermloop.scenario.schema import Scenario
-
-RECORD = "analysis.json"
-
-
-@dataclass(frozen=True)
-class LoopAnalysis:
-    """The loop at one operating point.
-
-    ``margins`` are those of the continuous loop, and ``sampled`` those at the scenario's step.
-    Both are None for a law that has no transfer function. ``step`` needs a stable loop.
-    """
-
-    label: str
-    linearization: Linearization
-    margins: Margins | None
-    sampled: Margins | None
-    step: StepResponse | None
-    rules: dict[str, RuleTuning]
-    _point: OperatingPoint = field(repr=False)
-    _gains: Gains | None = field(repr=False)
-    _model: FirstOrder | None = field(repr=False)
-
-    @property
-    def verdict(self) -> str | None:
-        """On the loop as it runs: ``stable``, ``marginal`` or ``unstable``."""
-        return self.sampled.verdict if self.sampled else None
-
-
-@dataclass(frozen=True)
-class Analysis:
-    """``scenario`` is the one that was analysed, with the rule's controller if one was named."""
-
-    scenario: Scenario = field(repr=False)
-    steady_states: list[Linearization]
-    along_run: list[Linearization]
-    diagram: Diagram | None = field(repr=False)
-    loops: list[LoopAnalysis]
-    notes: list[str]
-    units: dict[str, str] = field(repr=False)
 
 
 def analyze(
@@ -192,7 +152,7 @@ def _diagram(
     if not (low <= span[0] < span[1] <= high and math.isfinite(span[1] - span[0])):
         hint = f"Give a low and a high value, both finite and within {low:g} to {high:g}."
         raise InputError(f"is no range of {variable.name}", hint, where="--range")
-    return branch_diagram(model, variable.name, span, steady)
+    return branch_diagram(model, variable.name, span)
 
 
 def _with_rule(scenario: Scenario, rule: str, settings: list[RuleTuning]) -> Scenario:

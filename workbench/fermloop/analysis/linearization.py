@@ -1,4 +1,4 @@
-"""The plant for small deviations from a steady state, or from a run."""
+"""The plant, linearised at a steady state or at a time of a run."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -28,7 +28,7 @@ class Channel:
         return np.linalg.eigvals(self.a).astype(complex)
 
     def zeros(self) -> Complex:
-        """Those that cancel a pole included."""
+        """The zeros, including those that cancel a pole."""
         from scipy.linalg import eigvals
 
         order = len(self.b)
@@ -52,12 +52,12 @@ class Channel:
         return float(self.d - self.c @ np.linalg.solve(self.a, self.b)) + 0.0
 
     def lagged(self, hours: float) -> "Channel":
-        """With a first-order lag after it."""
+        """This channel, followed by a first-order lag."""
         a = np.block([[self.a, np.zeros((len(self.b), 1))], [self.c / hours, -1 / hours]])
         return Channel(a, np.append(self.b, self.d / hours), np.eye(len(a))[-1], 0.0, self.delay)
 
     def connected(self) -> "Channel":
-        """Without the states that are on no path from the input to the output."""
+        """This channel without the states that are on no path from the input to the output."""
         links = self.a != 0
         moved, seen = self.b != 0, self.c != 0
         for _ in self.b:
@@ -86,7 +86,7 @@ def resolvent(a: Array, columns: NDArray[Any], s: Complex) -> Complex:
         matrices = s[part, None, None] * np.eye(len(a)) - a
         try:
             result[part] = np.linalg.solve(matrices, columns[part, :, None])[..., 0]
-        except np.linalg.LinAlgError:  # right on a pole
+        except np.linalg.LinAlgError:  # s is exactly a pole
             result[part] = resolvent(a, columns[part], s[part] * (1 + 1e-12) + 1e-30)
     return result
 
@@ -114,7 +114,7 @@ class Linearization:
     def eigenvalues(self) -> Complex:
         """In 1/h, the least stable first."""
         values = np.linalg.eigvals(self.a).astype(complex)
-        # What is left of an exact zero by rounding would read as a growing mode.
+        # Rounding could turn an exact zero into a growing mode.
         values[np.abs(values) < 1e-14 * np.abs(values).max(initial=0.0)] = 0
         return np.sort_complex(values).astype(complex)[::-1]
 
@@ -149,7 +149,7 @@ def stability_of(eigenvalues: Complex) -> str:
 
 
 def linearize(model: PlantModel, point: Point, also: Sequence[str] = ()) -> Linearization:
-    """From every input to every output, and to the variables ``also``."""
+    """Linearise from every input to every output, and to the variables ``also``."""
     inputs = {name: point.inputs.get(name, value) for name, value in model.inputs.items()}
     outputs = list(dict.fromkeys([*model.outputs, *also]))
     slopes = model.slopes(point, list(inputs), outputs)

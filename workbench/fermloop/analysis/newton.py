@@ -23,18 +23,19 @@ class Bounds:
         return np.asarray(np.clip(z, self.low, self.high))
 
     def size(self, z: Array) -> Array:
+        """The magnitudes to which steps and distances at ``z`` are relative."""
         return np.asarray(np.maximum(self.scale, np.abs(z)))
 
     def distance(self, one: Array, other: Array) -> float:
         return float(np.max(np.abs(one - other) / self.size(one), initial=0.0))
 
-    def joined(self, low: float, high: float, scale: float) -> "Bounds":
-        """With one more unknown."""
+    def extended(self, low: float, high: float, scale: float) -> "Bounds":
+        """The same bounds with one more unknown."""
         return Bounds(*map(np.append, (self.low, self.high, self.scale), (low, high, scale)))
 
 
-def balanced(jacobian: Array, size: Array) -> tuple[Array, Array]:
-    """The Jacobian free of units, and what each row was divided by."""
+def equilibrate(jacobian: Array, size: Array) -> tuple[Array, Array]:
+    """The Jacobian with its columns and rows scaled, and the divisor of each row."""
     scaled = jacobian * size
     rows = np.abs(scaled).sum(axis=1)
     rows[rows == 0] = 1e-30
@@ -42,23 +43,24 @@ def balanced(jacobian: Array, size: Array) -> tuple[Array, Array]:
 
 
 def newton(system: System, z: Array, bounds: Bounds, iterations: int = 40) -> Array | None:
-    pinned = 0
+    """Newton's method, kept within the bounds. Returns None if it does not converge."""
+    clipped = 0
     for _ in range(iterations):
         residual, jacobian = system(z)
         if not (np.isfinite(residual).all() and np.isfinite(jacobian).all()):
             return None
         size = bounds.size(z)
-        slopes, rows = balanced(jacobian, size)
-        misfit = np.abs(residual / rows).max(initial=0.0)
+        slopes, rows = equilibrate(jacobian, size)
+        error = np.abs(residual / rows).max(initial=0.0)
         step = np.linalg.lstsq(slopes, -residual / rows, rcond=1e-13)[0]
         length = np.abs(step).max(initial=0.0)
         free = z + size * step * 1e4 / max(length, 1e4)
         moved = bounds.clip(free)
-        pinned += bounds.distance(moved, free) > 1e-3
+        clipped += bounds.distance(moved, free) > 1e-3
         if bounds.distance(z, moved) < 1e-8:
-            return np.where(np.abs(moved) < 1e-13 * size, 0.0, moved) if misfit < 1e-7 else None
-        # The root is beyond the limits, or the rates only fade away with distance.
-        if pinned > 6 or np.any(np.abs(moved) > 1e12 * bounds.scale):
+            return np.where(np.abs(moved) < 1e-13 * size, 0.0, moved) if error < 1e-7 else None
+        # The root is beyond the limits, or the residuals only vanish at infinity.
+        if clipped > 6 or np.any(np.abs(moved) > 1e12 * bounds.scale):
             return None
         z = moved
     return None
@@ -68,7 +70,7 @@ def is_isolated(system: System, root: Array, bounds: Bounds) -> bool:
     """False for one of a continuum of roots, such as the ends of a batch."""
     if not len(root):
         return True
-    _, values, directions = np.linalg.svd(balanced(system(root)[1], bounds.size(root))[0])
+    _, values, directions = np.linalg.svd(equilibrate(system(root)[1], bounds.size(root))[0])
     for direction in directions[values < 1e-6]:
         for perturbation in (1e-3, -1e-3):
             other = newton(
@@ -82,16 +84,16 @@ def is_isolated(system: System, root: Array, bounds: Bounds) -> bool:
 def find_roots(
     system: System, starts: list[Array], bounds: Bounds, tries: int
 ) -> tuple[list[Array], bool]:
-    """The isolated roots that are reached from ``starts`` and from ``tries`` scattered points.
+    """The isolated roots that are reached from ``starts`` and from ``tries`` random points.
 
     The flag tells whether a continuum of roots was met too.
     """
-    probes = [system(z)[1] for z in (starts[0], *_scattered(bounds, 3))]
+    probes = [system(z)[1] for z in (starts[0], *_random_starts(bounds, 3))]
     if all(np.array_equal(probes[0], other) for other in probes[1:]):
         tries = 0  # linear equations
     roots: list[Array] = []
     continuum = 0
-    for count, start in enumerate((*starts, *_scattered(bounds, tries))):
+    for count, start in enumerate((*starts, *_random_starts(bounds, tries))):
         if not roots and (count > 40 or continuum > 10):
             break
         root = newton(system, bounds.clip(start), bounds)
@@ -104,8 +106,8 @@ def find_roots(
     return roots, continuum > 0
 
 
-def _scattered(bounds: Bounds, count: int) -> Iterator[Array]:
-    """Most lie within a decade of the typical size, and some within three."""
+def _random_starts(bounds: Bounds, count: int) -> Iterator[Array]:
+    """Random starts, mostly within a decade of the typical size and at most within three."""
     random = np.random.default_rng(0)
     for index in range(count):
         decades = (1, 1, 2, 3)[index % 4]

@@ -27,6 +27,8 @@ class Point:
 
 
 class PlantModel:
+    """The equations of a scenario's FMU, with its parameters and initial inputs."""
+
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         plant, loop = scenario.plant, scenario.loop
@@ -66,16 +68,16 @@ class PlantModel:
     def slopes(self, point: Point, by: Sequence[str] = (), of: Sequence[str] = ()) -> StateSpace:
         return self.equations.linearize(point.x, point.inputs, point.hours or 0.0, by=by, of=of)
 
-    def balance(
+    def residuals(
         self, point: Point, by: Sequence[str] = (), of: Sequence[str] = ()
     ) -> tuple[Array, Array]:
-        """The rates and the variables ``of``, with their slopes by the states and by ``by``."""
+        """The rates and the variables ``of``, and their Jacobian by the states and by ``by``."""
         try:
             rates = self.equations.rates(point.x, point.inputs)
             values = list(self.values(of, point).values()) if of else []
             a, b, c, d = self.slopes(point, by, of)
         except RunError:
-            # A search strays to states that the model refuses, and that ends its instance.
+            # A search can reach states that the FMU refuses, after which it must be reopened.
             self.equations.close()
             self.equations = self._open()
             rows, columns = len(self.states) + len(of), len(self.states) + len(by)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fermloop.analysis.analyze import Analysis, LoopAnalysis
 from fermloop.analysis.branches import Diagram
 from fermloop.analysis.gains import Gains
 from fermloop.analysis.linearization import Complex
 from fermloop.analysis.open_loop import OpenLoop
+from fermloop.analysis.result import Analysis, LoopAnalysis
 from fermloop.results.transients import Array
 from fermloop.ui.figures import Axis, Figure, Line, Mark, Panel, Plot, Points, Stack, Trace
 
@@ -53,8 +53,8 @@ def step_plot(loop: LoopAnalysis) -> list[Figure]:
 
 
 def frequency_plots(analysed: LoopAnalysis) -> list[Figure]:
-    """Of the continuous open loop; without a linear law, the plant's Bode plot alone."""
-    loop = OpenLoop(analysed._point.plant, analysed._gains or Gains(1.0))
+    """The plots of the continuous open loop, or only the plant's Bode plot for a nonlinear law."""
+    loop = OpenLoop(analysed.point.plant, analysed.gains or Gains(1.0))
     grid, values = _response(loop)
     if not np.abs(values).all():
         return []
@@ -92,14 +92,14 @@ def _response(loop: OpenLoop) -> tuple[Array, Complex]:
     grid = loop.sweep()[0]
     grid = np.union1d(grid, np.geomspace(grid[0], grid[-1], 600))
     delay = loop.plant.delay
-    # Far out, a delay only winds on, faster than the grid follows.
+    # Stop where the delay turns the phase faster than the grid can follow.
     coarse = np.flatnonzero(np.diff(grid) * delay > 1)
     grid = grid[: min(coarse[0] if len(coarse) else len(grid), 5000)]
     return grid, loop.response(1j * grid.astype(complex))
 
 
 def _phase(values: Complex) -> Array:
-    """In degrees, starting between −315 and 45."""
+    """The unwrapped phase in degrees, starting between −315 and 45."""
     phase = np.degrees(np.unwrap(np.angle(values)))
     return np.asarray(phase - 360 * (phase[0] > 45))
 

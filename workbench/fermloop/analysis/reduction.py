@@ -1,4 +1,4 @@
-"""A plant reduced to first order plus dead time, as tuning rules want it."""
+"""A plant reduced to first order plus dead time, as the tuning rules need it."""
 
 from dataclasses import dataclass
 
@@ -32,38 +32,39 @@ class FirstOrder:
 
 
 def first_order(plant: Channel, growth: float = 0.0) -> FirstOrder:
-    """Poles and zeros no faster than ``growth`` are a batch's drift, and count as at the origin."""
-    poles, zeros = _cancelled(plant.poles(), plant.zeros(), 2 * growth)
+    """Reduce the plant. Poles and zeros as slow as a batch's ``growth`` count as zero."""
+    poles, zeros = _cancel_pairs(plant.poles(), plant.zeros(), 2 * growth)
     if not len(poles):
         raise NoRuleError("the plant has no lag between its input and its output")
     if np.any(zeros == 0):
         raise NoRuleError("the plant has no static gain")
     poles = poles[np.argsort(-poles.real)]
-    lead, others = poles[0], poles[1:]
+    dominant, others = poles[0], poles[1:]
     if np.any(others.real >= 0):
         raise NoRuleError("the plant has more than one pole that is not stable")
-    # The plant's slope, read where its known poles and zeros account for all the rest.
+    # The gain is what remains of the response after dividing out the poles and zeros.
     s = 1j * (np.abs(poles).max() or 1.0)
-    shape = np.prod(1 - s / zeros) / np.prod(1 - s / others) / (s - lead)
+    shape = np.prod(1 - s / zeros) / np.prod(1 - s / others) / (s - dominant)
     slope = complex(plant.response(np.array([s]))[0] * np.exp(plant.delay * s) / shape)
     if not len(others) and not len(zeros):
         return FirstOrder(
-            slope.real, lead.real, plant.delay, "without drift" if growth else "exact"
+            slope.real, dominant.real, plant.delay, "without drift" if growth else "exact"
         )
     lags = np.real(-1 / others)
     delay = plant.delay + float(lags.sum() + np.real(1 / zeros).sum())
-    if lead.real >= 0:
+    if dominant.real >= 0:
         if np.any((zeros.real < 0) & (np.abs(zeros) < np.abs(others).min(initial=np.inf) / 5)):
             raise NoRuleError("the plant has a strong lead beside a pole that is not stable")
-        return FirstOrder(slope.real, lead.real, max(delay, plant.delay), "lags as dead time")
-    gain = (-slope / lead).real
+        return FirstOrder(slope.real, dominant.real, max(delay, plant.delay), "lags as dead time")
+    gain = (-slope / dominant).real
     if np.all(np.abs(poles.imag) < 0.1 * np.abs(poles.real)) and np.all(zeros.real > 0):
-        tau = -1 / lead.real + lags[0] / 2 if len(lags) else -1 / lead.real
-        return FirstOrder(gain / tau, -1 / tau, delay - (tau + 1 / lead.real), "half rule")
-    return _two_points(gain, poles, zeros, plant.delay)
+        tau = -1 / dominant.real + lags[0] / 2 if len(lags) else -1 / dominant.real
+        return FirstOrder(gain / tau, -1 / tau, delay - (tau + 1 / dominant.real), "half rule")
+    return _two_point_fit(gain, poles, zeros, plant.delay)
 
 
-def _cancelled(poles: Complex, zeros: Complex, slow: float) -> tuple[Complex, Complex]:
+def _cancel_pairs(poles: Complex, zeros: Complex, slow: float) -> tuple[Complex, Complex]:
+    """The poles and zeros without the pairs that cancel, and with the slow ones set to zero."""
     slow = max(slow, 1e-9 * np.abs(poles).max(initial=0.0))
     left, kept = list(np.where(np.abs(poles) <= slow, 0, poles)), []
     for zero in np.where(np.abs(zeros) <= slow, 0, zeros):
@@ -75,7 +76,7 @@ def _cancelled(poles: Complex, zeros: Complex, slow: float) -> tuple[Complex, Co
     return np.array(left, complex), np.array(kept, complex)
 
 
-def _two_points(gain: float, poles: Complex, zeros: Complex, delay: float) -> FirstOrder:
+def _two_point_fit(gain: float, poles: Complex, zeros: Complex, delay: float) -> FirstOrder:
     """Smith's fit through the times of 28.3 % and 63.2 % of the step response."""
     from scipy.signal import step
 

@@ -13,9 +13,9 @@ def steady_states(
     model: PlantModel, inputs: Mapping[str, float], tries: int = 80
 ) -> tuple[list[Point], bool]:
     """The isolated steady states, and whether there is a continuum of others."""
-    starts = [model.equations.start, _relaxed(model, inputs)]
+    starts = [model.equations.start, _pseudo_transient(model, inputs)]
     roots, continuum = find_roots(
-        lambda x: model.balance(Point(x, inputs)), starts, model.bounds, tries
+        lambda x: model.residuals(Point(x, inputs)), starts, model.bounds, tries
     )
     return [Point(x, inputs) for x in sorted(roots, key=tuple)], continuum
 
@@ -27,17 +27,17 @@ def holding(model: PlantModel, output: str, value: float) -> list[Point]:
     """
     actuator = model.changeable(model.actuator or "")
     initial = model.inputs[actuator.name]
-    bounds = model.bounds.joined(*limits_of(actuator), abs(initial or actuator.nominal or 1.0))
+    bounds = model.bounds.extended(*limits_of(actuator), abs(initial or actuator.nominal or 1.0))
 
     def point(z: Array) -> Point:
         return Point(z[:-1], model.inputs | {actuator.name: float(z[-1])})
 
     def system(z: Array) -> tuple[Array, Array]:
-        residual, jacobian = model.balance(point(z), [actuator.name], [output])
+        residual, jacobian = model.residuals(point(z), [actuator.name], [output])
         residual[-1] -= value
         return residual, jacobian
 
-    states = (model.equations.start, _relaxed(model, model.inputs))
+    states = (model.equations.start, _pseudo_transient(model, model.inputs))
     roots, _ = find_roots(system, [np.append(x, initial) for x in states], bounds, 24)
     roots = [
         z
@@ -47,15 +47,15 @@ def holding(model: PlantModel, output: str, value: float) -> list[Point]:
     return [point(z) for z in sorted(roots, key=lambda z: abs(z[-1] - initial))]
 
 
-def _relaxed(model: PlantModel, inputs: Mapping[str, float]) -> Array:
-    """Roughly where the plant goes by itself. With many states, scattered starts miss that."""
+def _pseudo_transient(model: PlantModel, inputs: Mapping[str, float]) -> Array:
+    """Roughly where the plant settles by itself, which random starts miss with many states."""
     x, bounds = model.equations.start, model.bounds
     step = 1e-4
     for _ in range(60):
-        rates, jacobian = model.balance(Point(x, inputs))
+        rates, jacobian = model.residuals(Point(x, inputs))
         if not (np.isfinite(rates).all() and np.isfinite(jacobian).all()):
             break
-        # An implicit step that is long beside a growing mode would run against it.
+        # An implicit step longer than a growing mode's time constant would reverse that mode.
         growth = np.linalg.eigvals(jacobian).real.max(initial=0.0)
         step = min(3 * step, 0.3 / growth if growth > 0 else np.inf)
         moved = bounds.clip(x + np.linalg.lstsq(np.eye(len(x)) / step - jacobian, rates)[0])

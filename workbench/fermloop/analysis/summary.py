@@ -3,19 +3,19 @@
 from dataclasses import asdict, fields
 from typing import Any
 
-from fermloop.analysis.analyze import Analysis, LoopAnalysis
 from fermloop.analysis.linearization import Complex, Linearization, channel_of
 from fermloop.analysis.margins import Margins
+from fermloop.analysis.result import Analysis, LoopAnalysis
 from fermloop.core.values import finite
 from fermloop.ui.page import PageTable
 
 FORMAT = 1
-_MOST_COLUMNS = 8
+_MAX_COLUMNS = 8
 _CURVES = ("time", "measurement", "output")
 
 
 def as_data(analysis: Analysis) -> dict[str, Any]:
-    """A margin that nothing bounds is null."""
+    """The analysis as JSON data, in which an infinite margin is null."""
     scenario, diagram = analysis.scenario, analysis.diagram
     data: dict[str, Any] = {
         "format": FORMAT,
@@ -60,32 +60,36 @@ def _loop(loop: LoopAnalysis) -> dict[str, Any]:
         "label": loop.label,
         "verdict": loop.verdict,
         "plant": _linear(loop.linearization),
-        "dead_time": loop._point.plant.delay,
-        "gains": loop._gains and asdict(loop._gains),
+        "dead_time": loop.point.plant.delay,
+        "gains": loop.gains and asdict(loop.gains),
         "margins": loop.margins and asdict(loop.margins),
         "sampled": loop.sampled and asdict(loop.sampled),
         "step": step
         and {f.name: getattr(step, f.name) for f in fields(step) if f.name not in _CURVES},
-        "first_order": loop._model and asdict(loop._model),
+        "first_order": loop.first_order and asdict(loop.first_order),
         "rules": {name: asdict(tuning) for name, tuning in loop.rules.items()},
     }
 
 
 def plant_tables(analysis: Analysis) -> list[PageTable]:
     tables = [
-        _points(analysis, each) for each in (analysis.steady_states, analysis.along_run) if each
+        _points_table(analysis, each)
+        for each in (analysis.steady_states, analysis.along_run)
+        if each
     ]
     if (diagram := analysis.diagram) and diagram.bifurcations:
-        names = list(diagram.bifurcations[0].values)[:_MOST_COLUMNS]
+        names = list(diagram.bifurcations[0].values)[:_MAX_COLUMNS]
         rows = [[b.kind, *(_digits(b.values[n]) for n in names)] for b in diagram.bifurcations]
         low, high = diagram.span
         title = f"Changes of stability for {diagram.over} from {low:g} to {high:g}"
-        tables.append(PageTable(["kind", *(titled(analysis, n) for n in names)], rows, title=title))
+        tables.append(
+            PageTable(["kind", *(_with_unit(analysis, n) for n in names)], rows, title=title)
+        )
     return tables
 
 
 def loop_tables(analysis: Analysis) -> list[PageTable]:
-    """Margins, step figures and tuning rules; each only if it has rows."""
+    """The tables of margins, step figures and tuning rules, without the empty ones."""
     loops = analysis.loops
     name = analysis.scenario.controller_named()[0]
     margins = [
@@ -110,21 +114,21 @@ def loop_tables(analysis: Analysis) -> list[PageTable]:
             steps,
             title=f"Unit setpoint step on the linearised plant, with {name}",
         ),
-        *(_rules(loop) for loop in (loops if len(loops) <= 2 else loops[:1])),
+        *(_rules_table(loop) for loop in (loops if len(loops) <= 2 else loops[:1])),
     ]
     return [table for table in tables if table.rows]
 
 
-def titled(analysis: Analysis, name: str) -> str:
+def _with_unit(analysis: Analysis, name: str) -> str:
     return f"{name} ({unit})" if (unit := analysis.units.get(name)) else name
 
 
-def _points(analysis: Analysis, points: list[Linearization]) -> PageTable:
+def _points_table(analysis: Analysis, points: list[Linearization]) -> PageTable:
     first, loop = points[0], analysis.scenario.loop
-    names = list(first.outputs | first.states)[:_MOST_COLUMNS]
-    columns = [*(titled(analysis, name) for name in names), "eigenvalues (1/h)"]
+    names = list(first.outputs | first.states)[:_MAX_COLUMNS]
+    columns = [*(_with_unit(analysis, name) for name in names), "eigenvalues (1/h)"]
     rows: list[list[object]] = [
-        [*(_digits((p.outputs | p.states)[n]) for n in names), _listed(p.eigenvalues)]
+        [*(_digits((p.outputs | p.states)[n]) for n in names), _format_eigenvalues(p.eigenvalues)]
         for p in points
     ]
     if first.hours is not None:
@@ -145,7 +149,7 @@ def _points(analysis: Analysis, points: list[Linearization]) -> PageTable:
 
 
 def _margins(margins: Margins) -> list[object]:
-    # On an unstable loop, margins would read as reserves.
+    # The margins of an unstable loop would be mistaken for safety margins.
     if not margins.stable:
         return [margins.verdict, *[None] * 6]
     return [
@@ -159,14 +163,14 @@ def _margins(margins: Margins) -> list[object]:
     ]
 
 
-def _rules(loop: LoopAnalysis) -> PageTable:
+def _rules_table(loop: LoopAnalysis) -> PageTable:
     rows: list[list[object]] = []
     for tuning in loop.rules.values():
         gains, margins = tuning.controller or {}, tuning.margins
         rows.append([tuning.rule, tuning.lam, *map(gains.get, ("kp", "ti", "td"))])
         rows[-1] += [margins.peak_sensitivity if margins and margins.stable else None]
         rows[-1] += [margins.verdict if margins else tuning.reason]
-    model = f", for {loop._model} ({loop._model.method})" if loop._model else ""
+    model = f", for {loop.first_order} ({loop.first_order.method})" if loop.first_order else ""
     columns = ["rule", "lambda (h)", "kp", "ti (h)", "td (h)", "Ms", "verdict"]
     return PageTable(columns, rows, title=f"Tuning rules at {loop.label}{model}")
 
@@ -175,7 +179,7 @@ def _digits(value: float) -> str:
     return f"{value + 0.0:.7g}"
 
 
-def _listed(eigenvalues: Complex) -> str:
+def _format_eigenvalues(eigenvalues: Complex) -> str:
     words = [
         f"{value.real + 0.0:.5g}" + (f" ± {value.imag:.5g}j" if value.imag else "")
         for value in eigenvalues.tolist()

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fermloop.analysis import plots, summary
-from fermloop.analysis.analyze import RECORD, Analysis
+from fermloop.analysis.result import RECORD, Analysis
 from fermloop.results.output_folder import write_record
 from fermloop.scenario.loading import save_scenario
 from fermloop.ui.page import Highlight, PageSection, PageTable, Part, Tone, write_page
@@ -16,12 +16,12 @@ _TONES: dict[object, Tone] = {"stable": "good", "marginal": "warn", "unstable": 
 def write_analysis(analysis: Analysis, folder: Path) -> None:
     scenario = analysis.scenario
     notes: list[Part] = [Highlight(note, "warn") for note in analysis.notes]
-    plant: list[Part] = [*map(_toned, summary.plant_tables(analysis))]
+    plant: list[Part] = [*map(_highlight_verdicts, summary.plant_tables(analysis))]
     if analysis.diagram:
         plant += plots.branch_plots(analysis, analysis.diagram)
     sections = [
         PageSection("Plant", notes + plant),
-        PageSection("Loop", [*map(_toned, summary.loop_tables(analysis))]),
+        PageSection("Loop", [*map(_highlight_verdicts, summary.loop_tables(analysis))]),
     ]
     for index, loop in enumerate(analysis.loops):
         figures = plots.step_plot(loop) + plots.frequency_plots(loop)
@@ -32,6 +32,6 @@ def write_analysis(analysis: Analysis, folder: Path) -> None:
     write_page(folder / PAGE, title, sections, subtitle=scenario.description)
 
 
-def _toned(table: PageTable) -> PageTable:
+def _highlight_verdicts(table: PageTable) -> PageTable:
     rows = [[Highlight(c, _TONES[c]) if c in _TONES else c for c in row] for row in table.rows]
     return replace(table, rows=rows)

@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fermloop.analysis.analyze import Analysis as Analysis
-    from fermloop.analysis.analyze import LoopAnalysis as LoopAnalysis
     from fermloop.analysis.analyze import analyze as analyze
     from fermloop.analysis.linearization import Linearization as Linearization
     from fermloop.analysis.margins import Margins as Margins
+    from fermloop.analysis.result import Analysis as Analysis
+    from fermloop.analysis.result import LoopAnalysis as LoopAnalysis
     from fermloop.controller.law import Law as Law
     from fermloop.controller.law import Sample as Sample
     from fermloop.core.component import Port as Port
@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from fermloop.ui.report.report import write_report as write_report
 
 _HOMES = {
-    "Analysis": "analysis.analyze",
+    "Analysis": "analysis.result",
     "Estimate": "identification.uncertainty",
     "Estimator": "estimator.estimator",
     "Experiment": "identification.experiment",
@@ -54,7 +54,7 @@ _HOMES = {
     "InputError": "core.errors",
     "Law": "controller.law",
     "Linearization": "analysis.linearization",
-    "LoopAnalysis": "analysis.analyze",
+    "LoopAnalysis": "analysis.result",
     "Margins": "analysis.margins",
     "Model": "export.model",
     "Port": "core.component",
