@@ -73,7 +73,8 @@ def test_every_law_of_the_delay_scenario_is_stable_but_the_printed_one():
 
 def test_adaptive_laws_are_a_pi_for_small_errors():
     def gains(name, controller, rest):
-        return vars(gains_of(load_scenario(name, controller=controller), rest))
+        scenario = load_scenario(name, controller=controller)
+        return vars(gains_of(scenario, scenario.control_loop(), rest))
 
     # At rest the regressor is (0, kr/0.16, 0, kr).
     gain = 1e8 * 0.0045**2 * (1 / 0.16**2 + 1)

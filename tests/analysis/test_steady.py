@@ -10,7 +10,8 @@ from fermloop.analysis.analyze import analyze
 from fermloop.analysis.branches import branch_diagram
 from fermloop.analysis.linearization import channel_of, linearize
 from fermloop.analysis.plant_model import PlantModel
-from fermloop.analysis.steady import holding, steady_states
+from fermloop.analysis.setpoints import steady_states_at
+from fermloop.analysis.steady import steady_states
 from fermloop.api import Model, load_scenario
 from fermloop.export.build import export_fmu
 
@@ -83,9 +84,9 @@ def test_a_batch_has_no_isolated_steady_state(name, continuum):
 
 def test_the_input_that_holds_a_setpoint():
     with PlantModel(load_scenario("haldane-unstable")) as model:
-        (point,) = holding(model, "x", 1.394466)
-        assert point.inputs["dilution"] == approx(0.361263, abs=1e-6)
-        assert holding(model, "x", 1.7) == []
+        (state,) = steady_states_at(model, {"controller": 1.394466})
+        assert state.point.inputs["dilution"] == approx(0.361263, abs=1e-6)
+        assert steady_states_at(model, {"controller": 1.7}) == []
 
 
 def test_along_a_run_the_slopes_are_those_of_that_time():

@@ -6,16 +6,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from fermloop.analysis import wiring
 from fermloop.analysis.branches import Diagram, branch_diagram
-from fermloop.analysis.gains import NotLinearError, gains_of
 from fermloop.analysis.linearization import linearize
-from fermloop.analysis.operating import OperatingPoint, along_run, feedback_path, operating_points
+from fermloop.analysis.loop_analysis import analyze_loop, caveats
+from fermloop.analysis.operating import along_run, operating_points
 from fermloop.analysis.plant_model import PlantModel, Point, limits_of
-from fermloop.analysis.reduction import FirstOrder
-from fermloop.analysis.result import RECORD, Analysis, LoopAnalysis
+from fermloop.analysis.result import RECORD, Analysis
 from fermloop.analysis.rules import RULES
 from fermloop.analysis.steady import steady_states
-from fermloop.analysis.step import step_response
 from fermloop.analysis.tuning import RuleTuning, tunings
 from fermloop.core.errors import InputError, suggest
 from fermloop.core.ticks import HOUR, parse_duration
@@ -23,12 +22,14 @@ from fermloop.results.output_folder import check_folder
 from fermloop.running.bare_model import time_unit_notes, with_scenario
 from fermloop.running.checking import check_scenario
 from fermloop.scenario.loading import ScenarioLike, load_scenario
+from fermloop.scenario.loops import MAIN, ControlLoop
 from fermloop.scenario.schema import Scenario
 
 
 def analyze(
     scenario: ScenarioLike,
     *,
+    loop: str | None = None,
     controller: str | None = None,
     set: Mapping[str, Any] | None = None,
     at: str | Sequence[str] = (),
@@ -42,13 +43,14 @@ def analyze(
     """Find a scenario's steady states, and its loop's margins, step figures and rule tunings.
 
     An FMU or a built-in model may stand for the scenario, and is then taken open loop.
+    ``loop`` names one of several loops, which is analysed with the others closed.
     ``at`` names times of the run to linearise at, such as ``"4 h"``. ``over`` is the input
     of the branch diagram, and ``span`` its range. ``rule`` puts that rule's PID in the loop,
     and ``lam`` is the closed-loop time constant for IMC and SIMC. ``out`` gets the plots.
     """
     check_folder(out, RECORD, overwrite)
     if rule is not None and rule not in RULES:
-        raise InputError(f"'{rule}' is no rule", suggest(rule, RULES), where="--rule")
+        raise InputError(f"'{rule}' is not a tuning rule", suggest(rule, RULES), where="--rule")
     ticks = [_ticks(time, "--at") for time in ([at] if isinstance(at, str) else at)]
     hours = None if lam is None else _ticks(lam, "--lambda") / HOUR
     if hours == 0:
@@ -58,9 +60,10 @@ def analyze(
     )
     with checked.places.locate():
         check_scenario(checked, every_controller=False)
+        chosen = checked.control_loop(loop) if loop or checked.control_loops else None
         model = PlantModel(checked)
     with model:
-        analysis = _analyze(model, ticks, over, span, rule, hours)
+        analysis = _analyze(model, chosen, ticks, over, span, rule, hours)
     if out is not None:
         from fermloop.analysis.writing import write_analysis
 
@@ -70,6 +73,7 @@ def analyze(
 
 def _analyze(
     model: PlantModel,
+    loop: ControlLoop | None,
     ticks: list[int],
     over: str | None,
     span: tuple[float, float] | None,
@@ -81,60 +85,45 @@ def _analyze(
     steady = [linearize(model, point) for point in found]
     notes = ["Some steady states form a continuum, as a batch's ends do."] * continuum
     if not found and not continuum:
-        notes.append("The plant has no steady state at its first inputs.")
-    points, remarks = operating_points(model, ticks)
+        notes.append("The plant has no steady state at its initial inputs.")
+    points, remarks = operating_points(model, loop, ticks) if loop else ([], [])
     along = [p.linearization for p in points if p.linearization.hours is not None]
-    if ticks and not points:
-        along = [linearize(model, point) for point, _ in along_run(model, ticks)]
-    tuned = [tunings(point, scenario.step / HOUR, lam) for point in points]
+    if ticks and len(points) < len(ticks):
+        also = [name for point in points for name in point.linearization.outputs]
+        along = [linearize(model, point, also) for point, _ in along_run(model, ticks)]
+    tuned = [tunings(point, lam) for point in points]
     if rule:
-        scenario = _with_rule(scenario, rule, tuned[0][1] if tuned else [])
-    diagram = _diagram(model, over, span, found) if over or span or not ticks else None
-    loops = [
-        _loop(scenario, point, *each, remarks) for point, each in zip(points, tuned, strict=True)
-    ]
+        if loop is None or not tuned:
+            hint = " ".join(remarks) or "Add a loop that measures a plant variable or a sensor."
+            raise InputError("has no loop to tune", hint, where="--rule")
+        scenario = _with_rule(scenario, loop, rule, tuned[0][1])
+    diagram = _diagram(model, loop, over, span, found) if over or span or not ticks else None
+    loops = []
+    if loop:
+        loop = scenario.control_loop(loop.name)
+        for point, (reduced, settings) in zip(points, tuned, strict=True):
+            loops.append(analyze_loop(scenario, loop, point, reduced, settings, remarks))
+        remarks += caveats(scenario, loop, points)
     notes += [f"{n[0].upper()}{n[1:]}." for n in time_unit_notes(scenario, model.fmu)]
-    notes = list(dict.fromkeys(notes + remarks + _caveats(scenario)))
+    notes = list(dict.fromkeys(notes + remarks))
     names = [*model.states, *model.inputs, *model.outputs]
     names += [name for point in points for name in point.linearization.outputs]
     names += [diagram.over] if diagram else []
     units = {name: model.unit(name) for name in names}
-    return Analysis(scenario, steady, along, diagram, loops, notes, units)
-
-
-def _loop(
-    scenario: Scenario,
-    point: OperatingPoint,
-    model: FirstOrder | None,
-    settings: list[RuleTuning],
-    notes: list[str],
-) -> LoopAnalysis:
-    gains = margins = sampled = step = None
-    try:
-        gains = gains_of(scenario, point.rest)
-    except NotLinearError as error:
-        notes.append(f"Controller {scenario.controller_named()[0]} has no margins: {error}.")
-    else:
-        margins, sampled = point.margins(gains), point.margins(gains, scenario.step / HOUR)
-        if sampled.stable:
-            step = step_response(scenario, point, gains, sampled)
-        elif margins.stable:
-            notes.append(
-                f"At {point.label} the step is too long: a shorter one gives a stable loop."
-            )
-    if point.hidden:
-        notes.append(f"At {point.label} the plant has an unstable mode outside the loop.")
-    rules = {setting.rule: setting for setting in settings}
-    return LoopAnalysis(
-        point.label, point.linearization, margins, sampled, step, rules, point, gains, model
+    return Analysis(
+        scenario, steady, along, diagram, loops, notes, units, loop.name if loop else None
     )
 
 
 def _diagram(
-    model: PlantModel, over: str | None, span: tuple[float, float] | None, steady: list[Point]
+    model: PlantModel,
+    loop: ControlLoop | None,
+    over: str | None,
+    span: tuple[float, float] | None,
+    steady: list[Point],
 ) -> Diagram | None:
     asked = over is not None or span is not None
-    name = over or model.actuator or next(iter(model.inputs), "")
+    name = over or wiring.main_input(model.scenario, loop) or next(iter(model.inputs), "")
     # A linear plant's diagram is a straight line.
     if not asked and not (steady and name and model.scenario.plant.fmu != "linear"):
         return None
@@ -144,48 +133,37 @@ def _diagram(
         raise InputError(error.cause, error.hint, where="--over") from None
     low, high = limits_of(variable)
     if span is None:
-        loop, value = model.scenario.loop, model.equations.nominal(variable.name)
+        value = model.equations.nominal(variable.name)
         reach = abs(value or variable.nominal or 1.0)
-        span = (max(low, value - reach), min(high, value + reach))
-        if loop and loop.limits and variable.name == model.actuator:
-            span = (max(low, loop.limits[0]), min(high, loop.limits[1]))
+        signal = f"plant.{variable.name}"
+        commands = model.scenario.actuators.get(signal, [])
+        ends = [wiring.demand(c, signal, limit) for c in commands for limit in c.limits or ()]
+        ends = ends or [value - reach, value + reach]
+        span = (max(low, min(ends)), min(high, max(ends)))
     if not (low <= span[0] < span[1] <= high and math.isfinite(span[1] - span[0])):
         hint = f"Give a low and a high value, both finite and within {low:g} to {high:g}."
-        raise InputError(f"is no range of {variable.name}", hint, where="--range")
+        raise InputError(f"is not a range of {variable.name}", hint, where="--range")
     return branch_diagram(model, variable.name, span)
 
 
-def _with_rule(scenario: Scenario, rule: str, settings: list[RuleTuning]) -> Scenario:
-    if not settings:
-        hint = "Add a loop that measures a plant variable or a sensor."
-        raise InputError("has no loop to tune", hint, where="--rule")
+def _with_rule(
+    scenario: Scenario, loop: ControlLoop, rule: str, settings: list[RuleTuning]
+) -> Scenario:
     chosen = next(setting for setting in settings if setting.rule == rule)
     if chosen.controller is None:
         others = [setting.rule for setting in settings if setting.controller]
         hint = f"Use {' or '.join(others) or 'fermloop tune'}."
         raise InputError(f"{rule} does not apply: {chosen.reason}", hint, where="--rule")
-    if scenario.setpoint is None:
-        hint = "Add one, as with --set setpoint=1."
-        raise InputError("the scenario has no setpoint to control to", hint, where="--rule")
-    listed = scenario.as_data().get("controllers", {}) | {rule: chosen.controller}
-    return load_scenario(scenario, controller=rule, set={"controllers": listed})
-
-
-def _caveats(scenario: Scenario) -> list[str]:
-    if scenario.loop is None:
-        return []
-    if feedback_path(scenario) is None:
-        return ["The loop measures an estimate. Name the true value as loop.score to analyse it."]
-    notes = []
-    if scenario.loop.measure.startswith("estimator."):
-        notes.append(f"{scenario.loop.measure} is taken as an exact {scenario.loop.score}.")
-    targets = {target for event in scenario.events for target in event.set}
-    if {t for t in targets if t.startswith("controller")} - {
-        "controller.mode",
-        "controller.output",
-    }:
-        notes.append("Events that change the controller are left out.")
-    return notes
+    if loop.setpoint is None:
+        hint = f"Add one, as with --set {'.'.join(map(str, loop.setpoint_key))}=1."
+        raise InputError("the loop has no setpoint", hint, where="--rule")
+    if loop.name != MAIN:
+        return load_scenario(scenario, set={f"loops.{loop.name}.controller": chosen.controller})
+    # Another loop may use an entry of the rule's name, and must keep its law.
+    taken = [each.law_key for each in scenario.control_loops.values() if each is not loop]
+    name = f"{rule}-{MAIN}" if ("controllers", rule) in taken else rule
+    listed = scenario.as_data().get("controllers", {}) | {name: chosen.controller}
+    return load_scenario(scenario, controller=name, set={"controllers": listed})
 
 
 def _ticks(time: str, where: str) -> int:

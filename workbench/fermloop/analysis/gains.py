@@ -16,6 +16,7 @@ from fermloop.core.algorithm import blame
 from fermloop.core.errors import InputError, RunError, under
 from fermloop.core.ticks import HOUR
 from fermloop.results.transients import Array
+from fermloop.scenario.loops import ControlLoop
 from fermloop.scenario.schema import Scenario
 
 
@@ -40,7 +41,7 @@ class Gains:
         return self.kp + self.ki / (s + self.leak) + self.kd * self.filter * s / (s + self.filter)
 
     def sampled_response(self, s: Complex, step: float) -> Complex:
-        """Of the difference equations that the laws use, at z = exp(s·step)."""
+        """The response of the laws' difference equations, at z = exp(s·step)."""
         span = -math.expm1(-self.leak * step) / self.leak if self.leak else step
         integral = -span / np.expm1(-(s + self.leak) * step)
         slope = -math.expm1(-self.filter * step) / step * np.expm1(-s * step)
@@ -50,7 +51,7 @@ class Gains:
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """The loop with no error, at an operating point."""
+    """A loop's signals at an operating point, with zero error."""
 
     measurement: float
     output: float
@@ -58,26 +59,27 @@ class Equilibrium:
 
     @property
     def perturbation(self) -> float:
-        """An error so small that a law answers in proportion."""
+        """An error so small that a law responds linearly."""
         return 1e-6 * max(abs(self.measurement), 1e-3)
 
 
 @contextmanager
-def law_at_equilibrium(scenario: Scenario, rest: Equilibrium) -> Iterator[tuple[Law, Sample]]:
-    """The scenario's law, in control at rest and free of limits."""
-    name, section = scenario.controller_named()
-    with under("controllers", name):
-        law = LAWS.build(section.kind, section.parameters, scenario.seed, str(scenario.folder))
+def law_at_equilibrium(
+    scenario: Scenario, loop: ControlLoop, equilibrium: Equilibrium
+) -> Iterator[tuple[Law, Sample]]:
+    """The loop's law, aligned with the equilibrium and free of limits, and its last sample."""
+    with under(*loop.law_key):
+        law = LAWS.build(loop.law.kind, loop.law.parameters, scenario.seed, str(scenario.folder))
     try:
         if not law.feedback:
             raise NotLinearError("it has no feedback")
-        if missing := [signal for signal in law.inputs if signal not in rest.signals]:
+        if missing := [signal for signal in law.inputs if signal not in equilibrium.signals]:
             raise NotLinearError(f"it reads {missing[0]}, which only a run gives. Add --at TIME")
-        sample = Sample(low=-math.inf, high=math.inf, output=rest.output)
-        sample.setpoint = sample.measurement = rest.measurement
-        sample.signals = [rest.signals[signal] for signal in law.inputs]
+        sample = Sample(low=-math.inf, high=math.inf, output=equilibrium.output)
+        sample.setpoint = sample.measurement = equilibrium.measurement
+        sample.signals = [equilibrium.signals[signal] for signal in law.inputs]
         law.track(sample)
-        sample.dt = scenario.step / HOUR
+        sample.dt = loop.period / HOUR
         yield law, sample
     except (InputError, RunError, NotLinearError):
         raise
@@ -92,25 +94,37 @@ def is_exact(law: Law) -> bool:
     return type(law) in (Pid, GainScheduledPid)
 
 
-def gains_of(scenario: Scenario, rest: Equilibrium) -> Gains:
-    with law_at_equilibrium(scenario, rest) as (law, _):
+def gains_of(
+    scenario: Scenario, loop: ControlLoop, equilibrium: Equilibrium, *, on_setpoint: bool = False
+) -> Gains:
+    """How the loop's law responds to a fall of the measurement, or to a rise of the setpoint."""
+    with law_at_equilibrium(scenario, loop, equilibrium) as (law, _):
         if isinstance(law, Pid | GainScheduledPid) and is_exact(law):
             kp, ki, kd = (law.kp, law.ki, law.kd) if isinstance(law, Pid) else law.report()
+            if on_setpoint:
+                kp, kd = kp * law.setpoint_weight, kd if law.derivative_on == "error" else 0.0
             return Gains(kp, ki or 0.0, kd or 0.0, law.filter or 1.0)
-    answers = [
-        _answer(scenario, rest, error) for error in (0.0, rest.perturbation, 2 * rest.perturbation)
+    size = equilibrium.perturbation
+    responses = [
+        _step_response(scenario, loop, equilibrium, n * size, on_setpoint) for n in range(3)
     ]
-    once, twice = ((answer - answers[0]) / rest.perturbation for answer in answers[1:])
+    once, twice = ((response - responses[0]) / size for response in responses[1:])
     if not np.allclose(twice, 2 * once, rtol=0, atol=0.01 * np.abs(once).max()) or not once.any():
-        raise NotLinearError("it does not answer a small error in proportion")
-    return _fitted(once, scenario.step / HOUR)
+        raise NotLinearError("its response to a small error is not proportional to the error")
+    return _fit_leaky_pi(once, loop.period / HOUR)
 
 
-def _answer(scenario: Scenario, rest: Equilibrium, error: float) -> Array:
-    """The law's outputs after the measurement fell by ``error``."""
+def _step_response(
+    scenario: Scenario, loop: ControlLoop, equilibrium: Equilibrium, error: float, on_setpoint: bool
+) -> Array:
+    """The law's outputs after a step of its error."""
     outputs = []
-    with law_at_equilibrium(scenario, rest) as (law, sample):
-        sample.measurement, sample.error = rest.measurement - error, error
+    with law_at_equilibrium(scenario, loop, equilibrium) as (law, sample):
+        sample.error = error
+        if on_setpoint:
+            sample.setpoint += error
+        else:
+            sample.measurement -= error
         for _ in range(60):
             sample.time += sample.dt
             sample.output = cast(float, law.update(replace(sample)))
@@ -118,15 +132,15 @@ def _answer(scenario: Scenario, rest: Equilibrium, error: float) -> Array:
     return np.array(outputs)
 
 
-def _fitted(answer: Array, step: float) -> Gains:
+def _fit_leaky_pi(response: Array, step: float) -> Gains:
     """The PI with a leak that has this step response."""
-    first, second = answer[39] - answer[19], answer[59] - answer[39]
-    moves = abs(first) > 1e-6 * np.abs(answer).max()
+    first, second = response[39] - response[19], response[59] - response[39]
+    moves = abs(first) > 1e-6 * np.abs(response).max()
     leak = -math.log(second / first) / (20 * step) if moves and 0 < second / first < 0.999 else 0.0
-    time = step * np.arange(1, len(answer) + 1)
+    time = step * np.arange(1, len(response) + 1)
     integral = -np.expm1(-leak * time) / leak if leak else time
     ki = float(first / (integral[39] - integral[19])) if moves else 0.0
-    kp = float(answer[19] - ki * integral[19])
-    if np.any(np.abs(kp + ki * integral - answer) > 0.1 * np.abs(answer)):
-        raise NotLinearError("its answer to a small error is not that of a PI")
+    kp = float(response[19] - ki * integral[19])
+    if np.any(np.abs(kp + ki * integral - response) > 0.1 * np.abs(response)):
+        raise NotLinearError("its response to a small error is not that of a PI")
     return Gains(kp, ki, leak=leak)

@@ -1,7 +1,7 @@
 """The plant, linearised at a steady state or at a time of a run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from fermloop.core.errors import RunError
 from fermloop.results.transients import Array
 
 Complex = NDArray[np.complex128]
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,9 @@ class Channel:
     c: Array
     d: float = 0.0
     delay: float = 0.0
+    _discretized: dict[float, tuple[Array, Array, Array, int]] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     def poles(self) -> Complex:
         return np.linalg.eigvals(self.a).astype(complex)
@@ -44,6 +48,29 @@ class Channel:
         inner = resolvent(self.a, np.broadcast_to(self.b, (len(s), len(self.b))), s) @ self.c
         return np.asarray((inner + self.d) * np.exp(-self.delay * s))
 
+    def sampled_response(self, s: Complex, step: float) -> Complex:
+        """The transfer function at z = exp(s·step), for an input that is held over each step."""
+        if step not in self._discretized:
+            self._discretized[step] = self.sampled(step)
+        transition, now, before, whole = self._discretized[step]
+        z = np.exp(s * step)
+        states = resolvent(transition, now + before / z[:, None], z)
+        # The plant is read before it gets the new input.
+        return np.asarray((states @ self.c + self.d / z) * np.exp(-s * step * whole))
+
+    def poles_beyond(self, shift: float) -> float:
+        """How many poles have a real part above ``shift``."""
+        return int(np.sum(self.poles().real > shift))
+
+    def notable_frequencies(self, shift: float) -> Array:
+        """Frequencies that a sweep needs in addition to those around ``poles``."""
+        return np.zeros(0)
+
+    @property
+    def longest_delay(self) -> float:
+        """An upper bound on the dead time of any path from the input to the output."""
+        return self.delay
+
     def gain(self) -> float | None:
         """The static gain, or None for an integrating channel."""
         poles = np.abs(self.poles())
@@ -51,18 +78,9 @@ class Channel:
             return None
         return float(self.d - self.c @ np.linalg.solve(self.a, self.b)) + 0.0
 
-    def lagged(self, hours: float) -> "Channel":
-        """This channel, followed by a first-order lag."""
-        a = np.block([[self.a, np.zeros((len(self.b), 1))], [self.c / hours, -1 / hours]])
-        return Channel(a, np.append(self.b, self.d / hours), np.eye(len(a))[-1], 0.0, self.delay)
-
     def connected(self) -> "Channel":
         """This channel without the states that are on no path from the input to the output."""
-        links = self.a != 0
-        moved, seen = self.b != 0, self.c != 0
-        for _ in self.b:
-            moved, seen = moved | (links @ moved), seen | (seen @ links)
-        kept = moved & seen
+        kept = connected_states(self.a, self.b != 0, self.c != 0)
         return replace(self, a=self.a[np.ix_(kept, kept)], b=self.b[kept], c=self.c[kept])
 
     def sampled(self, step: float) -> tuple[Array, Array, Array, int]:
@@ -75,6 +93,14 @@ class Channel:
         joined = np.block([[self.a, self.b[:, None]], [np.zeros((1, order + 1))]])
         full, late = expm(joined * step)[:order], expm(joined * (step - part))[:order]
         return full[:, :order], late[:, order], full[:, order] - late[:, order], whole
+
+
+def connected_states(a: Array, moved: Mask, seen: Mask) -> Mask:
+    """The states on a path from one that an input moves to one that an output sees."""
+    links = a != 0
+    for _ in a:
+        moved, seen = moved | (links @ moved), seen | (seen @ links)
+    return moved & seen
 
 
 def resolvent(a: Array, columns: NDArray[Any], s: Complex) -> Complex:

@@ -85,7 +85,7 @@ def critical_factors(
     if loop.step:
         points[float(grid[-1])] = values[-1]
     feedthrough = loop.feedthrough
-    points[math.inf] = -abs(feedthrough) if loop.plant.delay else feedthrough
+    points[math.inf] = -abs(feedthrough) if loop.plant.longest_delay else feedthrough
     return {w: -1 / float(v.real) for w, v in points.items() if -1e12 < v.real < -1e-12}
 
 
@@ -116,5 +116,7 @@ def _peak_sensitivity(loop: OpenLoop, grid: Array, values: Complex) -> float:
     distance = float(np.abs(1 + loop.response(1j * around)).min())
     if not loop.step:
         feedthrough = loop.feedthrough
-        distance = min(distance, 1 - abs(feedthrough) if loop.plant.delay else abs(1 + feedthrough))
+        distance = min(
+            distance, 1 - abs(feedthrough) if loop.plant.longest_delay else abs(1 + feedthrough)
+        )
     return 1 / distance if distance > 0 else math.inf

@@ -1,16 +1,16 @@
 """The open loop's frequency response, and Nyquist's criterion with the exact dead time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from fermloop.analysis.gains import Gains
-from fermloop.analysis.linearization import Channel, Complex, resolvent
+from fermloop.analysis.linearization import Channel, Complex
 from fermloop.results.transients import Array
 
-_MOST_POINTS = 200_000
+_MAX_POINTS = 200_000
 
 
 @dataclass(frozen=True)
@@ -20,24 +20,22 @@ class OpenLoop:
     plant: Channel
     gains: Gains
     step: float | None = None
+    _sweeps: dict[float, tuple[Array, Complex]] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     def response(self, s: Complex) -> Complex:
         """L(s)."""
         if self.step is None:
             return self.gains.response(s) * self.plant.response(s)
-        transition, now, before, whole = self._sampled
-        z = np.exp(s * self.step)
-        plant = resolvent(transition, now + before / z[:, None], z) @ self.plant.c
-        # The plant is read before it gets the new input.
-        plant = (plant + self.plant.d / z) * np.exp(-s * self.step * whole)
-        return np.asarray(self.gains.sampled_response(s, self.step) * plant)
+        return self.gains.sampled_response(s, self.step) * self.plant.sampled_response(s, self.step)
 
     def at(self, frequency: float) -> complex:
         return complex(self.response(np.array([1j * frequency]))[0])
 
     @cached_property
     def poles(self) -> Complex:
-        """Of the open loop."""
+        """The poles of the open loop."""
         return np.append(self.plant.poles(), self.gains.poles())
 
     @property
@@ -63,32 +61,39 @@ class OpenLoop:
                 break
             high *= 10
         for _ in range(6):
-            # An integrator with little gain crosses over far down.
+            # An integrator with little gain crosses over at a very low frequency.
             if not 3 * abs(self.at(low)) < abs(self.at(low / 10)) < 100:
                 break
             low /= 10
         return low, high
 
     def sweep(self, shift: float = 0.0) -> tuple[Array, Complex]:
-        """Frequencies, and L along s = shift + jω, dense enough to follow every turn."""
+        """Frequencies, and L along s = shift + jω, dense enough to follow the phase."""
+        if shift not in self._sweeps:
+            self._sweeps[shift] = self._sweep(shift)
+        return self._sweeps[shift]
+
+    def _sweep(self, shift: float) -> tuple[Array, Complex]:
+        delay = self.plant.longest_delay
         low, high = self.band
         low = min(low, abs(shift) / 10) if shift else low
         grid = np.geomspace(low, high, int(30 * math.log10(high / low)) + 2)
-        # A lightly damped pole makes a loop that is narrower than the grid.
+        # A lightly damped pole makes a resonance that is narrower than the grid.
         widths = np.abs(self.poles.real - shift) + 1e-9 * np.abs(self.poles)
         near = list(np.ravel(self.poles.imag + np.outer((-2, -0.4, 0.5, 2), widths)))
+        near += list(self.plant.notable_frequencies(shift))
         if self.step:
             near = [abs((w + high) % (2 * high) - high) for w in near]
         grid = np.unique([*grid, *(w for w in near if low < w < high), *([0.0] if shift else [])])
         values = self.response(shift + 1j * grid)
         for _ in range(30):
             size = np.maximum(np.abs(values[1:]), np.abs(values[:-1]))
-            # Follow the delay's turns as long as they are wide enough to matter.
-            matters = (size > 0.3 * min(1.0, size.max())) | (grid[:-1] * self.plant.delay < 12)
-            coarse = matters & (np.diff(grid) * self.plant.delay > 0.3)
+            # Follow the delay's spiral while it is large enough to matter.
+            matters = (size > 0.3 * min(1.0, size.max())) | (grid[:-1] * delay < 12)
+            coarse = matters & (np.diff(grid) * delay > 0.3)
             with np.errstate(all="ignore"):
                 coarse |= np.abs(np.log((1 + values[1:]) / (1 + values[:-1]))) > 0.2
-            if not coarse.any() or len(grid) > _MOST_POINTS:
+            if not coarse.any() or len(grid) > _MAX_POINTS:
                 break
             where = np.flatnonzero(coarse) + 1
             middles = (grid[where - 1] + grid[where]) / 2
@@ -98,13 +103,10 @@ class OpenLoop:
 
     def poles_beyond(self, shift: float) -> float:
         """How many closed-loop poles have a real part above ``shift``: Z = P + N."""
-        if self.plant.delay and abs(self.feedthrough) >= 1:
+        if self.plant.longest_delay and abs(self.feedthrough) >= 1:
             return math.inf
         angles = np.unwrap(np.angle(1 + self.sweep(shift)[1]))
         # Beyond the band, 1 + L stays on one side of the imaginary axis.
         half_turns = round(float(angles[-1] - angles[0]) / math.pi)
-        return int(np.sum(self.poles.real > shift)) - half_turns
-
-    @cached_property
-    def _sampled(self) -> tuple[Array, Array, Array, int]:
-        return self.plant.sampled(self.step or 0.0)
+        in_law = sum(pole > shift for pole in self.gains.poles())
+        return self.plant.poles_beyond(shift) + in_law - half_turns

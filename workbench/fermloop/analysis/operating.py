@@ -1,88 +1,72 @@
-"""Where a scenario's loop works, and what its controller faces there."""
+"""The operating points of a loop: at the steady states of its setpoints, or along a run."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from fermloop.analysis.gains import Equilibrium, Gains
-from fermloop.analysis.linearization import Channel, Linearization, channel_of, linearize
+from fermloop.analysis import wiring
+from fermloop.analysis.block_diagram import BlockDiagram
+from fermloop.analysis.blocks import LawBlock
+from fermloop.analysis.gains import Equilibrium, Gains, NotLinearError
+from fermloop.analysis.linearization import Channel, Complex, Linearization, linearize
+from fermloop.analysis.loop_model import LoopModel, law_block, loop_model, plant_block
 from fermloop.analysis.margins import Margins, margins_of
-from fermloop.analysis.open_loop import OpenLoop
 from fermloop.analysis.plant_model import PlantModel, Point
-from fermloop.analysis.steady import holding, steady_states
+from fermloop.analysis.setpoints import LoopState, steady_states_at
 from fermloop.core.errors import InputError, RunError
-from fermloop.core.ticks import HOUR, format_duration
+from fermloop.core.modes import AUTO
+from fermloop.core.ticks import format_duration
 from fermloop.running.launch import run
 from fermloop.scenario.loading import load_scenario
+from fermloop.scenario.loops import ControlLoop
 from fermloop.scenario.profile import parse_setpoint
-from fermloop.scenario.schema import Scenario, SensorSection
+from fermloop.scenario.schema import Scenario
 
-_MOST_POINTS = 8
-
-
-class _Place(NamedTuple):
-    label: str
-    point: Point
-    signals: dict[str, float]
+_MAX_POINTS = 8
 
 
 @dataclass(frozen=True)
 class OperatingPoint:
+    """A loop's linear models at a steady state or at a time of a run."""
+
     label: str
     linearization: Linearization
-    plant: Channel
-    """From the actuator to the measurement, with the sensor's lag and delay."""
-    sampled_plant: Channel
-    """The same with the sensor's delay in whole steps, as a run has it."""
-    rest: Equilibrium
+    continuous: LoopModel
+    sampled: LoopModel
+    equilibrium: Equilibrium
+    closed_loops: list[str]
+    """The other loops that are in control here."""
     growth: float | None = None
     """In a batch, the rate in 1/h up to which a mode is the batch's own growth."""
     hidden: int = 0
-    """Unstable modes that the actuator does not move or the sensor does not see."""
+    """The number of unstable modes that no loop both moves and measures."""
 
-    def margins(self, gains: Gains, step: float | None = None) -> Margins:
-        """Of the continuous loop, or of the one that is sampled every ``step`` hours."""
-        loop = OpenLoop(self.sampled_plant if step else self.plant, gains, step)
+    def margins(
+        self, gains: Gains, setpoint_gains: Gains | None = None, *, sampled: bool = True
+    ) -> Margins:
+        loop = (self.sampled if sampled else self.continuous).open_loop(gains, setpoint_gains)
         return margins_of(loop, self.growth, self.hidden)
 
 
-def feedback_path(scenario: Scenario) -> tuple[str, SensorSection] | None:
-    """The plant variable that the loop measures, and its sensor. An estimate counts as exact."""
-    loop = scenario.loop
-    for signal in (loop.measure, loop.score or "") if loop else ():
-        owner, _, name = signal.partition(".")
-        if owner == "plant":
-            return name, SensorSection(source=signal)
-        if owner == "sensor" and name in scenario.sensors:
-            return scenario.sensors[name].source.removeprefix("plant."), scenario.sensors[name]
-    return None
-
-
 def operating_points(
-    model: PlantModel, at: Sequence[int] = ()
+    model: PlantModel, loop: ControlLoop, at: Sequence[int] = ()
 ) -> tuple[list[OperatingPoint], list[str]]:
-    """At the ticks ``at``, or else at each setpoint's steady state, or else along the run.
+    """The loop at the ticks ``at``, or else at each setpoint's steady state, or else along the run.
 
-    Notes on what was left out come with them.
+    Returns the points, and notes on what was left out.
     """
-    scenario = model.scenario
-    if (path := feedback_path(scenario)) is None:
-        return [], []
-    output, sensor = path
-    places, notes = ([], []) if at else _steady_places(model, output)
-    if not places:
+    scenario, notes = model.scenario, list[str]()
+    if reason := wiring.why_not_modelled(scenario, loop):
+        return [], [f"Loop {loop.name} cannot be analysed: {reason}."]
+    states = {} if at else _steady_states(model, loop, notes)
+    if not states:
         notes = [] if at else ["No steady state holds the loop, so it is analysed along the run."]
-        rows = along_run(model, at or _telling_times(scenario))
-        places = [_Place(f"{point.hours:g} h", point, signals) for point, signals in rows]
-        for label, _, signals in places:
-            wanted, value = signals.get("setpoint"), signals[f"plant.{output}"]
-            if wanted and abs(value - wanted) > 0.25 * abs(wanted):
-                far = f"{output} is {value:.3g}, far from its setpoint of {wanted:.3g}"
-                notes.append(f"At {label} {far}. The figures hold for that instant only.")
-    return [_operating_point(model, output, sensor, place) for place in places], notes
+        states = _states_along_run(model, loop, at or _default_times(scenario, loop), notes)
+    points = [_linearize_loop(model, loop, label, state, notes) for label, state in states.items()]
+    return [point for point in points if point], notes
 
 
 def along_run(model: PlantModel, ticks: Sequence[int]) -> list[tuple[Point, dict[str, float]]]:
@@ -109,103 +93,189 @@ def along_run(model: PlantModel, ticks: Sequence[int]) -> list[tuple[Point, dict
     return found
 
 
-def _steady_places(model: PlantModel, output: str) -> tuple[list[_Place], list[str]]:
-    scenario, actuator = model.scenario, model.actuator or ""
-    low, high = (scenario.loop and scenario.loop.limits) or (-np.inf, np.inf)
-    points, notes = [], []
-    if scenario.setpoint is None:
-        points = steady_states(model, model.inputs)[0]
-    for level in _levels(scenario):
-        found = holding(model, output, level)
-        within = [point for point in found if low <= point.inputs[actuator] <= high]
+def _steady_states(model: PlantModel, loop: ControlLoop, notes: list[str]) -> dict[str, LoopState]:
+    """The top of the loop's cascade takes each of its setpoints, and other loops their first."""
+    scenario = model.scenario
+    levels = {
+        each.name: _setpoint_levels(scenario, each)
+        for each in scenario.control_loops.values()
+        if each.setpoint is not None
+        and (each is loop or each.law.kind != "manual")
+        and not wiring.why_not_modelled(scenario, each)
+    }
+    if not all(levels.values()):
+        return {}
+    loops = [scenario.control_loops[name] for name in levels]
+    top = next((each for each in loops if loop in wiring.cascade_below(scenario, each)), loop)
+    setpoints = {name: values[0] for name, values in levels.items()}
+    notes += [
+        f"Loop {name} is taken at its first setpoint, {values[0]:.5g}."
+        for name, values in levels.items()
+        if len(values) > 1 and name != top.name
+    ]
+    states: list[LoopState] = []
+    for level in levels.get(top.name, [None]):
+        found = steady_states_at(model, setpoints | ({top.name: level} if top in loops else {}))
+        within = [state for state in found if _within_limits(loops, state)]
         if not within:
             how = " within the limits" if found else ""
-            notes.append(f"No steady state{how} has {output} = {level:.5g}.")
-        points += within[:3] or found[:1]
-    labels = [f"{output} = {model.values([output], point)[output]:.5g}" for point in points]
-    places = []
-    for label, point in zip(labels, points, strict=True):
-        more = f", {actuator} = {point.inputs[actuator]:.5g}" if labels.count(label) > 1 else ""
-        places.append(_Place(label + more, point, _steady_signals(model, point)))
-    return places, notes
+            wanted = f"{_measured(scenario, top)} = {level:.5g}" if level is not None else ""
+            others = "every loop at its setpoint" if len(loops) > 1 or not wanted else ""
+            notes.append(
+                f"No steady state{how} has {' and '.join(filter(None, [wanted, others]))}."
+            )
+        states += (within[:3] if loops else within) or found[:1]
+    signal = wiring.feedback_signal(scenario, loop)
+    labels = [
+        f"{_measured(scenario, loop)} = {s.signals.get(signal, math.nan):.5g}" for s in states
+    ]
+    driven = [name.removeprefix("plant.") for name in scenario.actuators]
+    labelled = {}
+    for label, state in zip(labels, states, strict=True):
+        inputs = "".join(f", {name} = {state.point.inputs[name]:.5g}" for name in driven)
+        labelled[label + inputs * (labels.count(label) > 1)] = state
+    return labelled
 
 
-def _levels(scenario: Scenario) -> list[float]:
-    """Where the setpoint comes to rest."""
-    if scenario.setpoint is None or not (gain := _reference_gain(scenario)):
-        return []
-    commands = [move.value for move in parse_setpoint(scenario.setpoint)[0].moves]
-    commands += [float(e.set["setpoint"]) for e in scenario.events if "setpoint" in e.set]
+def _states_along_run(
+    model: PlantModel, loop: ControlLoop, ticks: Sequence[int], notes: list[str]
+) -> dict[str, LoopState]:
+    scenario, states = model.scenario, {}
+    name = _measured(scenario, loop)
+    for point, signals in along_run(model, ticks):
+        label = f"{point.hours:g} h"
+        states[label] = LoopState(point, signals, wiring.selected_commands(scenario, signals))
+        wanted = signals.get(loop.setpoint_signal)
+        value = signals.get(f"plant.{name}", signals.get(name, math.nan))
+        if wanted and abs(value - wanted) > 0.25 * abs(wanted):
+            far = f"{name} is {value:.3g}, far from its setpoint of {wanted:.3g}"
+            notes.append(f"At {label} {far}. The figures hold for that instant only.")
+    return states
+
+
+def _linearize_loop(
+    model: PlantModel, loop: ControlLoop, label: str, state: LoopState, notes: list[str]
+) -> OperatingPoint | None:
+    """None, with a note, where the loop's output does not reach the plant."""
+    scenario, point = model.scenario, state.point
+    slopes = wiring.slopes_at(state.selected, state.signals)
+    moving = [signal for signal, _ in slopes]
+    laws: dict[str, LawBlock] = {}
+    for other in wiring.acting_loops(scenario.control_loops.values(), moving):
+        if other is not loop:
+            try:
+                laws[other.name] = _closed_law(model, other, state)
+            except NotLinearError as error:
+                notes.append(f"At {label} the output of loop {other.name} is held: {error}.")
+    closed = [each for each in scenario.control_loops.values() if each is loop or each.name in laws]
+    closed = wiring.acting_loops(closed, moving)
+    if loop not in closed:
+        cause = _why_open(scenario, loop, state)
+        notes.append(f"At {label} loop {loop.name} is open, and so has no margins: {cause}.")
+        return None
+    laws = {each.name: laws[each.name] for each in closed if each is not loop}
+    reads = [signal for each in closed for signal in wiring.signals_read(scenario, each)]
+    variables = [name for signal in reads if (name := wiring.variable_of(scenario, signal))]
+    linear = linearize(model, point, variables)
+    continuous = loop_model(scenario, loop, laws, linear, slopes, sampled=False)
+    sampled = loop_model(scenario, loop, laws, linear, slopes, sampled=True)
+    plant = plant_block(scenario, closed, linear, slopes)
+    growth, hidden = None, 0
+    if point.hours is None:
+        hidden = _count_hidden(linear.eigenvalues, plant.poles())
+    else:
+        diagram = BlockDiagram([plant, *laws.values()])
+        undelayed = diagram.approximation(loop.output_signal, continuous.reads[0], pade=False)
+        growth = _growth_rate(model, point, undelayed)
+    equilibrium = _equilibrium(model, loop, state)
+    return OperatingPoint(
+        label, linear, continuous, sampled, equilibrium, list(laws), growth, hidden
+    )
+
+
+def _closed_law(model: PlantModel, loop: ControlLoop, state: LoopState) -> LawBlock:
+    """The law of one of the other loops. Raises ``NotLinearError`` if that loop is not closed."""
+    if loop.law.kind == "manual" or state.signals.get(loop.mode_signal, AUTO) != AUTO:
+        raise NotLinearError("it is not in auto")
+    if reason := wiring.why_not_modelled(model.scenario, loop):
+        raise NotLinearError(reason)
+    if state.signals.get(loop.output_signal) in model.output_limits[loop.output_signal]:
+        raise NotLinearError("it is at a limit")
+    return law_block(model.scenario, loop, _equilibrium(model, loop, state))
+
+
+def _why_open(scenario: Scenario, loop: ControlLoop, state: LoopState) -> str:
+    cascade = wiring.cascade_below(scenario, loop)
+    winners = {name: state.selected[name].loop for each in cascade for name in each.actuators}
+    for name, winner in winners.items():
+        if scenario.control_loops[winner] not in cascade:
+            return f"the selector gives {name} to loop {winner}"
+    if len(cascade) > 1:
+        return "no inner loop acts on its output"
+    return "its output moves no plant input"
+
+
+def _equilibrium(model: PlantModel, loop: ControlLoop, state: LoopState) -> Equilibrium:
+    signal = wiring.feedback_signal(model.scenario, loop)
+    name = wiring.variable_of(model.scenario, signal)
+    level = model.values([name], state.point)[name] if name else state.signals[signal]
+    signals = state.signals | {"setpoint": level}
+    if gain := _reference_gain(loop):
+        signals["setpoint.command"] = level / gain
+    return Equilibrium(level, signals[loop.output_signal], signals)
+
+
+def _measured(scenario: Scenario, loop: ControlLoop) -> str:
+    signal = wiring.feedback_signal(scenario, loop)
+    return wiring.variable_of(scenario, signal) or signal
+
+
+def _within_limits(loops: list[ControlLoop], state: LoopState) -> bool:
+    outputs = [(state.signals.get(loop.output_signal), loop.limits) for loop in loops]
+    return all(u is None or not limits or limits[0] <= u <= limits[1] for u, limits in outputs)
+
+
+def _setpoint_levels(scenario: Scenario, loop: ControlLoop) -> list[float | None]:
+    """The values at which the setpoint settles, or None for one that follows a signal."""
+    if loop.follows:
+        return [None]
+    target, gain = loop.setpoint_signal, _reference_gain(loop)
+    commands = [move.value for move in parse_setpoint(loop.setpoint)[0].moves]
+    commands += [float(event.set[target]) for event in scenario.events if target in event.set]
     commands = list(dict.fromkeys(commands))
-    if len(commands) > _MOST_POINTS:
+    if len(commands) > _MAX_POINTS:
         commands = np.linspace(min(commands), max(commands), 3).tolist()
-    return [gain * command for command in commands]
+    return [gain * command for command in commands if gain]
 
 
-def _reference_gain(scenario: Scenario) -> float:
-    """From the command to the setpoint at rest; 0 if it never rests."""
-    model = None if scenario.setpoint is None else parse_setpoint(scenario.setpoint)[1]
+def _reference_gain(loop: ControlLoop) -> float:
+    """The static gain of the setpoint's reference model, or 0 if the setpoint never settles."""
+    model = None if loop.setpoint is None or loop.follows else parse_setpoint(loop.setpoint)[1]
     if model is None:
         return 1.0
     return model.numerator[-1] / model.denominator[-1] if model.denominator[-1] else 0.0
 
 
-def _telling_times(scenario: Scenario) -> list[int]:
-    """The middle of each stretch of the setpoint, or else the run's quarters."""
+def _default_times(scenario: Scenario, loop: ControlLoop) -> list[int]:
+    """The middle of each piece of the setpoint's profile, or else the quarters of the run."""
     end = scenario.steps * scenario.step
-    moves = [] if scenario.setpoint is None else parse_setpoint(scenario.setpoint)[0].moves
+    moves = [] if loop.setpoint is None or loop.follows else parse_setpoint(loop.setpoint)[0].moves
     starts = [move.tick for move in moves if move.tick < end]
-    if 3 <= len(starts) <= _MOST_POINTS:
+    if 3 <= len(starts) <= _MAX_POINTS:
         return [(start + stop) // 2 for start, stop in pairwise([*starts, end])]
     return [end * quarter // 4 for quarter in (1, 2, 3)]
 
 
-def _steady_signals(model: PlantModel, point: Point) -> dict[str, float]:
-    sources = {f"plant.{name}": name for name in (*model.outputs, *model.inputs)}
-    sources |= {name: name[6:] for name in model.scenario.record if name[:6] == "plant."}
-    sources |= {f"sensor.{n}": s.source[6:] for n, s in model.scenario.sensors.items()}
-    values = model.values(list(sources.values()), point)
-    return {signal: values[name] for signal, name in sources.items()}
+def _count_hidden(all_poles: Complex, in_loops: Complex) -> int:
+    noise = 1e-10 * np.abs(all_poles).max(initial=0.0)
+    return int(np.sum(all_poles.real > noise) - np.sum(in_loops.real > noise))
 
 
-def _operating_point(
-    model: PlantModel, output: str, sensor: SensorSection, place: _Place
-) -> OperatingPoint:
-    label, point, signals = place
-    scenario, actuator = model.scenario, model.actuator or ""
-    linear = linearize(model, point, [output])
-    whole = channel_of(linear, actuator, output)
-    plant = whole.connected()
-    growth, hidden = None, 0
-    if point.hours is None:
-        noise = 1e-10 * np.abs(whole.poles()).max(initial=0.0)
-        hidden = int(np.sum(whole.poles().real > noise) - np.sum(plant.poles().real > noise))
-    else:
-        growth = _growth(model, point, plant)
-    level = linear.outputs[output]
-    signals = signals | {"setpoint": level}
-    if gain := _reference_gain(scenario):
-        signals["setpoint.command"] = level / gain
-    if sensor.lag:
-        plant = plant.lagged(sensor.lag / HOUR)
-    # A held sample is half a period old, on average.
-    delay = plant.delay + max(sensor.period - scenario.step, 0) / 2 / HOUR
-    return OperatingPoint(
-        label,
-        linear,
-        replace(plant, delay=delay + sensor.delay / HOUR),
-        replace(plant, delay=delay + scenario.on_grid(sensor.delay) / HOUR),
-        Equilibrium(level, linear.inputs[actuator], signals),
-        growth,
-        hidden,
-    )
-
-
-def _growth(model: PlantModel, point: Point, plant: Channel) -> float:
+def _growth_rate(model: PlantModel, point: Point, plant: Channel) -> float:
     """A culture that is held on its setpoint still grows, and the plant's zeros tell how fast.
 
-    The states' own pace bounds that, so that a true inverse response is not taken for growth.
+    The states' relative rates bound that, so that an inverse response is not taken for growth.
     """
     rates = model.equations.rates(point.x, point.inputs, point.hours or 0.0)
-    pace = np.max(np.abs(rates) / np.maximum(np.abs(point.x), 1e-300), initial=0.0)
-    return float(min(1.5 * plant.zeros().real.max(initial=0.0), 3 * pace))
+    fastest = np.max(np.abs(rates) / np.maximum(np.abs(point.x), 1e-300), initial=0.0)
+    return float(min(1.5 * plant.zeros().real.max(initial=0.0), 3 * fastest))

@@ -7,13 +7,16 @@ from typing import Self
 
 import numpy as np
 
+from fermloop.analysis import wiring
 from fermloop.analysis.newton import Bounds
 from fermloop.core.errors import InputError, RunError, suggest, under
 from fermloop.core.ticks import UNITS
+from fermloop.engine.output_ranges import OutputRanges
 from fermloop.fmi.archive import open_fmu
 from fermloop.fmi.equations import Equations, StateSpace
 from fermloop.fmi.variables import FmuVariable
 from fermloop.results.transients import Array
+from fermloop.scenario.profile import parse_profile
 from fermloop.scenario.schema import Scenario
 
 
@@ -31,17 +34,20 @@ class PlantModel:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        plant, loop = scenario.plant, scenario.loop
-        self.actuator = loop.actuate.removeprefix("plant.") if loop else None
+        plant = scenario.plant
         self._values = plant.parameters | plant.inputs
-        if loop and self.actuator and loop.initial is not None:
-            self._values[self.actuator] = loop.initial
+        commands = [c for loop in scenario.control_loops.values() for c in loop.commands]
+        given = {c.signal: c.initial for c in commands if c.initial is not None}
+        for name, command in wiring.selected_commands(scenario, given).items():
+            if command.initial is not None:
+                value = wiring.demand(command, name, command.initial)
+                self._values[name.removeprefix("plant.")] = value
         with under("plant", "fmu"):
             self.fmu = open_fmu(plant.fmu, validate=plant.validate_fmu)
             self.equations = self._open()
         self.states = [state.name for state in self.equations.states]
         names = [v.name for v in self.fmu.having("input") if v.numeric]
-        names += [self.actuator] if self.actuator else []
+        names += [name.removeprefix("plant.") for name in scenario.actuators]
         self.inputs = {name: self.equations.nominal(name) for name in names}
         outputs = [v.name for v in self.fmu.having("output") if v.numeric]
         self.outputs = outputs or self.states
@@ -49,6 +55,20 @@ class PlantModel:
         nominals = [abs(state.nominal or 0.0) for state in self.equations.states]
         scale = np.maximum(np.abs(self.equations.start), nominals)
         self.bounds = Bounds(limits[:, 0], limits[:, 1], np.where(scale > 0, scale, 1.0))
+        ranges = OutputRanges(scenario, {n: self._input_facts(n) for n in scenario.actuators})
+        self.output_limits, self.initial_outputs = ranges.limits, ranges.starts
+        for command in commands:
+            law = scenario.control_loops[command.loop].law
+            profile = law.parameters.get("profile") if law.kind == "manual" else None
+            if profile is not None and len(commands) > 1:
+                self.initial_outputs[command.signal] = parse_profile(profile).at(0)
+                continue
+            # As in a run, an outer loop starts at its inner loop's measurement.
+            for inner in scenario.inner_loops(command)[:1]:
+                measured = wiring.variable_of(scenario, wiring.feedback_signal(scenario, inner))
+                if measured and command.initial is None and not command.ranges:
+                    start = self.values([measured], Point(self.equations.start, self.inputs))
+                    self.initial_outputs[command.signal] = start[measured]
 
     def changeable(self, name: str) -> FmuVariable:
         """An input or a tunable parameter, with or without ``plant.`` before it."""
@@ -89,6 +109,11 @@ class PlantModel:
 
     def __exit__(self, *_: object) -> None:
         self.equations.close()
+
+    def _input_facts(self, signal: str) -> dict[str, float]:
+        variable = self.changeable(signal)
+        low, high = limits_of(variable)
+        return {"start": self.inputs[variable.name], "low": low, "high": high}
 
     def _open(self) -> Equations:
         return Equations(self.fmu, self._values, time_unit=UNITS[self.scenario.plant.time_unit])

@@ -13,7 +13,7 @@ from fermloop.analysis.result import Analysis, LoopAnalysis
 from fermloop.results.transients import Array
 from fermloop.ui.figures import Axis, Figure, Line, Mark, Panel, Plot, Points, Stack, Trace
 
-PADE_ORDER = 6
+_PADE_ORDER = 6
 _GAIN = Axis("Gain", "dB")
 
 
@@ -54,7 +54,9 @@ def step_plot(loop: LoopAnalysis) -> list[Figure]:
 
 def frequency_plots(analysed: LoopAnalysis) -> list[Figure]:
     """The plots of the continuous open loop, or only the plant's Bode plot for a nonlinear law."""
-    loop = OpenLoop(analysed.point.plant, analysed.gains or Gains(1.0))
+    model, loop = analysed.point.continuous, OpenLoop(analysed.point.continuous.plant, Gains(1.0))
+    if analysed.gains:
+        loop = model.open_loop(analysed.gains, analysed.setpoint_gains)
     grid, values = _response(loop)
     if not np.abs(values).all():
         return []
@@ -91,7 +93,7 @@ def frequency_plots(analysed: LoopAnalysis) -> list[Figure]:
 def _response(loop: OpenLoop) -> tuple[Array, Complex]:
     grid = loop.sweep()[0]
     grid = np.union1d(grid, np.geomspace(grid[0], grid[-1], 600))
-    delay = loop.plant.delay
+    delay = loop.plant.longest_delay
     # Stop where the delay turns the phase faster than the grid can follow.
     coarse = np.flatnonzero(np.diff(grid) * delay > 1)
     grid = grid[: min(coarse[0] if len(coarse) else len(grid), 5000)]
@@ -131,7 +133,7 @@ def _root_locus(loop: OpenLoop, crossover: float | None) -> Plot:
     law += gains.kd * gains.filter * s / (s + gains.filter) if gains.kd else 0
     system = control.ss(plant.a, plant.b[:, None], plant.c[None], plant.d) * control.ss(law)
     if plant.delay:
-        system *= control.ss(control.tf(*control.pade(plant.delay, PADE_ORDER)))
+        system *= control.ss(control.tf(*control.pade(plant.delay, _PADE_ORDER)))
     factors = np.append(0, np.geomspace(1e-3, 1e3, 400))
     loci = control.root_locus_map(system, factors).loci
     closed = control.feedback(system).poles()
@@ -152,5 +154,5 @@ def _root_locus(loop: OpenLoop, crossover: float | None) -> Plot:
     ]
     real = Axis("Real", "1/h", range=(-reach, reach / 2))
     imaginary = Axis("Imaginary", "rad/h", range=(-reach, reach))
-    title = "Root locus" + (f" (dead time by Padé, order {PADE_ORDER})" if plant.delay else "")
+    title = "Root locus" + (" (with Padé's approximation)" if plant.longest_delay else "")
     return Plot(real, imaginary, traces, title=title, marks=[Mark(0)])

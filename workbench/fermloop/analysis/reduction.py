@@ -43,9 +43,10 @@ def first_order(plant: Channel, growth: float = 0.0) -> FirstOrder:
     if np.any(others.real >= 0):
         raise NoRuleError("the plant has more than one pole that is not stable")
     # The gain is what remains of the response after dividing out the poles and zeros.
+    # It must be the response of the same matrices, even where a subclass has a more exact one.
     s = 1j * (np.abs(poles).max() or 1.0)
     shape = np.prod(1 - s / zeros) / np.prod(1 - s / others) / (s - dominant)
-    slope = complex(plant.response(np.array([s]))[0] * np.exp(plant.delay * s) / shape)
+    slope = complex(Channel.response(plant, np.array([s]))[0] * np.exp(plant.delay * s) / shape)
     if not len(others) and not len(zeros):
         return FirstOrder(
             slope.real, dominant.real, plant.delay, "without drift" if growth else "exact"

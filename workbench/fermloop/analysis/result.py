@@ -19,7 +19,7 @@ RECORD = "analysis.json"
 class LoopAnalysis:
     """The loop at one operating point.
 
-    ``margins`` are those of the continuous loop, and ``sampled`` those at the scenario's step.
+    ``margins`` are those of the continuous loop, and ``sampled`` those at the loop's period.
     Both are None for a law that has no transfer function. ``step`` needs a stable loop.
     """
 
@@ -31,6 +31,7 @@ class LoopAnalysis:
     rules: dict[str, RuleTuning]
     point: OperatingPoint = field(repr=False)
     gains: Gains | None = field(repr=False)
+    setpoint_gains: Gains | None = field(repr=False)
     first_order: FirstOrder | None = field(repr=False)
 
     @property
@@ -53,3 +54,5 @@ class Analysis:
     loops: list[LoopAnalysis]
     notes: list[str]
     units: dict[str, str] = field(repr=False)
+    loop: str | None = None
+    """The name of the loop that was analysed."""

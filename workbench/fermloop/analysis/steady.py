@@ -1,11 +1,11 @@
-"""Steady states: for given inputs, or for a given output."""
+"""The plant's steady states for given inputs."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from fermloop.analysis.newton import find_roots
-from fermloop.analysis.plant_model import PlantModel, Point, limits_of
+from fermloop.analysis.plant_model import PlantModel, Point
 from fermloop.results.transients import Array
 
 
@@ -13,38 +13,15 @@ def steady_states(
     model: PlantModel, inputs: Mapping[str, float], tries: int = 80
 ) -> tuple[list[Point], bool]:
     """The isolated steady states, and whether there is a continuum of others."""
-    starts = [model.equations.start, _pseudo_transient(model, inputs)]
+    starts = initial_guesses(model, inputs)
     roots, continuum = find_roots(
         lambda x: model.residuals(Point(x, inputs)), starts, model.bounds, tries
     )
     return [Point(x, inputs) for x in sorted(roots, key=tuple)], continuum
 
 
-def holding(model: PlantModel, output: str, value: float) -> list[Point]:
-    """The isolated steady states with ``output`` at ``value``, by how far the input must move.
-
-    Those on the input's own limit, such as a culture with no flow, leave nothing to control.
-    """
-    actuator = model.changeable(model.actuator or "")
-    initial = model.inputs[actuator.name]
-    bounds = model.bounds.extended(*limits_of(actuator), abs(initial or actuator.nominal or 1.0))
-
-    def point(z: Array) -> Point:
-        return Point(z[:-1], model.inputs | {actuator.name: float(z[-1])})
-
-    def system(z: Array) -> tuple[Array, Array]:
-        residual, jacobian = model.residuals(point(z), [actuator.name], [output])
-        residual[-1] -= value
-        return residual, jacobian
-
-    states = (model.equations.start, _pseudo_transient(model, model.inputs))
-    roots, _ = find_roots(system, [np.append(x, initial) for x in states], bounds, 24)
-    roots = [
-        z
-        for z in roots
-        if min(z[-1] - bounds.low[-1], bounds.high[-1] - z[-1]) > 1e-9 * bounds.scale[-1]
-    ]
-    return [point(z) for z in sorted(roots, key=lambda z: abs(z[-1] - initial))]
+def initial_guesses(model: PlantModel, inputs: Mapping[str, float]) -> list[Array]:
+    return [model.equations.start, _pseudo_transient(model, inputs)]
 
 
 def _pseudo_transient(model: PlantModel, inputs: Mapping[str, float]) -> Array:

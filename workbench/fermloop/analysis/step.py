@@ -1,26 +1,31 @@
-"""The linearised plant's answer to a small setpoint step, under the scenario's own law."""
+"""The linearised plant's response to a small setpoint step, under the scenario's own law."""
 
 import math
+from collections.abc import Generator
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import cast
 
 import numpy as np
 
-from fermloop.analysis.gains import Gains, is_exact, law_at_equilibrium
+from fermloop.analysis.gains import Gains, gains_of, is_exact, law_at_equilibrium
 from fermloop.analysis.margins import Margins
 from fermloop.analysis.operating import OperatingPoint
 from fermloop.results.transients import Array, Transient
+from fermloop.scenario.loops import ControlLoop
 from fermloop.scenario.schema import Scenario
 
-_MOST_STEPS = 1 << 17
+_LENGTHS = [1 << power for power in range(6, 18)]
+_Curves = Generator[tuple[float, Array, Array], None, None]
+"""Ever longer responses, each as its time step, the measurement and the output."""
 
 
 @dataclass(frozen=True)
 class StepResponse:
-    """For a step of 1. Times are in hours, and None was not reached.
+    """The response to a step of 1. Times are in hours, and None where they are not reached.
 
     Overshoot (%), rise (10 to 90 %) and settling refer to the ``final`` value. The integrals
-    refer to the setpoint, and are None where an offset makes them endless.
+    refer to the setpoint, and are None where an offset makes them infinite.
     """
 
     final: float
@@ -36,14 +41,30 @@ class StepResponse:
 
 
 def step_response(
-    scenario: Scenario, point: OperatingPoint, gains: Gains, margins: Margins
+    scenario: Scenario, loop: ControlLoop, point: OperatingPoint, gains: Gains, margins: Margins
 ) -> StepResponse:
-    """Of a stable loop."""
-    time, y, u, settled = _simulate(scenario, point, margins)
-    # In a batch, growth leaves a trace of an offset even behind an integrator.
+    """The step figures of a loop that is stable with these ``margins``."""
+    plant = point.sampled.plant
+    bandwidth = margins.crossover or float(np.abs(plant.poles()).min(initial=1.0)) or 1.0
+    if point.sampled.diagram:
+        on_setpoint = gains_of(scenario, loop, point.equilibrium, on_setpoint=True)
+        curves = _invert_transform(point, gains, on_setpoint)
+    else:
+        curves = _simulate(scenario, loop, point, max(bandwidth, margins.phase_crossover or 0.0))
+    earliest = 10 / bandwidth + 4 * plant.longest_delay
+    latest = 0.5 / point.growth if point.growth else math.inf
+    settled = False
+    with closing(curves):
+        for dt, y, u in curves:
+            time, output = np.arange(len(y), dtype=float) * dt, u
+            if len(y) * dt > earliest:
+                settled = bool(np.ptp(y[len(y) // 2 :]) < (2e-3 if point.growth else 5e-4))
+                if settled or len(y) * dt > latest:
+                    break
+    # In a batch, growth leaves a small offset even with integral action.
     exact = bool(gains.ki and not gains.leak and not point.growth) or abs(y[-1] - 1) < 5e-3
     final = 1.0 if exact else float(y[-1])
-    transient = Transient("", 0.0, scenario.loop.settling_band if scenario.loop else 0.02, final)
+    transient = Transient("", 0.0, loop.settling_band, final)
     transient.add(time, np.full(len(time), final), y)
     figures, error = transient.figures(), np.abs(1 - y)
     iae, ise, itae = (
@@ -52,25 +73,22 @@ def step_response(
     )
     settling = figures["_settling_time"] if exact or settled else None
     overshoot, rise = figures["_overshoot"], figures["_rise_time"]
-    return StepResponse(final, overshoot, rise, settling, iae, ise, itae, time, y, u)
+    return StepResponse(final, overshoot, rise, settling, iae, ise, itae, time, y, output)
 
 
 def _simulate(
-    scenario: Scenario, point: OperatingPoint, margins: Margins
-) -> tuple[Array, Array, Array, bool]:
-    plant, rest = point.sampled_plant, point.rest
-    pace = margins.crossover or float(np.abs(plant.poles()).min(initial=1.0)) or 1.0
-    earliest = 10 / pace + 4 * plant.delay
-    latest = 0.5 / point.growth if point.growth else math.inf
-    with law_at_equilibrium(scenario, rest) as (law, sample):
+    scenario: Scenario, loop: ControlLoop, point: OperatingPoint, fastest: float
+) -> _Curves:
+    """Run the law itself against the plant. ``fastest`` is the loop's highest frequency."""
+    plant, rest = point.sampled.plant, point.equilibrium
+    with law_at_equilibrium(scenario, loop, rest) as (law, sample):
         if is_exact(law):
             # A step far shorter than anything in the loop only costs time.
-            sample.dt = max(sample.dt, 0.002 / max(pace, margins.phase_crossover or 0.0))
+            sample.dt = max(sample.dt, 0.002 / fastest)
         transition, now, before, whole = plant.sampled(sample.dt)
-        x, y, u = np.zeros(len(plant.b)), [0.0], [0.0] * (min(whole, _MOST_STEPS) + 1)
+        x, y, u = np.zeros(len(plant.b)), [0.0], [0.0] * (min(whole, _LENGTHS[-1]) + 1)
         sample.setpoint += rest.perturbation
-        settled = False
-        for count in range(1, _MOST_STEPS + 1):
+        for count in range(1, _LENGTHS[-1] + 1):
             sample.time += sample.dt
             sample.measurement = rest.measurement + rest.perturbation * y[-1]
             sample.error = rest.perturbation * (1 - y[-1])
@@ -78,13 +96,20 @@ def _simulate(
             u.append((sample.output - rest.output) / rest.perturbation)
             x = transition @ x + now * u[count] + before * u[count - 1]
             y.append(float(plant.c @ x) + plant.d * u[count])
-            if count & (count - 1) == 0 and count >= 64 and count * sample.dt > earliest:
-                settled = bool(np.ptp(y[count // 2 :]) < (2e-3 if point.growth else 5e-4))
-                if settled or count * sample.dt > latest:
-                    break
-    return (
-        np.arange(count, dtype=float) * sample.dt,
-        np.array(y[:-1]),
-        np.array(u[-count:]),
-        settled,
-    )
+            if count in _LENGTHS:
+                yield sample.dt, np.array(y[:-1]), np.array(u[-count:])
+
+
+def _invert_transform(point: OperatingPoint, gains: Gains, on_setpoint: Gains) -> _Curves:
+    """Invert the closed loop's z-transform by FFT, which keeps every inner dead time exact."""
+    open_loop = point.sampled.open_loop(gains)
+    period = open_loop.step or 0.0
+    for count in _LENGTHS:
+        # The transform of a damped signal, whose tail is negligible where the FFT wraps around.
+        damping = 10 / count
+        s = np.linspace(damping, damping + 1j * math.pi, count + 1, dtype=complex) / period
+        loop_gain = open_loop.response(s)
+        u = on_setpoint.sampled_response(s, period) / (1 + loop_gain) / -np.expm1(-s * period)
+        y = u * loop_gain / gains.sampled_response(s, period)
+        curves = np.fft.irfft([y, u])[:, :count] * np.exp(damping * np.arange(count))
+        yield period, curves[0], curves[1]

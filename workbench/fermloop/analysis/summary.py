@@ -6,7 +6,9 @@ from typing import Any
 from fermloop.analysis.linearization import Complex, Linearization, channel_of
 from fermloop.analysis.margins import Margins
 from fermloop.analysis.result import Analysis, LoopAnalysis
+from fermloop.analysis.wiring import main_input
 from fermloop.core.values import finite
+from fermloop.scenario.loops import MAIN
 from fermloop.ui.page import PageTable
 
 FORMAT = 1
@@ -19,7 +21,8 @@ def as_data(analysis: Analysis) -> dict[str, Any]:
     scenario, diagram = analysis.scenario, analysis.diagram
     data: dict[str, Any] = {
         "format": FORMAT,
-        "controller": scenario.controller_named()[0] if scenario.loop else None,
+        "loop": analysis.loop,
+        "controller": scenario.control_loop(analysis.loop).law_name if analysis.loop else None,
         "notes": analysis.notes,
         "units": analysis.units,
         "steady_states": [_linear(each) for each in analysis.steady_states],
@@ -60,7 +63,8 @@ def _loop(loop: LoopAnalysis) -> dict[str, Any]:
         "label": loop.label,
         "verdict": loop.verdict,
         "plant": _linear(loop.linearization),
-        "dead_time": loop.point.plant.delay,
+        "dead_time": loop.point.continuous.plant.delay,
+        "closed_loops": loop.point.closed_loops,
         "gains": loop.gains and asdict(loop.gains),
         "margins": loop.margins and asdict(loop.margins),
         "sampled": loop.sampled and asdict(loop.sampled),
@@ -91,7 +95,12 @@ def plant_tables(analysis: Analysis) -> list[PageTable]:
 def loop_tables(analysis: Analysis) -> list[PageTable]:
     """The tables of margins, step figures and tuning rules, without the empty ones."""
     loops = analysis.loops
-    name = analysis.scenario.controller_named()[0]
+    if not loops:
+        return []
+    analysed = analysis.scenario.control_loop(analysis.loop)
+    name = analysed.law_name
+    if analysed.name != MAIN:
+        name = f"loop {name}" if name == analysed.name else f"{name} in loop {analysed.name}"
     margins = [
         [loop.label, kind, *_margins(each)]
         for loop in loops
@@ -124,7 +133,7 @@ def _with_unit(analysis: Analysis, name: str) -> str:
 
 
 def _points_table(analysis: Analysis, points: list[Linearization]) -> PageTable:
-    first, loop = points[0], analysis.scenario.loop
+    first, loop = points[0], analysis.scenario.control_loops.get(analysis.loop or "")
     names = list(first.outputs | first.states)[:_MAX_COLUMNS]
     columns = [*(_with_unit(analysis, name) for name in names), "eigenvalues (1/h)"]
     rows: list[list[object]] = [
@@ -135,7 +144,7 @@ def _points_table(analysis: Analysis, points: list[Linearization]) -> PageTable:
         rows = [[point.hours, *row] for point, row in zip(points, rows, strict=True)]
         return PageTable(["time (h)", *columns], rows, title="Along the run")
     if first.inputs and first.outputs:
-        source = loop.actuate.removeprefix("plant.") if loop else next(iter(first.inputs))
+        source = main_input(analysis.scenario, loop) or next(iter(first.inputs))
         measured = loop.measure.removeprefix("plant.") if loop else ""
         target = measured if measured in first.outputs else next(iter(first.outputs))
         columns.append(f"gain {target}/{source}")

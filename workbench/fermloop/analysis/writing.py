@@ -7,6 +7,7 @@ from fermloop.analysis import plots, summary
 from fermloop.analysis.result import RECORD, Analysis
 from fermloop.results.output_folder import write_record
 from fermloop.scenario.loading import save_scenario
+from fermloop.scenario.loops import MAIN
 from fermloop.ui.page import Highlight, PageSection, PageTable, Part, Tone, write_page
 
 PAGE = "report.html"
@@ -19,9 +20,10 @@ def write_analysis(analysis: Analysis, folder: Path) -> None:
     plant: list[Part] = [*map(_highlight_verdicts, summary.plant_tables(analysis))]
     if analysis.diagram:
         plant += plots.branch_plots(analysis, analysis.diagram)
+    heading = "Loop" if analysis.loop in (None, MAIN) else f"Loop {analysis.loop}"
     sections = [
         PageSection("Plant", notes + plant),
-        PageSection("Loop", [*map(_highlight_verdicts, summary.loop_tables(analysis))]),
+        PageSection(heading, [*map(_highlight_verdicts, summary.loop_tables(analysis))]),
     ]
     for index, loop in enumerate(analysis.loops):
         figures = plots.step_plot(loop) + plots.frequency_plots(loop)

@@ -13,6 +13,10 @@ def analyze(
     scenario: Annotated[
         str, Argument(metavar="SCENARIO", help="A built-in name, a file, a run folder, or an FMU.")
     ],
+    loop: Annotated[
+        str | None,
+        Option("--loop", metavar="NAME", help="The loop to analyse, with the others closed."),
+    ] = None,
     controller: options.ControllerName = None,
     settings: options.Settings = None,
     at: Annotated[
@@ -21,11 +25,13 @@ def analyze(
     ] = None,
     over: Annotated[
         str | None,
-        Option("--over", metavar="INPUT", help="Of the branch diagram. Default: the actuator."),
+        Option(
+            "--over", metavar="INPUT", help="The branch diagram's input. Default: the actuator."
+        ),
     ] = None,
     span: Annotated[
         tuple[float, float] | None,
-        Option("--range", metavar="LOW HIGH", help="Of that input. Default: its limits."),
+        Option("--range", metavar="LOW HIGH", help="That input's range. Default: its limits."),
     ] = None,
     rule: Annotated[
         str | None,
@@ -51,6 +57,7 @@ def analyze(
     with output.stdout_guarded():
         analysis = analyze(
             scenario,
+            loop=loop,
             controller=controller,
             set=options.parse_settings(settings),
             at=at or (),
