@@ -1,5 +1,7 @@
 """A loop's margins and step figures at an operating point, and the notes that qualify them."""
 
+import math
+
 from fermloop.analysis.gains import NotLinearError
 from fermloop.analysis.loop_model import law_gains
 from fermloop.analysis.operating import OperatingPoint
@@ -65,7 +67,7 @@ def caveats(scenario: Scenario, loop: ControlLoop, points: list[OperatingPoint])
         notes.append(f"The verdict covers the other closed loops too: {', '.join(names)}.")
     if loop.follows:
         notes.append(f"The step figures and the rules' settings take {loop.follows} as constant.")
-    step = min(each.period for each in closed)
+    step = math.gcd(*(each.period for each in closed))
     if any(each.period != step for each in closed[1:]):
-        notes.append("The sampled margins are approximate, since other loops have longer periods.")
+        notes.append("The sampled margins are approximate, since the loops' periods differ.")
     return notes

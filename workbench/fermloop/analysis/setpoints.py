@@ -115,13 +115,14 @@ class _Equations:
         point, outputs = self._unpack(z)
         order, unknowns = len(point.x), self._unknowns
         inputs = [name.removeprefix("plant.") for name in self._selected]
-        values, jacobian = self._model.residuals(point, inputs, list(self._variables.values()))
+        names = list(dict.fromkeys(self._variables.values()))
+        values, jacobian = self._model.residuals(point, inputs, names)
         chain = [
             [slopes.get((signal, name), 0.0) for signal in unknowns] for name in self._selected
         ]
         # Each row holds a value, followed by its slopes by the unknowns.
         rows = np.column_stack([values, jacobian[:, :order], jacobian[:, order:] @ chain])
-        signals = dict(zip(self._variables, rows[order:], strict=True))
+        signals = {s: rows[order + names.index(name)] for s, name in self._variables.items()}
         for signal, value in outputs.items():
             signals[signal] = np.array([value, *[0.0] * order, *(signal == u for u in unknowns)])
         errors = np.array([signals[y] - sum(signals[r] for r in rest) for y, *rest in self._reads])

@@ -107,7 +107,7 @@ def _invert_transform(point: OperatingPoint, gains: Gains, on_setpoint: Gains) -
     for count in _LENGTHS:
         # The transform of a damped signal, whose tail is negligible where the FFT wraps around.
         damping = 10 / count
-        s = np.linspace(damping, damping + 1j * math.pi, count + 1, dtype=complex) / period
+        s = np.asarray((damping + 1j * np.linspace(0, math.pi, count + 1)) / period, complex)
         loop_gain = open_loop.response(s)
         u = on_setpoint.sampled_response(s, period) / (1 + loop_gain) / -np.expm1(-s * period)
         y = u * loop_gain / gains.sampled_response(s, period)
