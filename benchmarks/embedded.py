@@ -20,7 +20,7 @@ from scipy.integrate import solve_ivp
 
 from fermloop.api import load_scenario
 from fermloop.core import builtin
-from fermloop.engine.runner import Run
+from fermloop.engine.runner import Runner
 from fermloop.results.run_folder import RunFolder
 from fermloop.running.embedded import Embedded
 
@@ -33,7 +33,7 @@ Advance = Callable[[int, float, float], Sequence[float]]
 
 
 def fermloop(folder: Path) -> float:
-    result = Run(Embedded()).start(load_scenario("fedbatch"), lambda _: RunFolder.create(folder))
+    result = Runner(Embedded()).start(load_scenario("fedbatch"), lambda _: RunFolder.create(folder))
     return result.kpis["mae"] or math.nan
 
 

@@ -161,5 +161,5 @@ def test_a_change_that_the_run_does_not_take_in_time_is_withdrawn():
     handle, adopted = RunHandle(brief(), [], Clock(), dict, None), []
     with pytest.raises(InputError, match="nothing changed"):
         asyncio.run(Operator(handle, 0.01).set_setpoint(0.2))
-    handle.attend(0, adopted.append)
+    handle.take_requests(0, adopted.append)
     assert adopted == []

@@ -17,7 +17,7 @@ FORMAT = 1
 FILE = "events.jsonl"
 
 
-class Journal:
+class EventLog:
     """A full disk is no reason to drop a batch, so it is noted in ``lost`` and never raised."""
 
     def __init__(self, folder: Path) -> None:
@@ -34,14 +34,14 @@ class Journal:
             with self._path.open("a", encoding="utf-8") as file:
                 file.write(json.dumps(entry) + "\n")
         except OSError as error:
-            self.lose(error)
+            self.note_disk_error(error)
 
     def tell(self, event: str, text: str, **facts: Any) -> None:
         """Add an entry that people should see at once."""
         log.warning("%s %s: %s", utc_now(), event, text)
         self.add(event, text=text, **facts)
 
-    def lose(self, error: OSError) -> None:
+    def note_disk_error(self, error: OSError) -> None:
         if not self.lost:
             self.lost = unwritable(error)
             log.error("%s fault: %s. Control goes on.", utc_now(), self.lost)
@@ -51,7 +51,7 @@ class Journal:
             self._mode = mode
             self.tell("mode", mode, mode=mode)
 
-    def follow(self, faults: Mapping[str, str]) -> None:
+    def update_faults(self, faults: Mapping[str, str]) -> None:
         """Enter the faults that have come, changed or gone."""
         for source, cause in faults.items():
             if self.faults.get(source) != cause:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from fermloop.core.ticks import SECOND
 from fermloop.gateway.plant_link import Scan
-from fermloop.gateway.supervisor import Situation
+from fermloop.gateway.supervisor import ActuatorStatus
 from fermloop.gateway.tag_map import (
     BATCH,
     BEATS,
@@ -20,17 +20,17 @@ from fermloop.gateway.variable import Reading
 
 
 @dataclass
-class View:
+class Snapshot:
     """The plant at one instant. The defaults are those of a link that is down."""
 
     values: dict[str, float] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
-    situation: Situation = field(default_factory=Situation)
+    actuator: ActuatorStatus = field(default_factory=ActuatorStatus)
     scan: Scan | None = None
     """None where nothing may be written."""
 
 
-class Quality:
+class QualityMonitor:
     """Ages count on our own clock, since a PLC's is often wrong. A steady value is no fault."""
 
     def __init__(self, beats: list[str], watchdog: float, batch: str | None) -> None:
@@ -40,12 +40,12 @@ class Quality:
         self._session = 0
         self._unproven: set[str] = set()
 
-    def judge(self, scan: Scan, now: float) -> View:
+    def assess(self, scan: Scan, now: float) -> Snapshot:
         readings = dict(scan.readings)
         batch = readings.get(BATCH)
         if batch and (batch.fault or batch.text != self._batch):
             cause = batch.fault or f"is {batch.text!r}, and this run is for {self._batch!r}"
-            return View(faults={BATCH: cause})
+            return Snapshot(faults={BATCH: cause})
         if scan.session != self._session:
             # What moved during an outage may have stopped since, so it has to move again.
             self._session, self._unproven = scan.session, set(self._beats)
@@ -61,8 +61,8 @@ class Quality:
                 readings[name] = Reading(math.nan, "not updated within its max_age")
         # Neither good nor bad yet, so neither control nor a fallback may follow from it.
         if awaited := [n for n in self._beats if n in self._unproven and not readings[n].fault]:
-            return View(faults=dict.fromkeys(awaited, "has yet to move"))
-        return _view(scan, readings, self._beats)
+            return Snapshot(faults=dict.fromkeys(awaited, "has yet to move"))
+        return _snapshot(scan, readings, self._beats)
 
     def _age(self, name: str, mark: object, now: float) -> float:
         """Seconds since ``mark`` changed, or was first seen."""
@@ -72,7 +72,7 @@ class Quality:
         return now - self._seen[name][1]
 
 
-def _view(scan: Scan, readings: Mapping[str, Reading], beats: list[str]) -> View:
+def _snapshot(scan: Scan, readings: Mapping[str, Reading], beats: list[str]) -> Snapshot:
     values = {name: reading.value for name, reading in readings.items()}
     # Our own heartbeat is read only to go on from its count.
     ignored = set(BEATS) - set(beats)
@@ -85,5 +85,5 @@ def _view(scan: Scan, readings: Mapping[str, Reading], beats: list[str]) -> View
     values |= {name: math.nan for name in values if name.startswith(doubtful)}
     enable, command = values.get(ENABLE, 1.0), values.get(OUTPUT, math.nan)
     enabled = None if math.isnan(enable) else enable != 0
-    situation = Situation(enabled, values.get(READBACK, command), command, scan.session)
-    return View(values, faults, situation, scan)
+    actuator = ActuatorStatus(enabled, values.get(READBACK, command), command, scan.session)
+    return Snapshot(values, faults, actuator, scan)

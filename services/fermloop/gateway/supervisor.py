@@ -4,10 +4,10 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol, runtime_checkable
 
-from fermloop.controller.component import Controller
-from fermloop.core.component import Changes, State
-from fermloop.core.modes import AUTO, FALLBACK, HOLD, MANUAL
+from fermloop.core.component import Changes, Component, State
+from fermloop.core.modes import AUTO, FALLBACK, HOLD, MANUAL, MODE_NAMES
 from fermloop.core.ticks import HOUR
 from fermloop.scenario.setups import ControllerSetup
 
@@ -18,11 +18,10 @@ _REMEMBERED = 8
 """A gateway that polls its PLC may show an earlier write for a few steps."""
 _NEAR = 0.05
 """Of the limits' span. Further out, a takeover would be a jump, and a wrong scale is likely."""
-_WORDS = {MANUAL: "manual", AUTO: "auto", HOLD: "hold", FALLBACK: "fallback"}
 
 
 @dataclass(frozen=True)
-class Situation:
+class ActuatorStatus:
     """What a scan says about the actuator. The defaults are those of a link that is down."""
 
     enabled: bool | None = None
@@ -34,19 +33,25 @@ class Situation:
     session: int = 0
 
 
+@runtime_checkable
+class Supervisable(Component, Protocol):
+    def take_over(self, output: float) -> None:
+        """Go on from this actuator value at the next step, without a bump."""
+
+
 class OutputSupervisor:
     """A controller with the rules for a plant around it.
 
-    Set ``situation`` before a step. Afterwards ``command`` is what to write, if anything, and
+    Set ``actuator`` before a step. Afterwards ``command`` is what to write, if anything, and
     ``heartbeat_ok`` says whether the heartbeat may go on. Then report with ``wrote`` or ``missed``.
     """
 
-    def __init__(self, setup: ControllerSetup, *, shadow: bool) -> None:
-        self._controller = Controller(setup)
+    def __init__(self, controller: Supervisable, setup: ControllerSetup, *, shadow: bool) -> None:
+        self._controller = controller
         inner = self._controller.interface
         # Until the actuator has been read once, there is no output.
         self.interface = replace(inner, outputs=tuple(replace(p, gaps=True) for p in inner.outputs))
-        self.situation = Situation()
+        self.actuator = ActuatorStatus()
         self.command: float | None = None
         self.heartbeat_ok = False
         self.mode = "waiting"
@@ -61,7 +66,7 @@ class OutputSupervisor:
         self._high = math.inf if setup.high is None else setup.high
         self._output = math.nan
         self._refused = self._manual = False
-        self._anchored = False
+        self._has_start = False
         """Whether the next command has a known value to start from."""
         self._session = 0
         self._tick: int | None = None
@@ -69,15 +74,15 @@ class OutputSupervisor:
         self._written: deque[float] = deque(maxlen=_REMEMBERED)
 
     def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
-        changes = self._tracking(changes)
-        elapsed = self._look_around(tick)
+        changes = self._without_stale_manual(changes)
+        elapsed = self._realign(tick)
         enabled = self._enabled()
-        if not self._anchored:
+        if not self._has_start:
             # With nothing to start from, good measurements are of no use.
             inputs = [math.nan] * len(inputs)
         output, mode, *report = self._controller.step(tick, inputs, changes)
         self._manual, acting = mode == MANUAL, mode in (AUTO, MANUAL)
-        able = acting and self._anchored
+        able = acting and self._has_start
         self._bad_since = None if able else tick if self._bad_since is None else self._bad_since
         self.in_charge = self.in_charge or bool(enabled and able)
         self.command = None
@@ -89,7 +94,7 @@ class OutputSupervisor:
             mode = MANUAL
         elif not self.in_charge or acting:
             mode = HOLD
-        self.mode = _WORDS[mode]
+        self.mode = MODE_NAMES[mode]
         if enabled is False or not self.in_charge:
             self.mode = "disabled" if enabled is False else "waiting"
         # Past the holding time with no fallback of ours, silence hands over to the PLC's watchdog.
@@ -101,7 +106,7 @@ class OutputSupervisor:
 
     def ramp_to_fallback(self, tick: int, *, at_once: bool) -> bool:
         """In place of a step, once the run is ending. True if this is the last move."""
-        elapsed, target = self._look_around(tick), self._setup.fallback
+        elapsed, target = self._realign(tick), self._setup.fallback
         enabled, self.command = self._enabled(), None
         if target is None or not self.in_charge:
             return True
@@ -134,20 +139,20 @@ class OutputSupervisor:
 
     def _enabled(self) -> bool | None:
         """A shadow shows what the law would do, so it computes as if it were enabled."""
-        return self.situation.session > 0 or None if self._shadow else self.situation.enabled
+        return self.actuator.session > 0 or None if self._shadow else self.actuator.enabled
 
-    def _tracking(self, changes: Changes) -> Changes:
+    def _without_stale_manual(self, changes: Changes) -> Changes:
         """A manual value ends once the PLC has had the actuator: to return to it is a bump."""
         disabled = self._enabled() is False
         if "controller.mode" in changes:
             return {k: v for k, v in changes.items() if not (disabled and k == "controller.output")}
-        if self._manual and (disabled or self._overwritten(self.situation.command)):
+        if self._manual and (disabled or self._overwritten(self.actuator.command)):
             return {**changes, "controller.mode": "manual"}
         return changes
 
-    def _look_around(self, tick: int) -> int:
-        """Start anew from the actuator, unless it is surely where we left it. Gives the ticks."""
-        now, step = self.situation, self._setup.step
+    def _realign(self, tick: int) -> int:
+        """Re-align the controller if the actuator may have moved. Returns the elapsed ticks."""
+        now, step = self.actuator, self._setup.step
         elapsed = step if self._tick is None else tick - self._tick
         self._tick, self.remark, start = tick, "", now.present
         if self._enabled() is False:
@@ -159,11 +164,13 @@ class OutputSupervisor:
             self.tracking, start = False, now.command
         self._session = now.session
         slack = _NEAR * (self._high - self._low)
-        self._anchored = self.tracking or self._low - slack <= start <= self._high + slack
-        if not self._anchored and math.isfinite(start):
+        self._has_start = self.tracking or self._low - slack <= start <= self._high + slack
+        if not self._has_start and math.isfinite(start):
             side = "above" if start > self._high else "below"
-            self.remark = f"stands far {side} the loop's limits: move it, or mend the tag's scale"
-        elif self._anchored and not self.tracking:
+            self.remark = (
+                f"stands far {side} the loop's limits: move it, or correct the tag's scale"
+            )
+        elif self._has_start and not self.tracking:
             self._controller.take_over(start)
             self._output = start
             self._written.clear()

@@ -5,22 +5,25 @@ from collections.abc import Mapping
 
 from asyncua import ua
 
-from fermloop.commissioning.wiring import Wiring
 from fermloop.core.errors import InputError
-from fermloop.gateway.event_log import Journal
+from fermloop.gateway.event_log import EventLog
 from fermloop.gateway.plant_link import LinkDown, PlantLink, Scan
+from fermloop.gateway.supervisor import OutputSupervisor
+from fermloop.gateway.survey import Needs
 from fermloop.gateway.tag_map import BEATS, CONTROLLER_BEAT, ESTIMATOR_BEAT, OUTPUT
 from fermloop.gateway.variable import UNLIMITED
 
 
 class Writer:
-    def __init__(self, wiring: Wiring, link: PlantLink, journal: Journal) -> None:
+    def __init__(
+        self, needs: Needs, supervisor: OutputSupervisor | None, link: PlantLink, events: EventLog
+    ) -> None:
         self.faults: dict[str, str] = {}
         """Why the latest write of a tag failed."""
         self.accepted: dict[str, bool] = {}
         """For each tag that was ever sent, whether the server ever took it."""
-        self._needs, self._conduct = wiring.needs, wiring.conduct
-        self._link, self._journal = link, journal
+        self._needs, self._supervisor = needs, supervisor
+        self._link, self._events = link, events
         self._counts: dict[str, float] = {}
 
     def send(self, scan: Scan, signals: Mapping[str, float]) -> None:
@@ -35,16 +38,16 @@ class Writer:
         for name, verdict in verdicts.items():
             raw = values[name].Value
             value = scan.variables[name].signal(raw)
-            self._journal.add("write", tag=name, value=value, raw=raw, status=verdict or "Good")
+            self._events.add("write", tag=name, value=value, raw=raw, status=verdict or "Good")
             self._note(name, verdict)
-            if name == OUTPUT and self._conduct and not verdict:
-                self._conduct.wrote(value)
+            if name == OUTPUT and self._supervisor and not verdict:
+                self._supervisor.wrote(value)
 
     def _encode(self, scan: Scan, signals: Mapping[str, float]) -> dict[str, ua.Variant]:
-        conduct, writes = self._conduct, self._needs.writes
+        supervisor, writes = self._supervisor, self._needs.writes
         wanted = {n: signals.get(n, math.nan) for n in writes if n != OUTPUT and n not in BEATS}
-        if conduct and conduct.command is not None and OUTPUT in writes:
-            wanted = {OUTPUT: conduct.command} | wanted
+        if supervisor and supervisor.command is not None and OUTPUT in writes:
+            wanted = {OUTPUT: supervisor.command} | wanted
         values = {}
         for name, value in wanted.items():
             # A NaN can stop a PLC's program. The heartbeat that stands still tells of the gap.
@@ -57,7 +60,7 @@ class Writer:
         estimates = [name for name in wanted if name.startswith("estimator.")]
         alive = {
             ESTIMATOR_BEAT: all(n in values and _subject(n) not in self.faults for n in estimates),
-            CONTROLLER_BEAT: conduct is not None and conduct.heartbeat_ok,
+            CONTROLLER_BEAT: supervisor is not None and supervisor.heartbeat_ok,
         }
         for name in alive:
             if alive[name] and name in writes:
@@ -71,8 +74,8 @@ class Writer:
         self.faults.pop(_subject(name), None)
         if verdict:
             self.faults[_subject(name)] = verdict
-            if name == OUTPUT and self._conduct:
-                self._conduct.missed(refused=True)
+            if name == OUTPUT and self._supervisor:
+                self._supervisor.missed(refused=True)
 
 
 def _subject(name: str) -> str:

@@ -3,18 +3,18 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from fermloop.core.component import Component, Port
 from fermloop.core.errors import InputError, Key, suggest, under
-from fermloop.engine.actuator import Actuator, actuator_role
 from fermloop.engine.applied_output import AppliedOutput
 from fermloop.engine.checkpoint import Takeover
 from fermloop.engine.emulated_tracking import EmulatedTracking
 from fermloop.engine.loop_adapter import LoopAdapter
 from fermloop.engine.output_ranges import OutputRanges
+from fermloop.engine.process import Process
 from fermloop.engine.services import Services
 from fermloop.engine.setpoint import Setpoint, setpoint_of
+from fermloop.engine.simulated_process import SimulatedProcess
 from fermloop.engine.stepper import Stepper
 from fermloop.engine.timeline import SWAP, Timeline
 from fermloop.results.kpis import check_requirements
@@ -45,7 +45,10 @@ def check_planned(timeline: Timeline, components: Mapping[str, Component], since
 class Assembly:
     """Holds the components by role, in stepping order. A controller's role is its loop's name."""
 
-    def __init__(self, scenario: Scenario, services: Services) -> None:
+    def __init__(
+        self, scenario: Scenario, services: Services, process: Process | None = None
+    ) -> None:
+        self.process = process or SimulatedProcess()
         self.scenario = scenario
         self.components: dict[str, Component] = {}
         self.takeovers = {name: Takeover() for name in scenario.control_loops}
@@ -55,17 +58,20 @@ class Assembly:
         """Build everything for a run that goes on at ``tick``."""
         scenario, loops = self.scenario, self.scenario.control_loops
         check_requirements(scenario)
-        if scenario.setpoint is not None and MAIN not in loops:
+        if (
+            scenario.setpoint is not None
+            and MAIN not in loops
+            and not self.process.supplies("setpoint")
+        ):
             self.components["setpoint"] = Setpoint(
                 scenario.setpoint, Port("setpoint", "", "Setpoint")
             )
         for loop in loops.values():
-            if loop.setpoint is not None and not loop.follows:
+            if not (
+                loop.setpoint is None or loop.follows or self.process.supplies(loop.setpoint_signal)
+            ):
                 self.components[loop.setpoint_signal] = setpoint_of(loop)
-        plant = self.build("plant")
-        if "estimator" in roles_of(scenario):
-            self.build("estimator")
-        inputs = _plant_inputs(scenario, plant)
+        inputs = self.process.open(scenario, self.components, self._services.build)
         self._ranges = ranges = OutputRanges(scenario, inputs)
         for loop in loops.values():
             if loop.follows:
@@ -73,13 +79,10 @@ class Assembly:
             if not tick:
                 self.takeovers[loop.name].initial = [ranges.starts[c.signal] for c in loop.commands]
             self.build(loop.name)
-        starts = {}
-        for name, selector in ranges.selectors.items():
-            port = Port(name, inputs[name].get("unit") or "", "What the plant gets", *selector.span)
-            starts[name] = ranges.input_start(name)
-            self.components[actuator_role(scenario, name)] = Actuator(port, selector, starts[name])
         self._add_applied_outputs()
-        self._check_names()
+        starts = self.process.connect(scenario, self.components, self._services.build, ranges)
+        if self.process.simulated:
+            self._check_names()
         timeline = Timeline(scenario)
         for key, at, role, swaps in timeline.planned():
             for name, law in swaps.items() if role == SWAP and at >= tick else ():
@@ -99,8 +102,10 @@ class Assembly:
         if loop := self.scenario.control_loops.get(role):
             component = self._build_controller(loop)
         else:
-            setup = plant_setup if role == "plant" else estimator_setup
-            component = self._services.build(setup(self.scenario))
+            estimator = estimator_setup(self.scenario, simulated=self.process.simulated)
+            component = self._services.build(
+                plant_setup(self.scenario) if role == "plant" else estimator
+            )
         self.components[role] = component
         return component
 
@@ -133,9 +138,10 @@ class Assembly:
                     component.close()
                     component = self._services.build(setup.model_copy(update={"rate_limit": None}))
                 component = EmulatedTracking(component, setup)
-            _check_interface(component, setup)
+            _check_interface(component, setup, simulated=self.process.simulated)
         except InputError as error:
             raise self._located(error, loop, setup.name) from None
+        component = self.process.supervise(component, setup)
         if loop.name == MAIN and loop.period == self.scenario.step and not setup.applied:
             return component
         return LoopAdapter(component, loop, setup, start_from)
@@ -175,8 +181,6 @@ class Assembly:
     def _check_names(self) -> None:
         scenario, known = self.scenario, dict.fromkeys(self._signals())
         wanted: list[tuple[Key, str | None]] = []
-        wanted += [(("sensors", name, "source"), s.source) for name, s in scenario.sensors.items()]
-        wanted += [(("record", index), name) for index, name in enumerate(scenario.record)]
         for loop in scenario.control_loops.values():
             wanted += [((*loop.key, "measure"), loop.measure), ((*loop.key, "score"), loop.score)]
             wanted.append((loop.setpoint_key, loop.follows))
@@ -186,31 +190,16 @@ class Assembly:
         for key, name in wanted:
             if name is not None and name not in known:
                 raise InputError(f"no signal is named '{name}'", suggest(name, known), key=key)
-            if key[0] == "sensors" and not str(name).startswith("plant."):
-                cause = f"'{name}' is not a plant signal"
-                raise InputError(cause, "Name one as plant.NAME.", key=key)
-
-
-def _plant_inputs(scenario: Scenario, plant: Component) -> dict[str, dict[str, Any]]:
-    """What the plant says of each driven input. A service may describe only the first."""
-    about, names = plant.interface.about, list(scenario.actuators)
-    described = about.get("actuators") or dict.fromkeys(names[:1], about.get("actuator", {}))
-    for name in names:
-        if name not in described:
-            key = (*scenario.actuators[name][0].key, "actuate")
-            hint = "Use a plant service of the scheduler's release."
-            raise InputError("the plant service drives only one input", hint, key=key)
-    return dict(described)
 
 
 def _finite(low: float, high: float) -> tuple[float | None, float | None]:
     return low if math.isfinite(low) else None, high if math.isfinite(high) else None
 
 
-def _check_interface(controller: Component, setup: ControllerSetup) -> None:
+def _check_interface(controller: Component, setup: ControllerSetup, *, simulated: bool) -> None:
     key, named = ("controllers", setup.name), json.dumps(setup.parameters)
     given = [port.name for port in controller.interface.outputs]
-    for name in controller.interface.inputs:
+    for name in controller.interface.inputs if simulated else ():
         if name.startswith("plant.") and name != setup.measure and f'"{name}"' not in named:
             controller.close()
             cause = f"it asks for the true {name}, which the scenario does not give it"

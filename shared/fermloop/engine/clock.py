@@ -2,16 +2,63 @@
 
 import math
 import time
+from collections.abc import Sequence
 
 from fermloop.core.errors import InputError
 from fermloop.core.ticks import SECOND
+from fermloop.scenario.schema import Scenario
 
 _MAX_LAG = 0.25
 """Seconds. A run further behind than this gives the time up rather than sprint after it."""
 
 
-class Clock:
-    """Its setters may be called from any thread."""
+def monotonic() -> float:
+    """Where it can, this counts the time that the machine slept: the culture grew meanwhile."""
+    if hasattr(time, "CLOCK_BOOTTIME"):
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    return time.monotonic()
+
+
+class StopRequest:
+    """A request to stop, which a signal handler or another thread may make."""
+
+    def __init__(self) -> None:
+        self.since: float | None = None
+
+    def __call__(self) -> None:
+        self.since = self.since or monotonic()
+
+    def asked(self) -> bool:
+        return self.since is not None
+
+
+class TimeSource:
+    """Says when a run steps. Its methods get ``tick``, one step after the last one taken."""
+
+    def start(self) -> None:
+        """The first step is next."""
+
+    def due(self, tick: int) -> int:
+        """The tick that the next step is planned for."""
+        return tick
+
+    def wait(self, tick: int) -> float:
+        """Seconds until the next step is due."""
+        return 0.0
+
+    def ticks(self, tick: int, scenario: Scenario, most: int) -> Sequence[int]:
+        """The steps to take now. By default they are the next ``most`` on the scenario's grid."""
+        return range(tick, min(tick + most * scenario.step, scenario.duration + 1), scenario.step)
+
+    def steps_done(self) -> None:
+        """The steps from ``ticks`` have been taken."""
+
+    def is_over(self, tick: int, scenario: Scenario) -> bool:
+        return tick > scenario.duration
+
+
+class Clock(TimeSource):
+    """A simulation's clock, which an operator can pace and pause from any thread."""
 
     def __init__(self, speed: float | None = None) -> None:
         self.paused = False
@@ -37,7 +84,6 @@ class Clock:
         self._granted += 1
 
     def wait(self, tick: int) -> float:
-        """Seconds until the step at ``tick`` is due."""
         speed = self.speed
         if self.paused or speed is None:
             self._origin = None
@@ -49,6 +95,9 @@ class Clock:
                 return max(left, 0.0)
         self._origin = now, tick, speed
         return 0.0
+
+    def ticks(self, tick: int, scenario: Scenario, most: int) -> Sequence[int]:
+        return super().ticks(tick, scenario, self.take(scenario.step, most))
 
     def take(self, step: int, most: int) -> int:
         """How many steps may run now that ``wait`` is over."""

@@ -2,15 +2,17 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
-from fermloop.core.component import NO_CHANGES, Port, Row
+from fermloop.core.component import NO_CHANGES, Port, Row, State
 from fermloop.core.errors import InputError, RunError
 from fermloop.core.ticks import HOUR
 from fermloop.engine.assembly import Assembly, check_planned
 from fermloop.engine.checkpoint import Baseline, Checkpoint, Position, Takeover, fingerprint
+from fermloop.engine.late_start import changes_at_late_start
+from fermloop.engine.process import Process
 from fermloop.engine.services import ServiceRestarted, Services
 from fermloop.engine.stepper import Stepper
 from fermloop.engine.timeline import SWAP, Timeline
@@ -28,18 +30,26 @@ _MAX_REJOINS = 10
 
 
 class Execution:
+    """A scenario's components, its events and its recorder, ready to take steps."""
+
     recorder: Recorder
     _stepper: Stepper
 
-    def __init__(self, scenario: Scenario, services: Services) -> None:
+    def __init__(
+        self, scenario: Scenario, services: Services, process: Process | None = None
+    ) -> None:
         self.tick = 0
-        """Of the next step."""
+        """One step after the last one taken, which in a simulation is the next."""
         self._services = services
-        self._assembly = Assembly(scenario, services)
+        self._assembly = Assembly(scenario, services, process)
+        self.process = self._assembly.process
+        self.components = self._assembly.components
+        self._previous = -1
+        self._joined_from: int | None = None
         self._timeline = Timeline(scenario)
         self._baselines: dict[str, Baseline] = {}
         self._last: Row = []
-        self._broken_at = ""
+        self._interrupted_role = ""
 
     def __enter__(self) -> Self:
         return self
@@ -59,16 +69,11 @@ class Execution:
 
     @property
     def controllers(self) -> dict[str, dict[str, Any]]:
-        components = self._assembly.components
-        return {loop: components[loop].interface.about for loop in self.scenario.control_loops}
+        return {loop: self.components[loop].interface.about for loop in self.scenario.control_loops}
 
     @property
     def _plant(self) -> dict[str, Any]:
-        return self._assembly.components["plant"].interface.about
-
-    @property
-    def finished(self) -> bool:
-        return self.tick > self.scenario.duration
+        return self.components["plant"].interface.about if self.process.simulated else {}
 
     def assemble(self, ports: list[Port] | None = None) -> None:
         """Build and check everything, without a step."""
@@ -84,14 +89,14 @@ class Execution:
                 self._assembly.close()
             else:
                 self._last = self._stepper.row.copy()
+                start = Baseline(Position(0, 0, self._last))
+                self._baselines = dict.fromkeys(self.components, start)
                 return
         raise RunError(f"the {self._label(role)} keeps restarting")
 
     def record_in(self, folder: RunFolder | None, checkpoint: Checkpoint | None = None) -> None:
         keep = checkpoint.position.size if checkpoint else 0
         self.recorder = Recorder(self.scenario, self.ports, folder, keep)
-        start = Baseline(Position(0, 0, self._last))
-        self._baselines = dict.fromkeys(self._assembly.components, start)
         self.recorder.note(
             status="running",
             mode=self._services.mode,
@@ -106,6 +111,7 @@ class Execution:
         ports = None
         if checkpoint:
             self.tick = checkpoint.position.tick
+            self._previous = self.tick - self.scenario.step
             if checkpoint.scenario != fingerprint(self.scenario, self.tick):
                 hint = "Undo the change, or run it as a new scenario."
                 where = self.scenario.places.name
@@ -127,46 +133,57 @@ class Execution:
                 if (law := self._assembly.takeovers[loop].law) != takeover.law:
                     self._swap(loop, law)
             for role in self._baselines:
-                self._surviving(self._catch_up, role, redo=False)
+                self._despite_restarts(self._catch_up, role, redo=False)
 
-    def steps(self, count: int, rows: list[Row]) -> None:
-        """Take up to ``count`` steps, and add each row to ``rows`` and to the record."""
-        step = self.scenario.step
-        self._surviving(
-            self._steps, min(self.tick + count * step, self.scenario.duration + 1), rows
-        )
+    def join(self, scenario: Scenario, states: Mapping[str, State], saved: int = -1) -> None:
+        """Enter a batch that may be under way, from states that were saved at the tick ``saved``.
+
+        The rows since then cannot be replayed, as they can in a simulation.
+        """
+        self._assembly.scenario, self._timeline = scenario, Timeline(scenario)
+        self._joined_from = saved
+        for role, component in self.components.items():
+            if states.get(role) is not None:
+                component.restore(states[role])
+
+    def steps(self, ticks: Sequence[int], rows: list[Row]) -> None:
+        """Step at each of ``ticks``. Each row goes to the record and to the empty list ``rows``."""
+        self._despite_restarts(self._steps, ticks, rows)
 
     def adopt(self, scenario: Scenario) -> None:
         """Go on with a scenario that has gained an event at the next step."""
-        timeline = Timeline(scenario)
-        self._surviving(check_planned, timeline, self._assembly.components, self.tick)
+        event, timeline = scenario.events[-1], Timeline(scenario)
+        self.process.check_event(event)
+        self._despite_restarts(check_planned, timeline, self.components, event.at)
         self._assembly.scenario, self._timeline = scenario, timeline
         self.recorder.follow(scenario)
 
     def checkpoint(self) -> None:
         if self.recorder.folder:
-            self._surviving(self._save_states)
+            self._despite_restarts(self._save_states)
             assembly, position = self._assembly, self._position()
             self.recorder.flush(to_disk=True)
-            Checkpoint(
+            checkpoint = Checkpoint(
                 fingerprint(self.scenario, self.tick),
                 self._plant.get("sha256"),
                 position,
                 self._baselines,
                 assembly.takeovers,
-            ).write(self.recorder.folder.path)
+            )
+            self.process.store(checkpoint, self.recorder.folder.path)
 
-    def _steps(self, end: int, rows: list[Row]) -> None:
-        size, timeline, done = self.scenario.step, self._timeline, len(rows)
-        step, row, first = self._stepper.step, self._stepper.row, self.tick
-        due = first if self._broken_at else timeline.next_change(first - size)
+    def _steps(self, ticks: Sequence[int], rows: list[Row]) -> None:
+        timeline, done = self._timeline, len(rows)
+        step, row = self._stepper.step, self._stepper.row
+        first_is_special = self._interrupted_role or self._joined_from is not None
+        due = 0 if first_is_special else timeline.next_change(self._previous)
         swapping = False
         try:
-            for tick in range(first, end, size):
+            for tick in ticks[done:]:
                 if tick < due:
                     step(tick, NO_CHANGES)
                 else:
-                    changes = timeline.changes(tick - size, tick)
+                    changes = self._changes(ticks[len(rows) - 1] if rows else self._previous, tick)
                     if SWAP in changes:
                         if len(rows) > done:
                             return  # A swap starts from the record, so bring that up to date.
@@ -175,31 +192,46 @@ class Execution:
                             if not self._has_stepped(loop):
                                 self._swap(loop, law)
                         swapping = False
-                    step(tick, changes, self._broken_at)
-                    self._broken_at, due = "", timeline.next_change(tick)
+                    step(tick, changes, self._interrupted_role)
+                    self._interrupted_role, due = "", timeline.next_change(tick)
                 rows.append(row[:])
         except ServiceRestarted as again:
             if not swapping:
-                self._broken_at = again.role
+                self._interrupted_role = again.role
             raise
         finally:
             if new := rows[done:]:
-                self.tick, self._last = first + len(new) * size, new[-1]
+                self._previous, self._last = ticks[len(rows) - 1], new[-1]
+                self.tick = self._previous + self.scenario.step
+                self.process.write(self._previous, self._last)
                 self.recorder.add(new)
+
+    def _changes(self, after: int, tick: int) -> dict[str, dict[str, Any]]:
+        saved, self._joined_from = self._joined_from, None
+        if saved is None:
+            changes = self._timeline.changes(after, tick)
+        else:
+            changes = changes_at_late_start(self.scenario, self.components, saved, tick)
+        self.process.announce(tick, changes)
+        return changes
 
     def _has_stepped(self, role: str) -> bool:
         """Whether a component took the present step before a restart broke it off."""
-        roles = list(self._assembly.components)
-        return bool(self._broken_at) and roles.index(role) < roles.index(self._broken_at)
+        roles = list(self.components)
+        return bool(self._interrupted_role) and roles.index(role) < roles.index(
+            self._interrupted_role
+        )
 
-    def _surviving(self, action: Callable[..., None], *arguments: Any, redo: bool = True) -> None:
+    def _despite_restarts(
+        self, action: Callable[..., None], *arguments: Any, redo: bool = True
+    ) -> None:
         """Do ``action``, bringing back any service that restarts meanwhile."""
         pending: list[str] = []
         attempts: Counter[tuple[str, int]] = Counter()
         while True:
             try:
                 while pending:
-                    self._revive(pending[-1])
+                    self._rebuild(pending[-1])
                     pending.pop()
                 if redo or not attempts:
                     action(*arguments)
@@ -214,11 +246,11 @@ class Execution:
         named = role in self.scenario.loops
         return f"controller of the loop '{role}'" if named else role
 
-    def _revive(self, role: str) -> None:
+    def _rebuild(self, role: str) -> None:
         log.info("the %s joined again at %.6g h", self._label(role), self.tick / HOUR)
         self.recorder.log("rejoined", {"role": role, "time_h": self.tick / HOUR, "utc": utc_now()})
         try:
-            before = self._assembly.components[role].interface
+            before = self.components[role].interface
             if role in self._assembly.takeovers:
                 self._take_offer(role)
                 if (law := self._assembly.takeovers[role].law) != before.about["name"]:
@@ -227,7 +259,7 @@ class Execution:
             self._stepper.replace(role, self._assembly.build(role))
         except InputError as error:
             raise RunError(f"the {self._label(role)} that joined cannot go on: {error}") from None
-        now = self._assembly.components[role].interface
+        now = self.components[role].interface
         if (now.outputs, now.about.get("sha256")) != (before.outputs, before.about.get("sha256")):
             raise RunError(f"the {self._label(role)} that joined differs from the one that left")
         self._catch_up(role)
@@ -258,7 +290,7 @@ class Execution:
         baseline, folder, size = self._baselines[role], self.recorder.folder, self.scenario.step
         assert folder is not None
         if baseline.state is not None:
-            self._assembly.components[role].restore(baseline.state)
+            self.components[role].restore(baseline.state)
         tick, before = baseline.position.tick, baseline.position.row
         for row in read_rows(folder.signals, baseline.position.size, self.recorder.flush()):
             changes = self._timeline.changes(tick - size, tick).get(role, NO_CHANGES)
@@ -267,7 +299,7 @@ class Execution:
 
     def _save_states(self) -> None:
         position = self._position()
-        for role, component in self._assembly.components.items():
+        for role, component in self.components.items():
             if (state := component.save()) is not None:
                 self._baselines[role] = Baseline(position, state)
 

@@ -19,7 +19,7 @@ Action = Mapping[str, Any]
 
 
 class RunHandle:
-    """Safe to use from any thread."""
+    """An observer's access to a run in progress. It is safe to use from any thread."""
 
     def __init__(
         self,
@@ -33,7 +33,7 @@ class RunHandle:
         """With the events that operators have added so far."""
         self.ports = ports
         self.clock = clock
-        """None where the wall clock rules."""
+        """None on a plant, whose time cannot be paced."""
         self.health = health
         self.folder = folder
         self.controllers: dict[str, dict[str, Any]] = {}
@@ -55,8 +55,9 @@ class RunHandle:
             self.close()
         return future
 
-    def attend(self, tick: int, adopt: Callable[[Scenario], None]) -> None:
-        """Between two steps: offer ``adopt`` the scenario with each requested event added."""
+    def take_requests(self, tick: int, adopt: Callable[[Scenario], None]) -> bool:
+        """Offer ``adopt`` the scenario with each requested event. Returns whether it took any."""
+        before = self.scenario
         while not self._requests.empty():
             action, future = self._requests.get()
             if not future.set_running_or_notify_cancel():
@@ -74,6 +75,7 @@ class RunHandle:
             else:
                 self.scenario = amended
                 future.set_result(tick)
+        return self.scenario is not before
 
     def close(self) -> None:
         self._closed = True

@@ -1,5 +1,6 @@
-"""One run, from its first step or its checkpoint to its end."""
+"""The one run loop: waits for the clock, steps, informs the observers and saves checkpoints."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 
@@ -7,7 +8,7 @@ from fermloop.core.component import Row
 from fermloop.core.errors import RunError
 from fermloop.core.ticks import HOUR
 from fermloop.engine.checkpoint import Checkpoint
-from fermloop.engine.clock import Clock
+from fermloop.engine.clock import Clock, StopRequest, TimeSource
 from fermloop.engine.execution import Execution
 from fermloop.engine.handle import Observer, RunHandle
 from fermloop.engine.services import Services
@@ -16,26 +17,25 @@ from fermloop.results.result import Result
 from fermloop.results.run_folder import RunFolder
 from fermloop.scenario.schema import Scenario
 
-CHECKPOINT_SECONDS = 5.0
 _TURN_SECONDS = 0.02
-"""How long the run steps or sleeps before it looks at its handle again."""
+"""How long the run steps or sleeps before it looks for operators' requests again."""
+_LARGEST_BATCH = 1024
 
 
-class Run:
+class Runner:
     def __init__(
         self,
         services: Services,
-        speed: float | None = None,
+        clock: TimeSource | None = None,
         observers: Sequence[Observer] = (),
+        stop_request: StopRequest | None = None,
     ) -> None:
-        self._services = services
-        self._clock = Clock(speed)
-        self._observers = observers
-        self.stopping = False
+        self._services, self._clock, self._observers = services, clock or Clock(), observers
+        self._stop_request = stop_request or StopRequest()
 
     def stop(self) -> None:
         """End after the step in progress, so that the run can be resumed. Safe in a handler."""
-        self.stopping = True
+        self._stop_request()
         self._services.hurry()
 
     def start(self, scenario: Scenario, folder: Callable[[Scenario], RunFolder | None]) -> Result:
@@ -43,67 +43,101 @@ class Run:
         with Execution(scenario, self._services) as execution:
             execution.assemble()
             execution.record_in(folder(execution.scenario))
-            return self._go(execution)
+            return self.run(execution)
 
     def resume(self, scenario: Scenario, folder: RunFolder) -> Result:
         with Execution(scenario, self._services) as execution:
             execution.resume(folder, Checkpoint.read(folder.path))
-            return self._go(execution)
+            return self.run(execution)
 
-    def _go(self, run: Execution) -> Result:
-        folder = run.recorder.folder
+    def run(self, execution: Execution) -> Result:
+        """Take an execution that is assembled and has its recorder to its end."""
+        process, folder = execution.process, execution.recorder.folder
         path = folder.path if folder else None
-        handle = RunHandle(run.scenario, run.ports, self._clock, self._services.health, path)
+        handle = RunHandle(
+            execution.scenario,
+            execution.ports,
+            self._clock if isinstance(self._clock, Clock) else None,
+            lambda: self._services.health() | process.health(),
+            path,
+        )
         status, cause = "failed", "the run ended on an internal error"
         begun = []
         try:
-            handle.controllers = run.controllers
+            handle.controllers = execution.controllers
             for observer in self._observers:
                 observer.begin(handle)
                 begun.append(observer)
-            self._advance(run, handle)
-            if run.finished:
-                status, cause = "finished", ""
-            else:
-                status, cause = "stopped", f"stopped at {run.tick / HOUR:.6g} h"
-                run.checkpoint()
-        except RunError as error:
-            status, cause = "failed", f"at {run.tick / HOUR:.6g} h: {error}"
-            if self.stopping:
-                status, cause = "stopped", f"stopped {cause}"
-        except OSError as error:
-            status, cause = "failed", f"at {run.tick / HOUR:.6g} h: {unwritable(error)}"
+            status, cause = self._run_until_end(execution, handle)
         except KeyboardInterrupt:
-            status, cause = "stopped", f"stopped at {run.tick / HOUR:.6g} h"
+            status, cause = "stopped", f"stopped at {execution.tick / HOUR:.6g} h"
             raise
         finally:
             handle.close()
-            result = run.recorder.finish(status, cause)
-            if path and result.status == "finished":
-                (path / "checkpoint.json").unlink(missing_ok=True)
-            for observer in begun:
-                observer.end(result)
+            try:
+                if trouble := process.end(cause if status == "failed" else ""):
+                    status, cause = "failed", "; ".join(filter(None, (cause, trouble)))
+            finally:
+                result = execution.recorder.finish(status, cause)
+                if path and result.status == "finished":
+                    (path / "checkpoint.json").unlink(missing_ok=True)
+                for observer in begun:
+                    observer.end(result)
         return result
 
-    def _advance(self, run: Execution, handle: RunHandle) -> None:
-        most, saved = 1, time.monotonic()
-        while not (run.finished or self.stopping):
-            handle.scenario, handle.controllers = run.scenario, run.controllers
-            handle.attend(run.tick, run.adopt)
-            if wait := self._clock.wait(run.tick):
-                run.recorder.add(())
+    def take_due_steps(self, execution: Execution, most: int) -> None:
+        rows: list[Row] = []
+        execution.process.read()
+        try:
+            execution.steps(self._clock.ticks(execution.tick, execution.scenario, most), rows)
+        finally:
+            for observer in self._observers if rows else ():
+                observer.rows(rows)
+        self._clock.steps_done()
+
+    def _run_until_end(self, execution: Execution, handle: RunHandle) -> tuple[str, str]:
+        """Returns the run's status and its cause."""
+        simulated = execution.process.simulated
+        try:
+            self._loop(execution, handle)
+            finished = self._is_over(execution)
+            # A real batch goes on, so its state is worth keeping even after the scenario's end.
+            if not finished or not simulated:
+                execution.checkpoint()
+            stopped = f"stopped at {execution.tick / HOUR:.6g} h"
+            return ("finished", "") if finished else ("stopped", stopped)
+        except RunError as error:
+            cause = f"at {execution.tick / HOUR:.6g} h: {error}"
+            # The services of a simulation may be told to stop at the same moment as the run.
+            if simulated and self._stop_request.asked():
+                return "stopped", f"stopped {cause}"
+            return "failed", cause
+        except OSError as error:
+            return "failed", f"at {execution.tick / HOUR:.6g} h: {unwritable(error)}"
+
+    def _loop(self, execution: Execution, handle: RunHandle) -> None:
+        clock, process = self._clock, execution.process
+        most, saved = 1, time.monotonic() if process.simulated else -math.inf
+        process.begin(execution.ports)
+        clock.start()
+        while not (self._is_over(execution) or self._stop_request.asked()):
+            handle.scenario, handle.controllers = execution.scenario, execution.controllers
+            if handle.take_requests(
+                execution.scenario.on_grid(clock.due(execution.tick)), execution.adopt
+            ):
+                saved = saved if process.simulated else -math.inf
+            if wait := clock.wait(execution.tick):
+                execution.recorder.add(())
                 self._services.idle(min(wait, _TURN_SECONDS))
                 continue
             began = time.monotonic()
-            rows: list[Row] = []
-            try:
-                run.steps(self._clock.take(run.scenario.step, most), rows)
-            finally:
-                for observer in self._observers if rows else ():
-                    observer.rows(rows)
+            self.take_due_steps(execution, most)
             now = time.monotonic()
             quick = now - began < _TURN_SECONDS / 2
-            most = min(2 * most, 1024) if quick else max(most // 2, 1)
-            if now > saved + CHECKPOINT_SECONDS and not run.finished:
-                run.checkpoint()
+            most = min(2 * most, _LARGEST_BATCH) if quick else max(most // 2, 1)
+            if now > saved + process.checkpoint_seconds and not self._is_over(execution):
+                execution.checkpoint()
                 saved = time.monotonic()
+
+    def _is_over(self, execution: Execution) -> bool:
+        return self._clock.is_over(execution.tick, execution.scenario)

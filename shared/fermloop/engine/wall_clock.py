@@ -1,25 +1,24 @@
 """The batch's time on a monotonic clock, and how well the steps keep to it."""
 
-import time
 from collections import Counter
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any
 
 from fermloop.core.ticks import SECOND
+from fermloop.engine.clock import TimeSource, monotonic
+from fermloop.scenario.schema import Scenario
 
 
-def monotonic() -> float:
-    """Where it can, this counts the time that the machine slept: the culture grew meanwhile."""
-    if hasattr(time, "CLOCK_BOOTTIME"):
-        return time.clock_gettime(time.CLOCK_BOOTTIME)
-    return time.monotonic()
+class WallClock(TimeSource):
+    """One step in each period, at the time that it really happens."""
 
-
-class WallClock:
-    def __init__(self, step: int, speed: float, tick: int) -> None:
+    def __init__(self, step: int, speed: float, tick: int, *, endless: bool = False) -> None:
         """The batch is at ``tick`` now. ``speed`` is 1 except on a virtual PLC."""
-        self.due = tick
-        """The tick of the next step."""
+        self.speed = speed
+        self.overran = False
+        """Whether the last step took so long that one was left out."""
+        self._due, self._last, self._endless = tick, -1, endless
         self._step, self._per_second = step, SECOND * speed
         self._start, self._origin = tick, monotonic()
         self._skipped = 0
@@ -30,7 +29,7 @@ class WallClock:
         if self._start == 0:
             self._origin = monotonic()
         else:
-            self.due = self.now()
+            self._due = self.now()
 
     def now(self) -> int:
         return self._start + int((monotonic() - self._origin) * self._per_second)
@@ -38,24 +37,33 @@ class WallClock:
     def seconds(self, ticks: int) -> float:
         return ticks / self._per_second
 
-    def left(self) -> float:
-        """Seconds until the next step."""
-        return self.seconds(self.due - self.now())
+    def due(self, tick: int = 0) -> int:
+        return self._due
+
+    def wait(self, tick: int = 0) -> float:
+        return max(self.seconds(self._due - self.now()), 0.0)
+
+    def ticks(self, tick: int, scenario: Scenario, most: int) -> Sequence[int]:
+        self._last = max(self.now(), self._last + 1) if self._due else 0
+        return (self._last,)
+
+    def is_over(self, tick: int, scenario: Scenario) -> bool:
+        return self._due > scenario.duration and not self._endless
 
     def begin(self) -> float:
-        """Note that the step begins, and give its lateness in milliseconds."""
-        late = max(-1000 * self.left(), 0.0)
+        """Note that the step begins. Returns its lateness in milliseconds."""
+        late = max(1000 * self.seconds(self.now() - self._due), 0.0)
         self._lateness[round(10 * late)] += 1
         return late
 
-    def plan(self) -> int:
-        """Choose the next step, and give how many it leaves out. Late steps are never made up."""
+    def steps_done(self) -> None:
+        """Plan the next step. Late steps are never made up."""
         step = self._step
         following = (self.now() + step // 4) // step * step + step
-        skipped = max((following - self.due) // step - 1, 0)
-        self.due = following
+        skipped = max((following - self._due) // step - 1, 0)
+        self._due = following
         self._skipped += skipped
-        return skipped
+        self.overran = skipped > 0
 
     def figures(self) -> dict[str, Any]:
         tenths = sorted(self._lateness)
@@ -71,16 +79,3 @@ class WallClock:
             "skipped": self._skipped,
             "late_ms": {"median": quantile(0.5), "p99": quantile(0.99), "max": quantile(1.0)},
         }
-
-
-class Stop:
-    """A request to stop, which a signal handler or another thread may make."""
-
-    def __init__(self) -> None:
-        self.since: float | None = None
-
-    def __call__(self) -> None:
-        self.since = self.since or monotonic()
-
-    def asked(self) -> bool:
-        return self.since is not None

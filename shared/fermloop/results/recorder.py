@@ -43,7 +43,7 @@ class Recorder:
 
     def follow(self, scenario: Scenario) -> None:
         """Keep the stored scenario in line with what operators did."""
-        self._scenario = scenario
+        self.scenario = scenario
         self._scorer.follow(scenario)
         if self.folder:
             save_scenario(scenario, self.folder.path)
@@ -80,7 +80,7 @@ class Recorder:
         kpis = self._scorer.finish()
         if self.folder is None or self._writer is None:
             self._record |= {"status": status, "cause": cause}
-            return Result(self._scenario, kpis, None, self._record, self._rows)
+            return Result(self.scenario, kpis, None, self._record, self._rows)
         try:
             self.flush(to_disk=True)
             self.folder.write_json("kpis.json", kpis)
@@ -91,7 +91,7 @@ class Recorder:
             self.note(status=status, ended=utc_now(), **({"cause": cause} if cause else {}))
         except OSError as error:
             self._record |= {"status": "failed", "cause": cause or unwritable(error)}
-        return Result(self._scenario, kpis, self.folder.path, self._record)
+        return Result(self.scenario, kpis, self.folder.path, self._record)
 
 
 def unwritable(error: OSError) -> str:

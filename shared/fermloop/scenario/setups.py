@@ -48,6 +48,8 @@ class EstimatorSetup(BaseModel):
     sensors: dict[str, SensorSection]
     estimator: KindSection | None
     folder: str
+    simulated: bool = True
+    """False where the sensor signals are real, and come as inputs."""
 
 
 class OutputSetup(BaseModel):
@@ -126,12 +128,13 @@ def _driven_input(scenario: Scenario, name: str) -> DrivenInput:
     return DrivenInput(initial=initial, key=key)
 
 
-def estimator_setup(scenario: Scenario) -> EstimatorSetup:
+def estimator_setup(scenario: Scenario, *, simulated: bool = True) -> EstimatorSetup:
     return EstimatorSetup(
         step=scenario.step,
         seed=scenario.seed,
         sensors=scenario.sensors,
         estimator=scenario.estimator,
+        simulated=simulated,
         folder=str(scenario.folder),
     )
 

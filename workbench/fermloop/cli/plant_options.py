@@ -10,7 +10,7 @@ from typer import Option
 from fermloop.core.errors import InputError
 
 if TYPE_CHECKING:
-    from fermloop.commissioning.launch import Commissioning
+    from fermloop.running.commissioning import Commissioning
     from fermloop.scenario.schema import Scenario
 
 Write = Annotated[

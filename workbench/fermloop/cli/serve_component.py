@@ -147,7 +147,7 @@ def _serve(role: Literal["estimator", "controller"], given: _Given) -> None:
         return
     if given.loop:
         raise InputError("--loop is for a run with a scheduler", "Drop it, or drop --tags.")
-    from fermloop.commissioning.launch import Commissioning
+    from fermloop.running.commissioning import Commissioning
     from fermloop.scenario.loading import load_scenario
     from fermloop.scenario.runtime_events import with_offered_law
 

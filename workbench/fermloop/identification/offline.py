@@ -82,7 +82,9 @@ def calibrate_oxygen(
         raise offline.table.remarks.error(cause, "Leave out --calibrate, or add samples.")
     unknowns = [Unknown(name, settings[name], *term) for name, term in _TERMS.items()]
     found, warnings = _fit(unknowns, offline, estimate)
-    if found["y_ox"].identifiable and found["m_ox"].identifiable:
+    # Where one term makes up for the other, the search can run along that valley to a bound.
+    at_bound = found["y_ox"].value < 1.001 * unknowns[0].low
+    if found["y_ox"].identifiable and found["m_ox"].identifiable and not at_bound:
         return found, warnings
     found, warnings = _fit(unknowns[:1], offline, estimate)
     kept = f"m_ox cannot be identified, and stays at {settings['m_ox']:g}"

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from fermloop.core.algorithm import blame, parameters_of
-from fermloop.core.component import TIME
-from fermloop.core.errors import InputError, RunError
-from fermloop.estimator.estimator import ESTIMATORS, Estimator
-from fermloop.identification.log import BIOMASS_COLUMN, ProcessLog, check_range, read_log
+from fermloop.core.component import TIME, Interface
+from fermloop.core.errors import InputError
+from fermloop.estimator.estimation import Estimation
+from fermloop.identification.log import BIOMASS_COLUMN, check_range, read_log
 from fermloop.identification.offline import calibrate_oxygen, read_offline
 from fermloop.identification.replay_result import (
     Replay,
@@ -24,6 +23,9 @@ from fermloop.identification.uncertainty import Estimate
 from fermloop.identification.writing import write_replay
 from fermloop.results.output_folder import PathName
 from fermloop.results.run_folder import refuse_existing
+from fermloop.running.log_process import replay_scenario, run_on_log
+from fermloop.scenario.schema import Scenario
+from fermloop.scenario.setups import estimator_setup
 from fermloop.tables.options import TableOptions
 from fermloop.tables.table import DataTable, notes_of
 
@@ -58,9 +60,8 @@ def replay(
         refuse_existing(Path(out), overwrite=overwrite)
     given = dict(parameters or {}) | ({} if x0 is None else {"x0": x0})
     wiring = {"withdrawn": "sensor.withdrawn"} if estimator in ("our", "ekf") else {}
-    with closing(_build(estimator, wiring | given)) as probe:
-        inputs, settings = probe.inputs, parameters_of(probe)
-        outputs = [port.within("estimator", gaps=True) for port in probe.outputs]
+    interface = _interface(estimator, wiring | given)
+    inputs, outputs, settings = interface.inputs, interface.outputs, interface.about["parameters"]
     if calibrate and "sensor.biomass" in inputs:
         cause = f"the estimator {estimator} corrects itself by the samples, which hides its terms"
         hint = "Calibrate with --estimator our, and pass the values with --set."
@@ -68,15 +69,15 @@ def replay(
     table = DataTable(file, options)
     offline = results = None
     if samples is not None:
-        offline = read_offline(samples, samples_options, table, outputs, density)
+        offline = read_offline(samples, samples_options, table, list(outputs), density)
         if "sensor.biomass" in inputs and not table.has(*BIOMASS_COLUMN):
             results = offline.on_rows(np.array(table.hours), settings.get("delay", 0.0))
             offline.table.remarks.note("the estimator reads these samples, so they do not test it")
     log = read_log(table, inputs, density, weight, results)
 
     def estimate(changed: Mapping[str, float]) -> dict[str, Array]:
-        with closing(_build(estimator, wiring | given | dict(changed))) as built:
-            return dict(zip((port.name for port in outputs), _run(built, log).T, strict=True))
+        scenario = _scenario(estimator, wiring | given | dict(changed))
+        return run_on_log(scenario, log.hours, log.ports, log.values)
 
     calibration: dict[str, Estimate] = {}
     warnings: list[str] = []
@@ -107,22 +108,17 @@ def replay(
     return result
 
 
-def _build(kind: str, parameters: Mapping[str, Any]) -> Estimator:
+def _scenario(kind: str, parameters: Mapping[str, Any]) -> Scenario:
+    return replay_scenario({"estimator": {**parameters, "kind": kind}})
+
+
+def _interface(kind: str, parameters: Mapping[str, Any]) -> Interface:
+    """What the estimator reads and gives. A mistake is blamed on the flag that made it."""
     try:
-        return ESTIMATORS.build(kind, parameters, 0)
+        with closing(Estimation(estimator_setup(_scenario(kind, parameters)))) as estimation:
+            return estimation.interface
     except InputError as error:
-        name = str(error.key[0]) if error.key else "kind"
+        name = str(error.key[1]) if len(error.key) > 1 else "kind"
         flag = {"kind": "--estimator", "x0": "--x0"}.get(name, f"--set {name}")
         hint = "Give the biomass at the first row, in g/kg." if name == "x0" else error.hint
         raise InputError(error.cause, hint, where=flag) from None
-
-
-def _run(estimator: Estimator, log: ProcessLog) -> Array:
-    rows = np.column_stack([log.hours - log.hours[0], *log.values]).tolist()
-    try:
-        found = [list(estimator.update(time, values)) for time, *values in rows]
-    except Exception as error:
-        raise blame(estimator, error) from error
-    if any(len(row) != len(estimator.outputs) for row in found):
-        raise RunError(f"{type(estimator).__name__}.update does not match its outputs")
-    return np.array(found, dtype=float)

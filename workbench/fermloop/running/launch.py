@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from fermloop.core.errors import InputError, suggest
+from fermloop.engine.clock import Clock
 from fermloop.engine.handle import Observer
-from fermloop.engine.runner import Run
+from fermloop.engine.runner import Runner
 from fermloop.engine.services import Services
 from fermloop.results.result import Result
 from fermloop.results.run_folder import RunFolder, fresh_folder, refuse_existing
@@ -27,14 +28,14 @@ MODES = ("embedded", "lockstep")
 
 @dataclass
 class Launch:
-    """How to run, apart from what."""
+    """Options of a run that are not part of its scenario."""
 
     speed: float | None = None
     observers: Sequence[Observer] = ()
     live: str | None = None
     """HOST:PORT for the live page."""
     stopping: bool = field(default=False, init=False)
-    _run: Run | None = field(default=None, init=False)
+    _run: Runner | None = field(default=None, init=False)
 
     def stop(self) -> None:
         self.stopping = True
@@ -77,9 +78,11 @@ class Launch:
             folder.close()
 
     @contextmanager
-    def _prepared(self, services: Services) -> Iterator[Run]:
+    def _prepared(self, services: Services) -> Iterator[Runner]:
         with attachments(services, self.live) as attached:
-            self._run = Run(services, self.speed, [*services.observers, *self.observers, *attached])
+            self._run = Runner(
+                services, Clock(self.speed), [*services.observers, *self.observers, *attached]
+            )
             if self.stopping:
                 self._run.stop()
             yield self._run

@@ -1,9 +1,9 @@
 """The virtual PLC's program: what a real one has to do around fermloop's command."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from fermloop.core.component import Changes, Component, Interface, Port, State
+from fermloop.core.component import Changes, Component, Interface, LocalComponent, Port, State
 from fermloop.core.modes import AUTO, FALLBACK, MANUAL
 from fermloop.gateway.tag_map import CONTROLLER_BEAT, ENABLE, OUTPUT
 from fermloop.running.embedded import Embedded
@@ -12,7 +12,7 @@ from fermloop.scenario.setups import ControllerSetup, Setup
 MANUAL_VALUE, WATCHDOG = "plc.manual", "plc.watchdog"
 
 
-class Program:
+class Program(LocalComponent):
     """It stands where a simulation has its controller, and takes the command from ``memory``."""
 
     def __init__(self, setup: ControllerSetup, watchdog: int, fallback: float | None) -> None:
@@ -47,27 +47,28 @@ class Program:
         memory[WATCHDOG] = float(silent)
         return self._output, mode
 
-    def check(self, changes: Changes) -> None:
-        """Events for the controller are the remote controller's business."""
-
     def save(self) -> State:
         return [dict(self.memory), self._output, self._beat, self._beat_at]
 
     def restore(self, state: State) -> None:
         self.memory, self._output, self._beat, self._beat_at = state
 
-    def close(self) -> None:
-        """Holds nothing."""
 
-
-class AroundPlant(Embedded):
+class PlcServices(Embedded):
     """The plant and its sensors as in any run, with the program in the controller's place."""
 
     mode = "plant"
 
-    def __init__(self, watchdog: int, fallback: float | None) -> None:
+    def __init__(
+        self, watchdog: int, fallback: float | None, serve: Callable[[float], None]
+    ) -> None:
+        """``serve`` answers the clients for some seconds."""
         self.program: Program | None = None
+        self._serve = serve
         self._watchdog, self._fallback = watchdog, fallback
+
+    def idle(self, seconds: float) -> None:
+        self._serve(seconds)
 
     def build(self, setup: Setup) -> Component:
         if not isinstance(setup, ControllerSetup):

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,27 +12,29 @@ from typing import Any
 from fermloop.core.component import Row
 from fermloop.core.errors import InputError, RunError
 from fermloop.core.text import read_text, write_atomically
-from fermloop.core.ticks import HOUR, SECOND
+from fermloop.core.ticks import SECOND
 from fermloop.engine.checkpoint import Checkpoint
-from fermloop.engine.clock import Clock
+from fermloop.engine.clock import Clock, StopRequest, monotonic
 from fermloop.engine.execution import Execution
-from fermloop.engine.wall_clock import WallClock, monotonic
+from fermloop.engine.handle import Observer
+from fermloop.engine.runner import Runner
+from fermloop.engine.wall_clock import WallClock
 from fermloop.gateway import tag_map
+from fermloop.gateway.plant_scenario import require_single_loop
 from fermloop.opcua.server import Listen
 from fermloop.results.result import Result
 from fermloop.results.run_folder import RunFolder, fresh_folder, refuse_existing, utc_now
 from fermloop.scenario.loading import load_scenario
 from fermloop.scenario.schema import Scenario
-from fermloop.virtual_plc.program import WATCHDOG, AroundPlant
+from fermloop.virtual_plc.program import WATCHDOG, PlcServices
+from fermloop.virtual_plc.scan_clock import MOST_SCANS, TURN_SECONDS, ScanClock
 from fermloop.virtual_plc.server import TagServer
-from fermloop.virtual_plc.tags import matching_map, plc_tags
+from fermloop.virtual_plc.tags import PlcTag, matching_map, plc_tags
 
 log = logging.getLogger(__name__)
 
 _SCANS_PER_STEP = 5
 """A PLC's cycle is not in phase with the controller's, so it has to be the faster one."""
-_MOST_SCANS = 2000
-_TURN_SECONDS = 0.05
 _CHECKPOINT_SECONDS = 1.0
 _WATCHDOG_STEPS, _LEAST_WATCHDOG = 6, 1.0
 _LINGER_SECONDS = 3.0
@@ -55,8 +57,11 @@ class PlcOptions:
     resume: bool = False
 
 
-class VirtualPlc:
+class VirtualPlc(Observer):
+    """Simulates the scenario's plant, and serves its signals as a PLC's tags."""
+
     def __init__(self, scenario: Scenario, options: PlcOptions) -> None:
+        require_single_loop(scenario)
         if scenario.loop is None:
             with scenario.places.locate():
                 raise InputError("is missing", "A PLC needs its actuator.", key=("loop",))
@@ -66,20 +71,23 @@ class VirtualPlc:
         options.listen.check()
         least = round(_LEAST_WATCHDOG * options.speed * SECOND)
         self._watchdog = options.watchdog or max(_WATCHDOG_STEPS * scenario.step, least)
-        self._services = AroundPlant(self._watchdog, options.fallback)
+        self._services = PlcServices(self._watchdog, options.fallback, self._serve)
         scan = f"{max(scenario.step // _SCANS_PER_STEP, 1)} us"
         # A tag keeps an offline result until the next, or a client would miss it.
         held = {f"sensors.{name}.hold": True for name, s in scenario.sensors.items() if not s.hold}
         self._run = Execution(load_scenario(scenario, set={"step": scan, **held}), self._services)
+        self._run.process.checkpoint_seconds = _CHECKPOINT_SECONDS
         self._name, self._options = Path(scenario.places.name).stem, options
-        self._pace: WallClock | None = None
+        self._clock = ScanClock()
+        self._tripped, self._shown_at = 0.0, 0.0
         self._failure: RunError | None = None
         self._batch, self._beat = "", 0
         self._row: Row = []
         self._ready = False
 
-    def run(self, stopping: Callable[[], bool]) -> Result:
-        with self._run as run:
+    def run(self, stop_request: StopRequest) -> Result:
+        self._runner = Runner(self._services, self._clock, [self], stop_request)
+        with self._run as run, asyncio.Runner() as self._asyncio:
             out, options = self._options.out, self._options
             if out and options.resume and (out / "run.json").is_file():
                 self._resume(out)
@@ -87,7 +95,23 @@ class VirtualPlc:
                 if out:
                     refuse_existing(out, overwrite=options.overwrite)
                 run.assemble()
-            return asyncio.run(self._serve(stopping))
+            tags = plc_tags(run.scenario, run.ports, estimates=options.estimates)
+            self._server = TagServer(tags, self._refresh, self._written)
+            url = self._asyncio.run(self._server.start(options.listen, {}))
+            try:
+                self._begin(tags, url)
+                result = self._runner.run(run)
+                self._ready = self._ready and result.status == "finished"
+                until = monotonic() + _LINGER_SECONDS
+                while self._ready and monotonic() < until and not stop_request.asked():
+                    self._serve(TURN_SECONDS)
+                return result
+            finally:
+                self._ready = False
+                self._asyncio.run(self._server.stop())
+
+    def rows(self, rows: Sequence[Row]) -> None:
+        self._row = rows[-1]
 
     def _resume(self, out: Path) -> None:
         run, folder = self._run, RunFolder.open(out)
@@ -102,80 +126,56 @@ class VirtualPlc:
             passed = (time.time() - facts["utc_s"]) * facts["speed"] * SECOND
             self._start_clock(max(facts["tick"] + round(passed), run.tick))
 
-    async def _serve(self, stopping: Callable[[], bool]) -> Result:
+    def _begin(self, tags: Sequence[PlcTag], url: str) -> None:
         run, options = self._run, self._options
-        tags = plc_tags(run.scenario, run.ports, estimates=options.estimates)
-        self._server = TagServer(tags, self._refresh, self._written)
-        fresh = not self._batch
-        if fresh:
+        if options.tags:
+            self._write_map(options.tags, matching_map(tags, url, self._credentials(options.tags)))
+        if not self._batch:
             self._batch = f"{self._name} {utc_now()}"
-        url = await self._server.start(options.listen, {})
-        try:
-            if options.tags:
-                self._write_map(
-                    options.tags, matching_map(tags, url, self._credentials(options.tags))
-                )
-            if fresh:
-                path = options.out or fresh_folder(options.runs, self._name, "plc")
-                run.record_in(RunFolder.create(path, overwrite=options.overwrite))
-                run.recorder.note(batch=self._batch, virtual_plc={})
-                self._scan(1)
-                run.checkpoint()
-            assert run.recorder.folder is not None
-            kept = run.recorder.folder.path / "tags.yaml"
-            write_atomically(kept, matching_map(tags, url, self._credentials(kept)))
-            if not (self._pace or options.wait):
-                self._start_clock(0)
-            self._ready = True
-            log.info("listening on %s, with the tag map %s", url, options.tags or kept)
-            return await self._keep_scanning(stopping)
-        finally:
-            await self._server.stop()
-
-    async def _keep_scanning(self, stopping: Callable[[], bool]) -> Result:
-        run, saved = self._run, monotonic()
-        while not (run.finished or stopping() or self._failure):
-            await self._refresh()
-            if monotonic() > saved + _CHECKPOINT_SECONDS and not self._failure:
-                run.checkpoint()
-                saved = monotonic()
-            await asyncio.sleep(_TURN_SECONDS)
-        hours = f"{run.tick / HOUR:.6g} h"
-        if self._failure:
-            return run.recorder.finish("failed", f"at {hours}: {self._failure}")
-        if not run.finished:
-            self._ready = False
+            path = options.out or fresh_folder(options.runs, self._name, "plc")
+            run.record_in(RunFolder.create(path, overwrite=options.overwrite))
+            run.recorder.note(batch=self._batch, virtual_plc={})
+            first: list[Row] = []
+            run.steps([0], first)
+            self.rows(first)
             run.checkpoint()
-            return run.recorder.finish("stopped", f"stopped at {hours}")
-        result, until = run.recorder.finish("finished"), monotonic() + _LINGER_SECONDS
-        while monotonic() < until and not stopping():
-            await asyncio.sleep(_TURN_SECONDS)
-        return result
+        assert run.recorder.folder is not None
+        kept = run.recorder.folder.path / "tags.yaml"
+        write_atomically(kept, matching_map(tags, url, self._credentials(kept)))
+        if not (self._clock.wall or options.wait):
+            self._start_clock(0)
+        self._ready = True
+        log.info("listening on %s, with the tag map %s", url, options.tags or kept)
+
+    def _serve(self, seconds: float) -> None:
+        """The server runs only in here, so that no client sees a scan half done."""
+        loop = self._asyncio.get_loop()
+        if monotonic() > self._shown_at + TURN_SECONDS:
+            loop.run_until_complete(self._refresh())
+        loop.run_until_complete(asyncio.sleep(seconds))
+        if self._failure:
+            raise self._failure
 
     async def _refresh(self) -> None:
         """Bring the plant up to the present, and its tags up to the plant."""
         run, program = self._run, self._services.program
         if not self._ready or self._failure or program is None:
             return
-        tripped = program.memory[WATCHDOG]
         try:
-            while self._pace and not run.finished and (behind := self._pace.now() - run.tick) >= 0:
-                self._scan(min(behind // run.scenario.step + 1, _MOST_SCANS))
-                if behind < _MOST_SCANS * run.scenario.step:
-                    break
+            scans = 0
+            while self._clock.is_behind(run.tick, run.scenario, scans):
+                self._runner.take_due_steps(run, scans := MOST_SCANS)
         except RunError as error:
             self._failure = error
             return
-        if tripped != program.memory[WATCHDOG]:
-            what = "is reset" if tripped else f"has tripped: the fallback is {program.fallback:g}"
-            log.info("at %.4g h the watchdog %s", self._row[0], what)
+        if self._tripped != program.memory[WATCHDOG]:
+            what = f"has tripped: the fallback is {program.fallback:g}"
+            log.info(
+                "at %.4g h the watchdog %s", self._row[0], "is reset" if self._tripped else what
+            )
+        self._tripped, self._shown_at = program.memory[WATCHDOG], monotonic()
         self._beat = (self._beat + 1) % 2**15
         await self._server.show(self._values() | program.memory)
-
-    def _scan(self, count: int) -> None:
-        rows: list[Row] = []
-        self._run.steps(count, rows)
-        self._row = rows[-1] if rows else self._row
 
     def _values(self) -> dict[str, Any]:
         row = dict(zip((port.name for port in self._run.ports), self._row, strict=True))
@@ -193,12 +193,12 @@ class VirtualPlc:
         program = self._services.program
         if program and name in program.memory:
             program.memory[name] = value
-        if self._pace is None and self._ready and not name.startswith("plc."):
+        if self._clock.wall is None and self._ready and not name.startswith("plc."):
             self._start_clock(0)
 
     def _start_clock(self, tick: int) -> None:
         speed = self._options.speed
-        self._pace = WallClock(self._run.scenario.step, speed, tick)
+        self._clock.wall = WallClock(self._run.scenario.step, speed, tick)
         self._run.recorder.note(virtual_plc={"utc_s": time.time(), "tick": tick, "speed": speed})
 
     def _credentials(self, tags: Path) -> str | None:

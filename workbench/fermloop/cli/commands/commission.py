@@ -37,8 +37,8 @@ def commission(
 
     Example: fermloop commission fedbatch --tags plant.yaml
     """
-    from fermloop.commissioning.launch import Commissioning, OnPlant
     from fermloop.running.attachments import attachments
+    from fermloop.running.commissioning import Commissioning, OnPlant
 
     checked = options.scenario_from(scenario, controller, settings, seed)
     with attachments(OnPlant(), live_at if live else None) as observers:

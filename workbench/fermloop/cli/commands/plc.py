@@ -51,7 +51,7 @@ def plc(
     from fermloop.cli.interrupts import stop_on_signals
     from fermloop.cli.output import stdout_guarded
     from fermloop.cli.summary import print_summary
-    from fermloop.engine.wall_clock import Stop
+    from fermloop.engine.clock import StopRequest
     from fermloop.opcua.server import Listen
     from fermloop.virtual_plc.virtual import PlcOptions, VirtualPlc
 
@@ -70,10 +70,10 @@ def plc(
     )
     virtual, stop = (
         VirtualPlc(options.scenario_from(scenario, None, settings, seed), chosen),
-        Stop(),
+        StopRequest(),
     )
     with stop_on_signals(stop), stdout_guarded():
-        result = virtual.run(stop.asked)
+        result = virtual.run(stop)
     print_summary(result, as_json)
 
 

@@ -1,7 +1,6 @@
 """``fermloop probe``."""
 
 import sys
-from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -92,13 +91,17 @@ def _security(tag_map: "TagMap | None", credentials: Path | None, insecure: bool
 
 
 def _needs(tag_map: "TagMap", scenario: str | None) -> "Needs":
-    from fermloop.commissioning.wiring import Wiring
+    from fermloop.engine.execution import Execution
     from fermloop.gateway.survey import Needs
+    from fermloop.gateway.wiring import Wiring
+    from fermloop.running.embedded import Embedded
 
     if scenario:
         checked = options.scenario_from(scenario, None, None)
-        with closing(Wiring(checked, tag_map, "both", write=True)) as wiring:
-            return wiring.needs
+        wiring = Wiring(checked, tag_map, "both", write=True)
+        with Execution(wiring.scenario, Embedded(), wiring) as execution:
+            execution.assemble()
+        return wiring.needs
     writes = [name for name in tag_map.tags if name.startswith("controller.")]
     return Needs([name for name in tag_map.tags if name not in writes], writes)
 

@@ -4,9 +4,9 @@ from concurrent.futures import Future
 
 import pytest
 
-from fermloop.commissioning.launch import Commissioning
 from fermloop.engine.handle import Observer
 from fermloop.gateway.tag_map import load_tag_map
+from fermloop.running.commissioning import Commissioning
 from fermloop.scenario.loading import load_scenario
 from support import wait_for
 from support.plc import NAMESPACE, Plc, T

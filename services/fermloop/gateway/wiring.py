@@ -1,16 +1,14 @@
 """What a scenario and a tag map make together: components, and the tags read and written."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any
 
-from fermloop.commissioning.components import Estimation, ExternalInputs
 from fermloop.core.component import Component, Port
 from fermloop.core.errors import InputError, suggest
-from fermloop.engine.assembly import check_planned
-from fermloop.engine.setpoint import Setpoint
-from fermloop.engine.stepper import Stepper
-from fermloop.engine.timeline import Timeline
-from fermloop.gateway.supervisor import OutputSupervisor
+from fermloop.engine.output_ranges import OutputRanges
+from fermloop.engine.process import Build, Components, ExternalInputs, Process
+from fermloop.gateway.plant_scenario import Duty, applies, for_plant
+from fermloop.gateway.supervisor import OutputSupervisor, Supervisable
 from fermloop.gateway.survey import Needs
 from fermloop.gateway.tag_map import (
     BEATS,
@@ -23,69 +21,31 @@ from fermloop.gateway.tag_map import (
     TagMap,
 )
 from fermloop.gateway.variable import UNLIMITED
-from fermloop.results.kpis import check_requirements
 from fermloop.scenario.events import Event
-from fermloop.scenario.loading import load_scenario
+from fermloop.scenario.loops import MAIN
 from fermloop.scenario.schema import Scenario
-from fermloop.scenario.setups import controller_setup
-
-Duty = Literal["controller", "estimator", "both"]
+from fermloop.scenario.setups import ControllerSetup, estimator_setup
 
 UTC = Port("utc_s", "s", "When the tags were read, in seconds since 1970 UTC")
 LATE = Port("late_ms", "ms", "How long after its due time the step began")
 
 
-def applies(target: str, duty: Duty, tags: TagMap) -> bool:
-    """Whether an event on this target is carried out. A real plant makes its own faults."""
-    if target == "setpoint":
-        return duty != "estimator" and target not in tags.tags
-    return duty != "estimator" and target.startswith("controller.")
+class Wiring(Process):
+    """The side of the gateway that needs no server."""
 
-
-def for_plant(scenario: Scenario, tags: TagMap, duty: Duty) -> Scenario:
-    """The scenario without all that is only simulated."""
-    data, loop = scenario.as_data(), scenario.loop
-    changes: dict[str, Any] = {"record": [], "events": []}
-    changes["sensors"] = {name: {"source": s.source} for name, s in scenario.sensors.items()}
-    for index, event in enumerate(scenario.events):
-        if "controller" in event.set and duty != "estimator":
-            where = scenario.places.of(("events", index))
-            raise InputError("a law cannot be swapped on a plant", "Remove the event.", where=where)
-        if kept := {key: value for key, value in event.set.items() if applies(key, duty, tags)}:
-            timing = {k: v for k, v in data["events"][index].items() if k in ("at", "for")}
-            changes["events"].append({**timing, "set": kept})
-    if duty == "estimator":
-        gone = [name for name in ("loop", "controller", "setpoint", "require") if name in data]
-        changes |= dict.fromkeys(gone)
-    elif loop and (loop.score or "").startswith("plant.") and loop.score not in tags.tags:
-        changes["loop.score"] = None
-    adapted = load_scenario(scenario, set=changes)
-    adapted.set_origin(scenario.places, scenario.folder)
-    return adapted
-
-
-class Wiring:
     def __init__(self, scenario: Scenario, tags: TagMap, duty: Duty, *, write: bool) -> None:
-        self.tags, self.duty, self.write = tags, duty, write
+        self.tags, self.duty, self.writing = tags, duty, write
         self.values: dict[str, float] = {}
-        """What the next step gets from outside, by column."""
-        self.components: dict[str, Component] = {}
-        self.conduct: OutputSupervisor | None = None
+        """What the next step gets from the plant, by column."""
+        self.supervisor: OutputSupervisor | None = None
         self.scenario = for_plant(scenario, tags, duty)
-        try:
-            with self.scenario.places.locate():
-                self._build()
-            with tags.places.locate():
-                self._connect()
-        except BaseException:
-            self.close()
-            raise
+        self.loop = self.scenario.control_loops.get(MAIN)
 
     @property
     def needs(self) -> Needs:
-        loop = self.scenario.loop
+        loop = self.loop
         limits = (loop.limits if loop else None) or UNLIMITED
-        return Needs(self.reads, self.outputs if self.write else (), limits)
+        return Needs(self.reads, self.outputs if self.writing else (), limits)
 
     def check_event(self, event: Event) -> None:
         for _, target, _ in event.actions():
@@ -93,56 +53,61 @@ class Wiring:
                 raise InputError(f"{target} belongs to the plant, and cannot be set from here")
 
     def warnings(self) -> list[str]:
-        loop, mapped, found = self.scenario.loop, self.tags.tags, []
-        if loop and self.write and loop.fallback is None:
+        loop, mapped, found = self.loop, self.tags.tags, []
+        if loop and self.writing and loop.fallback is None:
             found.append("loop.fallback is not set: on bad data and at the end, the output stays")
-        if loop and self.write and CONTROLLER_BEAT not in mapped:
+        if loop and self.writing and CONTROLLER_BEAT not in mapped:
             found.append(f"without {CONTROLLER_BEAT}, the PLC cannot tell that fermloop is gone")
-        if loop and self.write and ENABLE not in mapped:
+        if loop and self.writing and ENABLE not in mapped:
             found.append(f"without {ENABLE}, nobody at the plant can take the loop back")
-        if self.write and PLC_BEAT not in mapped:
+        if self.writing and PLC_BEAT not in mapped:
             found.append(f"without {PLC_BEAT}, a stopped PLC can pass for a steady process")
         estimates = [name for name in self.signals if name.startswith("estimator.")]
         if ESTIMATOR_BEAT not in mapped and any(not mapped[n].read_only for n in estimates):
             found.append(f"without {ESTIMATOR_BEAT}, a stopped estimator goes unnoticed")
         return found
 
-    def close(self) -> None:
-        while self.components:
-            self.components.popitem()[1].close()
+    def supplies(self, signal: str) -> bool:
+        return signal in self.tags.tags
 
-    def _build(self) -> None:
-        scenario, loop, mapped = self.scenario, self.scenario.loop, self.tags.tags
-        check_requirements(scenario)
+    def open(
+        self, scenario: Scenario, components: Components, build: Build
+    ) -> Mapping[str, Mapping[str, Any]]:
+        loop = self.loop
         if self.duty == "estimator" and scenario.estimator is None:
             raise InputError("is missing", "There is nothing to serve.", key=("estimator",))
         if loop is None and (self.duty == "controller" or scenario.estimator is None):
             raise InputError("is missing", "Add the loop to be closed.", key=("loop",))
-        if loop and self.write and loop.limits is None:
+        if loop and self.writing and loop.limits is None:
             hint = "Nothing is written to a plant without limits: add [low, high]."
             raise InputError("is missing", hint, key=("loop", "limits"))
-        wanted: tuple[str, ...] = ()
-        if loop:
-            setup = controller_setup(scenario, loop.initial or 0.0)
-            self.components["controller"] = self.conduct = OutputSupervisor(
-                setup, shadow=not self.write
-            )
-            wanted = self.conduct.interface.inputs
-        if scenario.setpoint is not None and "setpoint" not in mapped:
-            self.components["setpoint"] = Setpoint(
-                scenario.setpoint,
-                Port("setpoint", "", "Setpoint", unit_of=loop.measure if loop else ""),
-            )
+        return {}
+
+    def supervise(self, controller: Component, setup: ControllerSetup) -> Component:
+        assert isinstance(controller, Supervisable)
+        self.supervisor = OutputSupervisor(controller, setup, shadow=not self.writing)
+        return self.supervisor
+
+    def connect(
+        self, scenario: Scenario, components: Components, build: Build, ranges: OutputRanges
+    ) -> dict[str, float]:
+        loop, mapped = self.loop, self.tags.tags
+        wanted = self.supervisor.interface.inputs if self.supervisor else ()
         estimates = [name for name in wanted if name.startswith("estimator.")]
         supplied = [n for n in mapped if self.duty == "controller" or mapped[n].read_only]
         lacking = any(name not in supplied for name in estimates)
         publishes = any(n.startswith("estimator.") and n not in supplied for n in mapped)
         if scenario.estimator and (lacking or publishes or loop is None):
-            self.components["estimator"] = Estimation(scenario)
-        check_planned(Timeline(scenario), self.components, 0)
+            components["estimator"] = build(estimator_setup(scenario, simulated=False))
+        with self.tags.places.locate():
+            self._choose_tags(components)
+        ordered = self._in_order(components)
+        components.clear()
+        components.update(ordered)
+        return {}
 
-    def _connect(self) -> None:
-        loop, mapped, parts = self.scenario.loop, self.tags.tags, self.components
+    def _choose_tags(self, parts: Components) -> None:
+        loop, mapped = self.loop, self.tags.tags
         made = [port.name for part in parts.values() for port in part.interface.outputs]
         self._check_names(made)
         ours = {"controller."} if loop else set()
@@ -168,23 +133,22 @@ class Wiring:
         self.reads = [*self.signals, *(name for name in others if name in mapped)]
         for role, part in parts.items():
             for name in part.interface.inputs:
-                if name not in (*made, *self.reads) and not (loop and name == loop.actuate):
+                if name not in (*made, *self.reads) and not (loop and name == loop.actuators[0]):
                     raise InputError(
                         f"lacks {name}, which the {role} reads", "Add it.", key=("tags",)
                     )
         for name in self.outputs:
             if name not in (*made, *BEATS):
                 raise InputError("is no signal", suggest(name, made), key=("tags", name))
-        self.stepper = Stepper(self._in_order(parts), {})
 
     def _check_names(self, made: list[str]) -> None:
-        loop, mapped = self.scenario.loop, self.tags.tags
+        loop, mapped = self.loop, self.tags.tags
         if loop and OUTPUT not in mapped:
             hint = "Add it: even a shadow starts from its value."
             raise InputError(f"lacks {OUTPUT}", hint, key=("tags",))
-        if loop and loop.actuate in mapped:
+        if loop and loop.actuators[0] in mapped:
             hint = f"Name the command {OUTPUT}, and the actuator's own value {READBACK}."
-            raise InputError("is the actuator", hint, key=("tags", loop.actuate))
+            raise InputError("is the actuator", hint, key=("tags", loop.actuators[0]))
         for name, tag in mapped.items():
             if tag.read_only and name in made and name.startswith("estimator."):
                 cause = "is read-only, and yet the scenario's estimator has to run"
@@ -192,13 +156,13 @@ class Wiring:
                 raise InputError(cause, hint, key=("tags", name))
 
     def _in_order(self, parts: Mapping[str, Component]) -> dict[str, Component]:
-        loop, mapped = self.scenario.loop, self.tags.tags
+        loop, mapped = self.loop, self.tags.tags
         ports = [Port(n, mapped[n].unit, "Read from the plant", gaps=True) for n in self.signals]
         order: dict[str, Component] = {}
         if loop:
             low, high = loop.limits or (None, None)
             unit, text = mapped[OUTPUT].unit, "Where the actuator stood"
-            ports.insert(0, Port(loop.actuate, unit, text, low, high, gaps=True))
+            ports.insert(0, Port(loop.actuators[0], unit, text, low, high, gaps=True))
             if "setpoint" in self.reads:
                 port = Port("setpoint", "", "Setpoint", unit_of=loop.measure, gaps=True)
                 order["setpoint"] = ExternalInputs([port], self.values)

@@ -7,10 +7,11 @@ from asyncua import ua
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fermloop.controller.component import Controller
 from fermloop.core.errors import InputError
 from fermloop.core.ticks import SECOND
-from fermloop.engine import wall_clock as pace
-from fermloop.gateway.supervisor import OutputSupervisor, Situation
+from fermloop.engine import wall_clock
+from fermloop.gateway.supervisor import ActuatorStatus, OutputSupervisor
 from fermloop.gateway.tag_map import Tag
 from fermloop.gateway.variable import Variable
 from fermloop.scenario.setups import ControllerSetup
@@ -25,27 +26,30 @@ class Bench:
         law = {"name": "pi", "kind": "pid", "parameters": {"kp": 0.5, "ki": 360}}
         loop = {"measure": "sensor.y", "actuate": "plant.u", "initial": 9, "low": 0, "high": 10}
         given = {"step": SECOND, "seed": 0, "hold": 2 * SECOND, "fallback": 1.0, **law, **loop}
-        self.conduct = OutputSupervisor(ControllerSetup(**given | setup), shadow=shadow)
+        checked = ControllerSetup(**given | setup)
+        self.supervisor = OutputSupervisor(Controller(checked), checked, shadow=shadow)
         self.valve, self.tick, self.shadow = valve, 0, shadow
 
     def step(
         self, y=1.0, *, after=1.0, enabled=True, link=1, readback=None, refused=False, manual=None
     ):
-        conduct = self.conduct
+        supervisor = self.supervisor
         self.tick += round(after * SECOND)
         present = self.valve if readback is None else readback
-        conduct.situation = Situation(enabled, present, self.valve, link) if link else Situation()
+        supervisor.actuator = (
+            ActuatorStatus(enabled, present, self.valve, link) if link else ActuatorStatus()
+        )
         changes = {"controller.mode": "manual", "controller.output": manual} if manual else {}
-        self.row = conduct.step(self.tick, [2.0, y if link else NAN], changes)
-        if conduct.command is not None and refused:
-            conduct.missed(refused=True)
-        elif conduct.command is not None and not self.shadow:
-            conduct.wrote(conduct.command)
-            self.valve = conduct.command
-        return conduct.command
+        self.row = supervisor.step(self.tick, [2.0, y if link else NAN], changes)
+        if supervisor.command is not None and refused:
+            supervisor.missed(refused=True)
+        elif supervisor.command is not None and not self.shadow:
+            supervisor.wrote(supervisor.command)
+            self.valve = supervisor.command
+        return supervisor.command
 
-    def steps(self, count, **situation):
-        return [self.step(**situation) for _ in range(count)]
+    def steps(self, count, **actuator):
+        return [self.step(**actuator) for _ in range(count)]
 
 
 def test_it_starts_from_the_actuator_and_integrates_the_time_that_passed():
@@ -64,7 +68,7 @@ def test_while_disabled_it_tracks_the_read_back_and_commands_nothing():
     bench = Bench()
     bench.steps(2)
     assert bench.steps(3, enabled=False, readback=7.0) == [None] * 3
-    assert bench.row[:2] == (7.0, 0) and bench.conduct.heartbeat_ok
+    assert bench.row[:2] == (7.0, 0) and bench.supervisor.heartbeat_ok
     assert bench.steps(5, y=NAN, enabled=False) == [None] * 5
     assert bench.steps(2, readback=6.0) == pytest.approx([6, 6.1])
 
@@ -72,15 +76,15 @@ def test_while_disabled_it_tracks_the_read_back_and_commands_nothing():
 def test_an_enable_tag_of_bad_quality_is_no_permission():
     bench = Bench()
     bench.step()
-    assert bench.steps(4, y=NAN, enabled=None) == [None] * 4 and not bench.conduct.heartbeat_ok
+    assert bench.steps(4, y=NAN, enabled=None) == [None] * 4 and not bench.supervisor.heartbeat_ok
 
 
 def test_it_never_falls_back_from_a_loop_that_it_never_had():
     bench = Bench()
-    assert bench.steps(5, y=NAN) == [None] * 5 and not bench.conduct.heartbeat_ok
+    assert bench.steps(5, y=NAN) == [None] * 5 and not bench.supervisor.heartbeat_ok
     assert (
-        bench.conduct.ramp_to_fallback(bench.tick + 1, at_once=True)
-        and bench.conduct.command is None
+        bench.supervisor.ramp_to_fallback(bench.tick + 1, at_once=True)
+        and bench.supervisor.command is None
     )
     assert bench.step() == 3
 
@@ -96,7 +100,7 @@ def test_the_fallback_keeps_to_the_rate_limit_even_after_a_gap():
 def test_without_a_fallback_the_heartbeat_ends_with_the_hold():
     bench = Bench(fallback=None)
     bench.step()
-    assert [(bench.step(y=NAN), bench.conduct.heartbeat_ok) for _ in range(3)] == [
+    assert [(bench.step(y=NAN), bench.supervisor.heartbeat_ok) for _ in range(3)] == [
         (None, True),
         (None, True),
         (None, False),
@@ -120,21 +124,21 @@ def test_with_no_value_to_start_from_it_does_not_guess():
 def test_refused_writes_wind_nothing_up_and_stop_the_heartbeat():
     bench = Bench()
     bench.step()
-    assert bench.steps(20, refused=True)[1:] == [3] * 19 and not bench.conduct.heartbeat_ok
-    assert bench.steps(2) == pytest.approx([3, 3.1]) and bench.conduct.heartbeat_ok
+    assert bench.steps(20, refused=True)[1:] == [3] * 19 and not bench.supervisor.heartbeat_ok
+    assert bench.steps(2) == pytest.approx([3, 3.1]) and bench.supervisor.heartbeat_ok
 
 
 def test_it_yields_to_somebody_elses_write():
     bench = Bench()
     bench.steps(3)
     bench.valve = 0.5
-    assert bench.step() == 0.5 and "another client" in bench.conduct.remark
+    assert bench.step() == 0.5 and "another client" in bench.supervisor.remark
 
 
 def test_it_does_not_pull_an_actuator_in_from_far_outside_the_limits():
     bench = Bench(750.0)
-    assert bench.steps(5) == [None] * 5 and not bench.conduct.heartbeat_ok
-    assert "far above" in bench.conduct.remark and bench.conduct.mode == "waiting"
+    assert bench.steps(5) == [None] * 5 and not bench.supervisor.heartbeat_ok
+    assert "far above" in bench.supervisor.remark and bench.supervisor.mode == "waiting"
     bench.valve = -0.01
     assert bench.steps(2) == pytest.approx([0, 0.1])
 
@@ -151,7 +155,7 @@ def test_a_manual_value_does_not_return_after_the_plc_has_moved_the_actuator(awa
     assert [bench.step(), bench.step(manual=8.0), bench.step()] == [3, 8, 8]
     bench.valve = 0.5
     bench.step(**away)
-    assert bench.steps(2) == [0.5, 0.5] and bench.conduct.mode == "manual"
+    assert bench.steps(2) == [0.5, 0.5] and bench.supervisor.mode == "manual"
     assert bench.step(manual=2.0) == 2
 
 
@@ -175,7 +179,7 @@ def test_a_limit_winds_nothing_up():
 def test_a_shadow_computes_though_disabled_and_keeps_nothing_that_it_learnt():
     bench = Bench(shadow=True)
     assert bench.steps(3, enabled=False) == pytest.approx([3, 3.1, 3.2])
-    assert bench.conduct.save() is None
+    assert bench.supervisor.save() is None
 
 
 moments = st.fixed_dictionaries(
@@ -224,14 +228,14 @@ def test_rounding_never_crosses_a_limit(kind, scale, limits, value, raw):
 
 def test_late_steps_are_left_out_and_the_grid_stays(monkeypatch):
     now = [100.0]
-    monkeypatch.setattr(pace, "monotonic", lambda: now[0])
-    clock, plans = pace.WallClock(SECOND, 1.0, 0), []
+    monkeypatch.setattr(wall_clock, "monotonic", lambda: now[0])
+    clock, plans = wall_clock.WallClock(SECOND, 1.0, 0), []
     for late, busy in [(0, 0.125), (0.25, 0.125), (0, 3.5), (0, 0.875), (0, 0)]:
-        now[0] += clock.left() + late
+        now[0] += clock.wait() + late
         clock.begin()
         now[0] += busy
-        clock.plan()
-        plans.append(clock.due / SECOND)
+        clock.steps_done()
+        plans.append(clock.due() / SECOND)
     assert plans == [1, 2, 6, 8, 9]
     late = {"median": 0, "p99": 250, "max": 250}
     assert clock.figures() == {"period_ms": 1000, "steps": 5, "skipped": 4, "late_ms": late}

@@ -3,17 +3,18 @@
 import hashlib
 import json
 import time
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from fermloop.commissioning.wiring import Wiring
-from fermloop.core.component import State
+from fermloop.core.component import Port, State
 from fermloop.core.errors import InputError
 from fermloop.core.text import write_atomically
 from fermloop.core.ticks import SECOND, format_duration
+from fermloop.gateway.wiring import Wiring
 from fermloop.results.run_folder import read_versioned
 
 FORMAT = 1
@@ -57,11 +58,16 @@ class SavedState:
         return time.time() - self.utc_s
 
     def check(
-        self, folder: Path, wiring: Wiring, batch: str | None, batch_time: int | None
+        self,
+        folder: Path,
+        wiring: Wiring,
+        ports: Sequence[Port],
+        batch: str | None,
+        batch_time: int | None,
     ) -> None:
         """``batch`` and ``batch_time`` are what the PLC or the user says now."""
         within = wiring.tags.resume_within
-        if self.setup != fingerprint(wiring):
+        if self.setup != fingerprint(wiring, ports):
             cause = "was saved with another scenario, tag map or service"
         elif self.batch != batch:
             cause = f"is from the batch {self.batch!r}, and this one is {batch!r}"
@@ -77,13 +83,13 @@ class SavedState:
         raise InputError(cause, _ANEW, where=str(folder / FILE))
 
 
-def fingerprint(wiring: Wiring) -> str:
+def fingerprint(wiring: Wiring, ports: Sequence[Port]) -> str:
     """Of all that gives the state its meaning. Deadlines and the duration may change."""
     scenario = wiring.scenario.as_data()
     for name in ("description", "duration", "require", "plant"):
         scenario.pop(name, None)
     tags = wiring.tags.model_dump(mode="json", include={"endpoint", "namespace", "tags"})
-    columns = [port.name for port in wiring.stepper.ports]
+    columns = [port.name for port in ports]
     return hashlib.sha256(
         json.dumps([scenario, tags, columns], sort_keys=True).encode()
     ).hexdigest()

@@ -7,35 +7,39 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fermloop.commissioning.loop import Loop
-from fermloop.commissioning.record import MODE, Record, last_row
-from fermloop.commissioning.state import SavedState
-from fermloop.commissioning.wiring import Duty, Wiring
 from fermloop.core.errors import InputError, RunError
 from fermloop.core.ticks import HOUR, SECOND
+from fermloop.engine.clock import StopRequest, monotonic
+from fermloop.engine.execution import Execution
 from fermloop.engine.handle import Observer
-from fermloop.engine.services import Services
-from fermloop.engine.wall_clock import Stop, WallClock, monotonic
+from fermloop.engine.runner import Runner
+from fermloop.engine.wall_clock import WallClock
 from fermloop.gateway.plant_link import LinkDown, PlantLink, Scan
-from fermloop.gateway.quality import Quality
+from fermloop.gateway.plant_scenario import Duty
+from fermloop.gateway.process import Gateway
+from fermloop.gateway.quality import QualityMonitor
+from fermloop.gateway.recorder import MODE, PlantRecorder, last_row
+from fermloop.gateway.state import SavedState
 from fermloop.gateway.tag_map import BATCH, BATCH_TIME, BEATS, SPEED, TagMap
 from fermloop.opcua.connection import Security
 from fermloop.results.result import Result
 from fermloop.results.run_folder import RunFolder, fresh_folder, refuse_existing
+from fermloop.running.embedded import Embedded
+from fermloop.scenario.loading import load_scenario
 from fermloop.scenario.schema import Scenario
 
 _LEAST_WATCHDOG = 3.0
 
 
-class OnPlant(Services):
-    """Tells what attaches to a run that the wall clock rules."""
+class OnPlant(Embedded):
+    """The estimator and the controller of a run on a plant, in this process."""
 
     mode = MODE
 
 
 @dataclass
 class Commissioning:
-    """How to run, apart from what."""
+    """Options of a run on a plant that are not part of its scenario."""
 
     duty: Duty = "both"
     write: bool = False
@@ -50,41 +54,51 @@ class Commissioning:
     deadline: float = 5.0
     """Seconds to wait at the start for the server, and for the others' heartbeats."""
     observers: Sequence[Observer] = ()
-    stop: Stop = field(default_factory=Stop)
+    stop: StopRequest = field(default_factory=StopRequest)
 
     def run(self, scenario: Scenario, tags: TagMap, security: Security) -> Result:
         with ExitStack() as stack:
-            wiring = stack.enter_context(
-                closing(Wiring(scenario, tags, self.duty, write=self.write))
-            )
-            folder = self._earlier_run()
+            gateway, services = Gateway(scenario, tags, self.duty, write=self.write), OnPlant()
+            execution = stack.enter_context(Execution(gateway.scenario, services, gateway))
+            execution.assemble()
+            folder = self._folder_to_resume()
             if folder:
                 stack.callback(folder.close)
             saved = SavedState.read(folder.path) if folder else None
-            link = stack.enter_context(PlantLink(tags, security, wiring.needs))
+            link = stack.enter_context(PlantLink(tags, security, gateway.needs))
             scan = link.first_scan(self.deadline, self.stop.asked)
             speed, batch = _speed(scan), self._batch(scan)
             period = scenario.step / SECOND / speed
             watchdog = tags.watchdog / SECOND if tags.watchdog else max(3 * period, _LEAST_WATCHDOG)
-            beats = [name for name in wiring.reads if name in BEATS and name not in wiring.outputs]
-            quality = Quality(beats, watchdog, batch)
-            scan = self._await_beats(link, quality, scan, beats, max(self.deadline, watchdog))
+            beats = [
+                name for name in gateway.reads if name in BEATS and name not in gateway.outputs
+            ]
+            quality = QualityMonitor(beats, watchdog, batch)
+            scan = self._wait_for_heartbeats(
+                link, quality, scan, beats, max(self.deadline, watchdog)
+            )
             start = self._batch_time(scan)
             if folder and saved:
-                saved.check(folder.path, wiring, batch, start)
+                saved.check(folder.path, gateway, execution.ports, batch, start)
                 start = saved.tick + round(saved.age * speed * SECOND) if start is None else start
                 start = max(start, saved.tick + 1, last_row(folder.signals)[1] + 1)
-            pace = WallClock(scenario.step, speed, start or 0)
-            if pace.due > scenario.duration and not self.endless:
-                cause = f"the batch is {pace.due / HOUR:.4g} h old, past the scenario's duration"
+            clock = WallClock(scenario.step, speed, start or 0, endless=self.endless)
+            if clock.is_over(0, scenario):
+                cause = f"the batch is {clock.due() / HOUR:.4g} h old, past the scenario's duration"
                 raise InputError(cause, "Add --endless, or lengthen the duration.")
             folder = folder or stack.enter_context(closing(self._new_folder(scenario)))
-            record = Record(folder, wiring, batch, saved)
-            record.begin(pace.due, speed)
-            loop = Loop(wiring, link, quality, record, self.stop)
-            return loop.run(pace, self.observers, endless=self.endless)
+            if saved:
+                continued = load_scenario(gateway.scenario, set={"events": saved.events})
+                execution.join(continued, saved.components, saved.tick)
+            else:
+                execution.join(gateway.scenario, {})
+            execution.recorder = recorder = PlantRecorder(
+                execution, gateway, folder, clock, batch, saved
+            )
+            gateway.attach(link, quality, clock, recorder, self.stop)
+            return Runner(services, clock, self.observers, self.stop).run(execution)
 
-    def _earlier_run(self) -> RunFolder | None:
+    def _folder_to_resume(self) -> RunFolder | None:
         if self.resume and self.out is None:
             raise InputError("--resume needs the run's folder", "Add --out DIR.")
         if self.resume and self.overwrite:
@@ -123,12 +137,12 @@ class Commissioning:
             raise InputError(f"--at and the tag {BATCH_TIME} both give the time", "Drop one.")
         return max(round(_good(scan, BATCH_TIME) * HOUR), 0)
 
-    def _await_beats(
-        self, link: PlantLink, quality: Quality, scan: Scan, beats: list[str], seconds: float
+    def _wait_for_heartbeats(
+        self, link: PlantLink, quality: QualityMonitor, scan: Scan, beats: list[str], seconds: float
     ) -> Scan:
         """A heartbeat counts once it has moved. Without this wait, each run would begin held."""
         until = monotonic() + seconds
-        while any(name in quality.judge(scan, monotonic()).faults for name in beats):
+        while any(name in quality.assess(scan, monotonic()).faults for name in beats):
             if self.stop.asked():
                 raise RunError("stopped before the first step")
             if monotonic() > until:

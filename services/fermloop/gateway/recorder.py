@@ -1,0 +1,140 @@
+"""The run folder of a run on a plant. Once control has begun, no disk error stops it."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from fermloop.core.component import Row
+from fermloop.core.text import write_atomically
+from fermloop.core.ticks import HOUR
+from fermloop.engine.checkpoint import Checkpoint
+from fermloop.engine.execution import Execution
+from fermloop.engine.process import ExternalInputs
+from fermloop.engine.wall_clock import WallClock
+from fermloop.gateway import event_log, state
+from fermloop.gateway.state import SavedState
+from fermloop.gateway.wiring import Wiring
+from fermloop.results.recorder import Recorder
+from fermloop.results.result import Result
+from fermloop.results.run_folder import RunFolder, utc_now
+from fermloop.scenario.document import dump_document
+from fermloop.scenario.loops import MAIN
+from fermloop.scenario.schema import Scenario
+
+MODE = "plant"
+
+_LONGEST_ROW = 65_536
+
+
+class PlantRecorder(Recorder):
+    """Besides the signals it keeps the tag map, the event log and the state for a restart."""
+
+    def __init__(
+        self,
+        execution: Execution,
+        wiring: Wiring,
+        folder: RunFolder,
+        clock: WallClock,
+        batch: str | None,
+        saved: SavedState | None,
+    ) -> None:
+        """With ``saved``, the folder's files are continued."""
+        self._path, self._clock, self._batch = folder.path, clock, batch
+        self._fingerprint = state.fingerprint(wiring, execution.ports)
+        self._controlling = False
+        for name in () if saved else (event_log.FILE, state.FILE):
+            (self._path / name).unlink(missing_ok=True)
+        self.events = event_log.EventLog(self._path)
+        keep = last_row(folder.signals)[0] if saved else 0
+        super().__init__(execution.scenario, execution.ports, folder, keep)
+        tags = wiring.tags.model_dump(mode="json", exclude_unset=True, exclude={"credentials"})
+        write_atomically(self._path / "tags.yaml", dump_document(tags))
+        self.note(
+            status="running",
+            mode=MODE,
+            seed=execution.scenario.seed,
+            controller=execution.controllers.get(MAIN),
+            controllers=execution.controllers,
+            endpoint=wiring.tags.endpoint,
+            write=wiring.writing,
+            batch=batch,
+        )
+        self._log_start(execution, wiring, saved)
+        self._controlling = True
+
+    def add(self, rows: Sequence[Row]) -> None:
+        with self._surviving_disk_errors():
+            super().add(rows)
+
+    def follow(self, scenario: Scenario) -> None:
+        if self._controlling and len(scenario.events) > len(self.scenario.events):
+            self.events.tell("operator", scenario.events[-1].describe())
+        with self._surviving_disk_errors():
+            super().follow(scenario)
+
+    def flush(self, *, to_disk: bool = False) -> int:
+        with self._surviving_disk_errors():
+            return super().flush(to_disk=to_disk and not self._controlling)
+        return 0
+
+    def save_state(self, checkpoint: Checkpoint, utc: float) -> None:
+        """``utc`` is the time of the last row."""
+        states = {role: baseline.state for role, baseline in checkpoint.baselines.items()}
+        tick = checkpoint.position.tick - self.scenario.step
+        events = self.scenario.as_data()["events"]
+        with self._surviving_disk_errors():
+            SavedState(self._fingerprint, self._batch, utc, tick, events, states).write(self._path)
+
+    def finish(self, status: str, cause: str = "") -> Result:
+        events = self.events
+        if events.lost and status != "failed":
+            status, cause = "failed", events.lost
+        events.add("end", status=status, text=cause)
+        with self._surviving_disk_errors():
+            writes, faults = events.counts["write"], events.counts["fault"]
+            self.note(timing=self._clock.figures(), writes=writes, faults=faults)
+        self._controlling = False
+        return super().finish(status, cause)
+
+    def _log_start(self, execution: Execution, wiring: Wiring, saved: SavedState | None) -> None:
+        events, tick = self.events, self._clock.due()
+        events.tick, outputs = tick, ", ".join(wiring.outputs) or "nothing"
+        text = f"writes {outputs}" if wiring.writing else f"shadow: --write would write {outputs}"
+        link = (
+            f"{wiring.tags.endpoint}, {'plain' if wiring.tags.security == 'none' else 'encrypted'}"
+        )
+        events.tell("start", f"{link}, {text}", format=event_log.FORMAT, speed=self._clock.speed)
+        for warning in wiring.warnings():
+            events.tell("warning", warning)
+        roles = [r for r, c in execution.components.items() if not isinstance(c, ExternalInputs)]
+        if saved:
+            self.log("resumed", {"time_h": tick / HOUR, "utc": utc_now()})
+            anew = [role for role in roles if saved.components.get(role) is None]
+            but = f", but the {' and the '.join(anew)} from its start" if anew else ""
+            events.tell("resumed", f"at {tick / HOUR:.6g} h{but}")
+        elif tick > execution.scenario.step and "estimator" in roles:
+            text = f"the batch is {tick / HOUR:.3g} h old, and the estimator starts afresh"
+            events.tell("warning", text)
+
+    @contextmanager
+    def _surviving_disk_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if not self._controlling:
+                raise
+            self.events.note_disk_error(error)
+
+
+def last_row(signals: Path) -> tuple[int, int]:
+    """Where the last whole row ends, and its tick. Both are 0 without one."""
+    if not signals.is_file():
+        return 0, 0
+    with signals.open("rb") as file:
+        start = file.seek(max(signals.stat().st_size - _LONGEST_ROW, 0))
+        whole = file.read().rpartition(b"\n")[0]
+    try:
+        hours = float(whole.rpartition(b"\n")[2].partition(b",")[0])
+    except ValueError:
+        return 0, 0
+    return start + len(whole) + 1, round(hours * HOUR)

@@ -1,1 +1,0 @@
-"""Private: runs components on the wall clock, against a plant's OPC UA server."""
