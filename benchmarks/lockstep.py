@@ -22,12 +22,13 @@ from asyncua import ua
 from peers import RING, SCENARIO, STEPS, WARM_UP
 from ratios import compare
 
-from fermloop.api import Scenario, load_scenario, run
+from fermloop.api import load_scenario, run
 from fermloop.engine.handle import Observer
 from fermloop.export.build import export_fmu, load_model
 from fermloop.opcua.server import Listen, create_server, start_server
 from fermloop.running.launch import Launch
 from fermloop.running.local_lockstep import LocalLockstep
+from fermloop.scenario.schema import Scenario
 
 PEER = [sys.executable, peers.__file__]
 FINAL_BIOMASS = run(SCENARIO)["plant.x"][-1]
