@@ -20,6 +20,10 @@ from fermloop.core.errors import InputError
 if TYPE_CHECKING:
     from fermloop.studies.study import Study
 
+LoopName = Annotated[
+    str | None,
+    Option("--loop", metavar="NAME", help="The loop to study. Default: the top-level or only one."),
+]
 Workers = Annotated[
     int | None, Option("--workers", metavar="N", help="Runs at once. Default: one for each core.")
 ]

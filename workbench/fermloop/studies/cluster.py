@@ -5,7 +5,7 @@ import logging
 import shutil
 import time
 import uuid
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Executor, Future
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -76,7 +76,7 @@ class ClusterRunner(TrialRunner):
             hint = "Start one with 'dask scheduler', and give its address as tcp://HOST:8786."
             cause = f"no dask scheduler answers at '{address}' ({error})"
             raise InputError(cause, hint, where="--cluster") from None
-        self._executor = self._client.get_executor(pure=False)
+        self._executor: Executor = self._client.get_executor(pure=False)
         self._plugins: dict[tuple[tuple[str, Path], ...], str] = {}
         self.workers, self._polled_at = 1, -_POLL_SECONDS
         self._no_worker_since: float | None = None
@@ -98,19 +98,14 @@ class ClusterRunner(TrialRunner):
             try:
                 self._client.register_plugin(plugin, name=plugin.name)
             except Exception as error:
-                raise RunError(
-                    f"the cluster cannot take the study: {error}. {_VERSION_HINT}"
-                ) from None
+                raise RunError(f"the cluster refused the study: {error}. {_VERSION_HINT}") from None
             self._plugins[key] = plugin.name
         # Rebuilt without its origin, the scenario refers to no folder of this machine.
         sent = replace(trial, scenario=Scenario.model_validate(data))
         try:
-            future: Future[TrialResult] = self._executor.submit(
-                _run_on_worker, self._plugins[key], sent
-            )
+            return self._executor.submit(_run_on_worker, self._plugins[key], sent)
         except Exception:
             raise self._lost_error() from None
-        return future
 
     def _result(self, future: Future[TrialResult]) -> TrialResult:
         try:

@@ -9,7 +9,8 @@ from fermloop.core.errors import InputError
 from fermloop.results.output_folder import check_folder, write_record
 from fermloop.results.run_folder import versions
 from fermloop.running.checking import check_scenario
-from fermloop.scenario.loading import ScenarioLike, load_scenario
+from fermloop.running.chosen_loop import alternative_laws, load_for_loop
+from fermloop.scenario.loading import ScenarioLike
 from fermloop.studies.compare_report import write_compare_report
 from fermloop.studies.plan import load_plan
 from fermloop.studies.study import (
@@ -33,6 +34,7 @@ _DEFAULT_KPIS = ("mae", "iae", "ise", "max_error", "output_travel")
 def compare(
     scenario: ScenarioLike,
     *,
+    loop: str | None = None,
     controllers: Sequence[str] | None = None,
     seeds: int = SEEDS,
     kpis: Sequence[str] | None = None,
@@ -46,19 +48,22 @@ def compare(
 ) -> Study:
     """Run ``controllers``, or all that the scenario lists, on ``seeds`` seeds from ``seed`` up.
 
-    Without ``out``, nothing is left on disk.
+    They take turns in ``loop``, and the other loops stay closed. Without ``out``, nothing
+    is left on disk.
     """
-    base = load_scenario(scenario, seed=seed, set=set)
-    if base.loop is None:
+    base = load_for_loop(scenario, loop, set, seed=seed)
+    if not base.control_loops:
         cause = "has no loop, so there are no controllers to compare"
         raise InputError(cause, "Use sweep to vary an open loop.", where=base.places.name)
+    chosen = base.control_loop(loop)
     asked = [controllers] if isinstance(controllers, str) else list(controllers or ())
     for name in asked:
-        check_scenario(load_scenario(base, controller=name), every_controller=False)
-    names = list(dict.fromkeys(asked or base.controllers or [base.controller_named()[0]]))
-    plan = load_plan(base, {"grid": {"controller": names}, "seeds": seeds})
+        check_scenario(load_for_loop(base, loop, {}, controller=name), every_controller=False)
+    names = list(dict.fromkeys(asked or alternative_laws(base, chosen)))
+    design = {"grid": {"controller": names}, "seeds": seeds}
+    plan = load_plan(base, design | {"loop": chosen.name, "kpis": list(kpis or ())})
     example, ports = plan.check()
-    shown = chosen_kpis(kpis or (), _DEFAULT_KPIS, available_kpis(example, ports))
+    shown = chosen_kpis(plan, _DEFAULT_KPIS, available_kpis(example, ports))
     check_folder(out, RECORD, overwrite)
     folder = None if out is None else Path(out)
 
@@ -66,18 +71,18 @@ def compare(
         (case, case_trial(plan, case, "peaks" if folder and case % seeds == 0 else ""))
         for case in range(plan.size)
     )
-    outcomes: dict[int, TrialResult] = {}
+    results: dict[int, TrialResult] = {}
     with open_runner(workers, cluster) as runner:
-        for case, outcome in runner.run(trials):
-            outcomes[case] = outcome
+        for case, result in runner.run(trials):
+            results[case] = result
             if progress:
-                progress(len(outcomes), plan.size)
-    cases = [case_row(plan, case, outcomes[case]) for case in range(plan.size)]
+                progress(len(results), plan.size)
+    cases = [case_row(plan, case, results[case]) for case in range(plan.size)]
     study = Study(cases, summarise(plan, cases), ["controller"], shown, folder)
     if folder:
-        record = {"controllers": names, "seeds": seeds, "scenario": base.as_data()}
-        write_record(folder, RECORD, record | {"versions": versions()})
+        record = {"loop": chosen.name, "controllers": names, "seeds": seeds}
+        write_record(folder, RECORD, record | {"scenario": base.as_data(), "versions": versions()})
         write_table(folder / "cases.csv", cases)
         write_table(folder / "summary.csv", study.summary)
-        write_compare_report(folder / "report.html", plan, study, outcomes, ports)
+        write_compare_report(folder / "report.html", plan, study, results, ports)
     return study

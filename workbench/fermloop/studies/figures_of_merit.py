@@ -1,21 +1,23 @@
 """Figures that studies take from a run, besides its KPIs."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fermloop.core.errors import InputError, RunError
+from fermloop.core.errors import InputError, RunError, dotted
 from fermloop.core.ticks import HOUR
 from fermloop.core.values import finite
 from fermloop.results.kpis import Kpis
 from fermloop.results.result import Result
 from fermloop.results.transients import Array, transients
 from fermloop.running.launch import run
+from fermloop.scenario.loops import ControlLoop
 from fermloop.scenario.schema import Scenario
 
 if TYPE_CHECKING:
@@ -43,75 +45,101 @@ def final_values(result: Result) -> Kpis:
     return {FINAL + name: finite(value) for name, value in last.items()}
 
 
-def effort(result: Result) -> float:
-    """∫(u − u₀)² dt. The output is held from one step to the next."""
-    output, loop = result["controller.output"], result.scenario.loop
-    start = output[0] if loop is None or loop.initial is None else loop.initial
-    return float(np.sum((output[:-1] - start) ** 2 * np.diff(result["time_h"])))
+def effort(result: Result, loop: str | None = None, *, relative: bool = False) -> float:
+    """∫(u − u₀)² dt, summed over the loop's outputs, which are held from step to step."""
+    total = 0.0
+    for command in result.scenario.control_loop(loop).commands:
+        output = result[command.signal]
+        start = output[0] if command.initial is None else command.initial
+        low, high = command.limits if relative and command.limits else (0.0, 1.0)
+        integral = np.sum((output[:-1] - start) ** 2 * np.diff(result["time_h"]))
+        total += float(integral) / (high - low) ** 2
+    return total
 
 
-def relative_effort(result: Result) -> float:
-    return effort(result) / _span(result.scenario) ** 2
+def relative_ise(result: Result, loop: str | None = None) -> float | None:
+    chosen = result.scenario.control_loop(loop)
+    ise, setpoint = result.kpis[f"{chosen.kpi_prefix}ise"], result[chosen.setpoint_signal]
+    return None if ise is None else ise / (float(np.nanmax(np.abs(setpoint))) or 1.0) ** 2
 
 
-def _span(scenario: Scenario) -> float:
-    if scenario.loop is None or scenario.loop.limits is None:
-        hint = "Add them, or weigh ise and effort, which are in the signals' own units."
-        raise InputError("relative_effort needs loop.limits", hint, where=scenario.places.name)
-    return scenario.loop.limits[1] - scenario.loop.limits[0]
-
-
-def relative_ise(result: Result) -> float | None:
-    ise = result.kpis["ise"]
-    return None if ise is None else ise / (float(np.abs(result["setpoint"]).max()) or 1.0) ** 2
-
-
-def instability(result: Result) -> float:
+def instability(result: Result, loop: str | None = None) -> float:
     """0 if the loop settles after each setpoint change and event; otherwise up to 1.
 
     Noise makes a stable loop ring, but that ringing shrinks with the noise. So a small oscillation
     counts only if it is still there in a second, quieter run.
     """
-    worst, quieter = _worst_oscillation(result), {}
+    chosen = result.scenario.control_loop(loop)
+    worst, quieter = _worst_oscillation(result, chosen), {}
     for name, sensor in result.scenario.sensors.items():
         for key, power in (("noise_variance", 2), ("noise_relative", 1)):
             if level := getattr(sensor, key):
                 quieter[f"sensors.{name}.{key}"] = level / _NOISE_REDUCTION**power
     if quieter and 0 < worst < _LARGE:
         second = run(result.scenario, set=quieter)
-        if second.status == "finished" and not _worst_oscillation(second):
+        if second.status == "finished" and not _worst_oscillation(second, chosen):
             return 0.0
     return worst
 
 
-def _worst_oscillation(result: Result) -> float:
-    """The largest oscillation of the error or the output that does not decay.
+def _worst_oscillation(result: Result, loop: ControlLoop) -> float:
+    """The largest oscillation of the error or of an output that does not decay.
 
     The last third of each interval between transients is compared with its middle third.
     """
     scenario, time = result.scenario, result["time_h"]
-    assert scenario.loop is not None
-    setpoint, output = result["setpoint"], result["controller.output"]
-    value = result[scenario.loop.score or scenario.loop.measure]
-    error = np.nan_to_num(setpoint - value)
-    scale = max(float(np.abs(setpoint).max()), abs(error[0])) or 1.0
-    low, high = scenario.loop.limits or (output.min(), output.max())
-    starts = [transient.start for transient in transients(scenario)]
+    setpoint, scale = _setpoint_and_scale(result, loop)
+    error = np.nan_to_num(setpoint - result[loop.scored]) / scale
+    outputs = []
+    for command in loop.commands:
+        output = result[command.signal]
+        low, high = command.limits or (output.min(), output.max())
+        outputs.append(output / ((high - low) or 1.0))
+    loops = scenario.control_loops.values()
+    starts = [transient.start for each in loops for transient in transients(scenario, each)]
     starts += [(event.at + event.lasts) / HOUR for event in scenario.events if event.lasts]
     borders = sorted({0, len(time), *np.searchsorted(time, starts).tolist()})
-    worst = 0.0
-    for first, end in pairwise(borders):
-        if (third := (end - first) // 3) < _MIN_ROWS:
+    worst, selected = 0.0, _selected_rows(result, loop)
+    for start, end in pairwise(borders):
+        first = start + int(selected[start:end].argmax())  # Taking over is a transient too.
+        rows = slice(end - (end - first) // 3 * 2, end)
+        if (end - first) // 3 < _MIN_ROWS or _is_forced(result, loop, rows):
             continue
-        rows = slice(end - 2 * third, end)
-        # An error that oscillates or drifts with the setpoint is a lag, not an instability.
-        moves = np.diff(setpoint[rows]) / scale
-        rises, falls = moves.clip(min=0).sum(), -moves.clip(max=0).sum()
+        # An error that drifts with the setpoint is a lag, not an instability.
         steady = bool(np.ptp(setpoint[rows]) <= _NEGLIGIBLE * scale)
-        if steady or min(rises, falls) <= _NEGLIGIBLE:
-            worst = max(worst, _oscillation(error[rows] / scale, trend=steady))
-            worst = max(worst, _oscillation(output[rows] / ((high - low) or 1.0), trend=False))
+        worst = max(worst, _oscillation(error[rows], trend=steady and selected[end - 1]))
+        worst = max(worst, *(_oscillation(output[rows], trend=False) for output in outputs))
     return worst
+
+
+def _setpoint_and_scale(result: Result, loop: ControlLoop) -> tuple[Array, float]:
+    setpoint = np.nan_to_num(result[loop.setpoint_signal])
+    first_error = np.nan_to_num(setpoint[0] - result[loop.scored][0])
+    return setpoint, max(float(np.abs(setpoint).max()), abs(first_error)) or 1.0
+
+
+def _is_forced(result: Result, loop: ControlLoop, rows: slice) -> bool:
+    """Whether the setpoint oscillates, so that the loop must. In a cascade the outermost counts."""
+    for outer in result.scenario.control_loops.values():
+        if any(command.signal == loop.follows for command in outer.commands):
+            return _is_forced(result, outer, rows)
+    if loop.setpoint is None:
+        return False
+    setpoint, scale = _setpoint_and_scale(result, loop)
+    if loop.follows:  # A measured signal is noisy, and so it rises and falls all the time.
+        return _oscillation(setpoint[rows] / scale, trend=False) > 0
+    moves = np.diff(setpoint[rows]) / scale
+    swings = min(moves.clip(min=0).sum(), -moves.clip(max=0).sum()) > _NEGLIGIBLE
+    return bool(swings and np.ptp(setpoint[rows]) > _NEGLIGIBLE * scale)
+
+
+def _selected_rows(result: Result, loop: ControlLoop) -> NDArray[np.bool_]:
+    """True in each row where no selector passes another loop's output in place of this one's."""
+    selected = np.ones(len(result["time_h"]), dtype=bool)
+    for command in loop.commands:
+        if any(len(result.scenario.actuators[name]) > 1 for name in command.ranges):
+            selected &= np.isclose(result[command.applied_signal], result[command.signal])
+    return selected
 
 
 def _oscillation(signal: Array, *, trend: bool) -> float:
@@ -133,44 +161,62 @@ def _oscillation(signal: Array, *, trend: bool) -> float:
     return 0.0
 
 
-def peak_sensitivity(result: Result, points: Sequence["OperatingPoint"] = ()) -> float:
+def peak_sensitivity(
+    result: Result, loop: str | None = None, points: Sequence["OperatingPoint"] = ()
+) -> float:
     """The sampled loop's largest Ms over its operating points. Infinite if it is unstable."""
     from fermloop.analysis.robustness import loop_points
 
-    return _peak_sensitivity(result.scenario, points or loop_points(result.scenario))
+    scenario = result.scenario
+    return _peak_sensitivity(scenario, loop, points or loop_points(scenario, loop=loop))
 
 
-def _peak_sensitivity(scenario: Scenario, points: Sequence["OperatingPoint"]) -> float:
+def _peak_sensitivity(
+    scenario: Scenario, loop: str | None, points: Sequence["OperatingPoint"]
+) -> float:
     from fermloop.analysis.gains import NotLinearError
     from fermloop.analysis.robustness import loop_margins
 
     try:
-        if not points:
-            raise NotLinearError("the loop measures no plant variable")
-        return max(margins.peak_sensitivity for margins in loop_margins(scenario, list(points)))
+        return max(m.peak_sensitivity for m in loop_margins(scenario, list(points), loop=loop))
     except NotLinearError as error:
-        cause = f"'{scenario.controller_named()[0]}' has no peak sensitivity: {error}"
+        cause = f"'{scenario.control_loop(loop).law_name}' has no peak sensitivity: {error}"
         raise InputError(cause, "Bound overshoot or output_travel instead.") from None
 
 
-def prepare_metrics(scenario: Scenario, names: Sequence[str]) -> Metrics:
-    """The functions that compute the named figures. Refuses those that do not apply."""
-    metrics = {name: METRICS[name] for name in names}
-    if "relative_effort" in names:
-        _span(scenario)
-    if "peak_sensitivity" in names:
-        from fermloop.analysis.robustness import loop_points
-
-        with suppress(RunError):  # other candidates may get further than this one
-            points = loop_points(scenario)
-            _peak_sensitivity(scenario, points)
-            # Steady states serve every candidate. Points along a batch move with the gains.
-            if all(point.growth is None for point in points):
-                metrics["peak_sensitivity"] = partial(peak_sensitivity, points=points)
-    return metrics
-
-
-METRICS: Metrics = {
-    figure.__name__: figure
-    for figure in (effort, relative_effort, relative_ise, instability, peak_sensitivity)
+_FIGURES: dict[str, Callable[..., float | None]] = {
+    "effort": effort,
+    "relative_effort": partial(effort, relative=True),
+    "relative_ise": relative_ise,
+    "instability": instability,
+    "peak_sensitivity": peak_sensitivity,
 }
+
+
+def available_metrics(scenario: Scenario) -> dict[str, tuple[ControlLoop, str]]:
+    """Each figure's key, such as ``oxygen.effort``, with its loop and its bare name."""
+    loops = [loop for loop in scenario.control_loops.values() if loop.setpoint is not None]
+    return {loop.kpi_prefix + name: (loop, name) for loop in loops for name in _FIGURES}
+
+
+def prepare_metrics(scenario: Scenario, tuned: str, keys: Collection[str]) -> Metrics:
+    """The functions for the figures among ``keys``. Refuses a figure that its loop cannot have."""
+    metrics = {}
+    for key, (loop, name) in available_metrics(scenario).items():
+        if key not in keys:
+            continue
+        metrics[key] = partial(_FIGURES[name], loop=loop.name)
+        if name == "relative_effort" and not all(command.limits for command in loop.commands):
+            hint = "Add them, or weigh ise and effort, which are in the signals' own units."
+            cause = f"{key} needs {dotted(loop.key)}.limits"
+            raise InputError(cause, hint, where=scenario.places.name)
+        if name == "peak_sensitivity":
+            from fermloop.analysis.robustness import loop_points
+
+            with suppress(RunError):  # Other candidates may get further than this one.
+                points = loop_points(scenario, loop=loop.name)
+                _peak_sensitivity(scenario, loop.name, points)
+                # The tuned gains change the points along a batch, and those of every other loop.
+                if loop.name == tuned and all(point.growth is None for point in points):
+                    metrics[key] = partial(metrics[key], points=points)
+    return metrics

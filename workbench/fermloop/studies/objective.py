@@ -3,15 +3,16 @@
 import math
 import re
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from fermloop.core.errors import InputError, suggest
 from fermloop.core.ticks import HOUR
 from fermloop.core.values import parse_number
 from fermloop.results.kpis import Kpis
+from fermloop.running.chosen_loop import kpi_key
 from fermloop.scenario.schema import Scenario
-from fermloop.studies.figures_of_merit import METRICS
 from fermloop.studies.study import mean_and_sd
 from fermloop.studies.trial import TrialResult
 
@@ -32,6 +33,7 @@ _FAILURE_PENALTY = 1e6
 """The violation of a run that fails. It exceeds that of any run that finishes."""
 _MAX_EXCESS = 1e3
 _INSTABILITY_WEIGHT = 100.0
+_REPORTED = ("mae", "iae", "ise", "output_travel")
 
 
 @dataclass(frozen=True)
@@ -48,54 +50,49 @@ class Evaluation:
 class Objective:
     """One weighted sum of KPIs to minimise, or two for a Pareto front, and upper bounds."""
 
-    def __init__(self, given: str | Mapping[str, float], require: Mapping[str, float]) -> None:
-        try:
-            self.sums = _parse(given)
-        except InputError as error:
-            raise InputError(error.cause, error.hint, where="--objective") from None
-        self.require = {"instability": 0.0}
+    def __init__(
+        self, given: str | Mapping[str, float], require: Mapping[str, float], prefix: str = ""
+    ) -> None:
+        """``prefix`` is that of the tuned loop's KPIs, which bare names refer to."""
+        with option_errors("--objective"):
+            self.sums = _parse(given, prefix)
+        self.require = {f"{prefix}instability": 0.0}
         for name, bound in require.items():
-            try:
-                self.require[name] = parse_number(bound)
-            except InputError as error:
-                raise InputError(error.cause, error.hint, where=f"--require {name}") from None
+            with option_errors(f"--require {name}"):
+                self.require[kpi_key(name, prefix)] = parse_number(bound)
         self.terms = list(dict.fromkeys(name for weights in self.sums for name in weights))
-        self.metrics = tuple(name for name in METRICS if name in {*self.terms, *self.require})
         self.labels = [_format_sum(weights) for weights in self.sums]
+        self._reported = [*self.terms, *self.require, *(prefix + name for name in _REPORTED)]
 
     def check(self, known: Sequence[str]) -> None:
         for where, names in (("--objective", self.terms), ("--require", list(self.require))):
             for name in names:
-                if name not in known and name not in METRICS:
-                    hint = suggest(name, [*PRESETS, *METRICS, *known])
+                if name not in known:
+                    hint = suggest(name, [*PRESETS, *known])
                     raise InputError(f"this run has no KPI '{name}'", hint, where=where)
 
     def evaluate(self, runs: Sequence[tuple[Scenario, TrialResult]]) -> Evaluation:
         """Costs are means over the runs, and every run must meet the requirements."""
         costs, violations, causes = [], [], []
-        for scenario, outcome in runs:
-            if outcome.status != "finished":
+        for scenario, result in runs:
+            if result.status != "finished":
                 costs.append([math.inf] * len(self.sums))
-                violations.append(_FAILURE_PENALTY * (2 - outcome.reached))
-                causes.append(outcome.cause)
+                violations.append(_FAILURE_PENALTY * (2 - result.reached))
+                causes.append(result.cause)
                 continue
             hours = scenario.duration / HOUR
-            costs.append([_cost(weights, outcome.kpis, hours) for weights in self.sums])
+            costs.append([_cost(weights, result.kpis, hours) for weights in self.sums])
             for name, bound in (scenario.require | self.require).items():
-                value = outcome.kpis.get(name)
+                value = result.kpis.get(name)
                 if value is None or value > bound:
                     violations.append(_excess(name, value, bound))
                     causes.append(_describe_violation(name, value, bound))
-        names = dict.fromkeys([*self.terms, *self.require, "mae", "iae", "ise", "output_travel"])
-        names |= dict.fromkeys(runs[0][0].require)
+        names = [*self._reported, *runs[0][0].require]
         return Evaluation(
             tuple(statistics.mean(column) for column in zip(*costs, strict=True)),
             sum(violations) / len(runs),
             causes[0] if causes else "",
-            {
-                name: mean_and_sd([outcome.kpis.get(name) for _, outcome in runs])[0]
-                for name in names
-            },
+            {name: mean_and_sd([result.kpis.get(name) for _, result in runs])[0] for name in names},
         )
 
 
@@ -104,30 +101,49 @@ def _cost(weights: Weights, kpis: Kpis, hours: float) -> float:
     total = 0.0
     for name, weight in weights.items():
         if (value := kpis.get(name)) is None:
-            value = hours if name.endswith("_time") else 0.0 if "overshoot" in name else math.nan
+            value = (
+                hours if name.endswith("_time") else 0.0 if name.endswith("overshoot") else math.nan
+            )
         total += weight * value
     return total if math.isfinite(total) else math.inf
+
+
+def _is_instability(key: str) -> bool:
+    return key.rpartition(".")[2] == "instability"
 
 
 def _excess(name: str, value: float | None, bound: float) -> float:
     excess = (
         _MAX_EXCESS if value is None else min((value - bound) / (abs(bound) or 1.0), _MAX_EXCESS)
     )
-    return excess * _INSTABILITY_WEIGHT if name == "instability" else excess
+    return excess * _INSTABILITY_WEIGHT if _is_instability(name) else excess
 
 
 def _describe_violation(name: str, value: float | None, bound: float) -> str:
-    if name == "instability":
-        return "the loop oscillates or drifts, and does not settle"
+    if _is_instability(name):
+        loop = f"the loop {name.partition('.')[0]}" if "." in name else "the loop"
+        return f"{loop} oscillates or drifts, and does not settle"
     found = "has no value" if value is None else f"is {value:.4g}"
     return f"{name} {found}, and at most {bound:g} is required"
 
 
-def _parse(given: str | Mapping[str, float]) -> list[Weights]:
-    if isinstance(given, str):
-        sums = [_weights(text) for text in PRESETS.get(given.strip(), given).split(",")]
-    else:
-        sums = [{name: parse_number(weight) for name, weight in given.items()}]
+@contextmanager
+def option_errors(option: str) -> Iterator[None]:
+    """Attribute the input errors raised inside to this command-line option."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.cause, error.hint, where=option) from None
+
+
+def _parse(given: str | Mapping[str, float], prefix: str) -> list[Weights]:
+    sums = []
+    for part in PRESETS.get(given.strip(), given).split(",") if isinstance(given, str) else [given]:
+        weights: Weights = {}
+        for name, weight in _terms(part) if isinstance(part, str) else part.items():
+            key = kpi_key(name, prefix)
+            weights[key] = weights.get(key, 0.0) + parse_number(weight)
+        sums.append(weights)
     if len(sums) > 2:
         raise InputError("has more than two sums", "A Pareto front has two; add terms with +.")
     if not all(any(weights.values()) for weights in sums):
@@ -135,17 +151,15 @@ def _parse(given: str | Mapping[str, float]) -> list[Weights]:
     return sums
 
 
-def _weights(text: str) -> Weights:
-    weights: Weights = {}
+def _terms(text: str) -> Iterator[tuple[str, str]]:
     place = 0
     while place < len(text):
         term = _TERM.match(text, place)
         if term is None or (place and not term[1]):
             hint = "Write a sum such as 'iae + 0.01*output_travel', with decimal points."
             raise InputError(f"'{text[place:].strip()}' is not understood", hint)
-        weight = parse_number(term[1] + (term[2] or "1"))
-        weights[term[3]], place = weights.get(term[3], 0.0) + weight, term.end()
-    return weights
+        yield term[3], term[1] + (term[2] or "1")
+        place = term.end()
 
 
 def _format_sum(weights: Weights) -> str:

@@ -18,8 +18,10 @@ from fermloop.core.streams import random_stream
 from fermloop.core.values import Plain, Section, Whole, check_format, validate
 from fermloop.results.run_folder import versions
 from fermloop.running.checking import check_scenario
+from fermloop.running.chosen_loop import load_for_loop, studied_loops
 from fermloop.scenario.document import Places, read_document
-from fermloop.scenario.loading import ScenarioLike, load_scenario, portable
+from fermloop.scenario.loading import ScenarioLike, portable
+from fermloop.scenario.loops import MAIN
 from fermloop.scenario.schema import Scenario
 from fermloop.studies.trial import invalid_result
 from fermloop.studies.variation import MAX_CASES, distribution, grid_values
@@ -37,6 +39,7 @@ class Design(Section):
     format: int = FORMAT
     description: str = ""
     scenario: str = ""
+    loop: str | None = None
     set: dict[str, Plain] = {}
     grid: dict[str, Any] = {}
     random: dict[str, Any] = {}
@@ -50,6 +53,7 @@ class Plan:
 
     def __init__(self, scenario: Scenario, design: Design) -> None:
         self.scenario, self.design = scenario, design
+        self.loops = studied_loops(scenario, design.loop)
         self.grid: dict[str, list[Any]] = {}
         self.random = {}
         for key, values in design.grid.items():
@@ -94,7 +98,7 @@ class Plan:
     def variant(self, case: int) -> Scenario:
         # "controller.kp" means the chosen controller's, so the choice comes first.
         settings = sorted(self.settings(case).items(), key=lambda item: item[0] != "controller")
-        return load_scenario(self.scenario, set=dict(settings))
+        return load_for_loop(self.scenario, self.design.loop, dict(settings))
 
     def check(self) -> tuple[Scenario, list[Port]]:
         """Return a valid case and its signals. Raises if a sample of the cases has none."""
@@ -116,9 +120,11 @@ class Plan:
         for key, values in self.grid.items():
             for value in values if any(isinstance(v, str | dict) for v in values) else ():
                 with suppress(InputError):
-                    paths += portable(load_scenario(self.scenario, set={key: value}))[1].values()
+                    variant = load_for_loop(self.scenario, self.design.loop, {key: value})
+                    paths += portable(variant)[1].values()
         hashes = [hashlib.sha256(path.read_bytes()).hexdigest() for path in dict.fromkeys(paths)]
         design = [self.grid, self.design.random, self.samples, self.seeds]
+        design += [loop.name for loop in self.loops if loop.name != MAIN]
         text = json.dumps([data, hashes, design, versions().get("fermloop")], default=str)
         return hashlib.sha256(text.encode()).hexdigest()
 
@@ -145,7 +151,7 @@ def load_plan(source: ScenarioLike, added: Mapping[str, Any], **choices: Any) ->
             nearby = Path(places.name).parent / design.scenario
             source = design.scenario if design.scenario in builtin.scenario_names() else nearby
             settings = design.set
-        return Plan(load_scenario(source, set=settings, **choices), design)
+        return Plan(load_for_loop(source, design.loop, settings, **choices), design)
 
 
 def _study_file(source: ScenarioLike) -> tuple[dict[str, Any], Places]:

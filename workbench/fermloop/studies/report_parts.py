@@ -3,15 +3,17 @@
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fermloop.core.component import Port
 from fermloop.core.ticks import HOUR
 from fermloop.results.transients import Array
+from fermloop.scenario.loops import MAIN, ControlLoop
 from fermloop.scenario.schema import Scenario
 from fermloop.studies.study import Study, cell_value, summary_table
-from fermloop.studies.trial import Curve, scored_signal
+from fermloop.studies.trial import TrialResult
 from fermloop.ui.figures import Axis, Line, Mark, Panel, Stack
 from fermloop.ui.page import Highlight, PageSection, PageTable, Part
 
@@ -19,9 +21,11 @@ _MAX_ROWS = 200
 _MAX_MARKS = 20
 
 
-def scenario_name(scenario: Scenario) -> str:
+def subject(scenario: Scenario, loop: str | None) -> str:
+    """For a title: the scenario's name, and the loop's unless it is the top-level one."""
     path = Path(scenario.places.name)
-    return path.resolve().parent.name if path.stem == "scenario" else path.stem
+    name = path.resolve().parent.name if path.stem == "scenario" else path.stem
+    return name if loop in (None, MAIN) else f"{name}, loop {loop}"
 
 
 def signal_axis(signal: str, ports: Sequence[Port]) -> Axis:
@@ -36,24 +40,26 @@ def auto_axis(label: str, values: Array, decades: float = 1.3) -> Axis:
 
 
 def responses(
-    scenario: Scenario, ports: Sequence[Port], runs: Mapping[str, Mapping[str, Curve]]
+    scenario: Scenario, loop: ControlLoop, ports: Sequence[Port], runs: Mapping[str, TrialResult]
 ) -> list[Part]:
-    """The scored signal and the output of several runs, laid over each other."""
-    score = scored_signal(scenario, [port.name for port in ports])
-    if not (drawn := {name: curves for name, curves in runs.items() if score in curves}):
+    """The loop's scored signal and its outputs in several runs, laid over each other."""
+
+    def lines(signal: str, suffix: str = "", **style: Any) -> list[Line]:
+        return [
+            Line(name + suffix, *run.curves[signal], colour=colour, **style)
+            for colour, (name, run) in enumerate(runs.items())
+            if signal in run.curves
+        ]
+
+    if not (scores := lines(loop.scored)):
         return []
-    scores, outputs = [], []
-    for colour, (name, curves) in enumerate(runs.items()):
-        if name in drawn:
-            scores.append(Line(name, *curves[score], colour=colour))
-            outputs.append(Line(name, *curves["controller.output"], colour=colour, steps=True))
-    longest = max(drawn.values(), key=lambda curves: curves[score][0][-1])
-    if "setpoint" in longest:
-        scores.append(Line("setpoint", *longest["setpoint"], colour="ink", dash="dash"))
-    panels = [
-        Panel(signal_axis(score, ports), scores, height=300),
-        Panel(signal_axis("controller.output", ports), outputs),
-    ]
+    if loop.follows:  # Such a setpoint differs from run to run.
+        scores += lines(loop.setpoint_signal, " setpoint", dash="dash")
+    elif setpoint := max(runs.values(), key=lambda r: r.reached).curves.get(loop.setpoint_signal):
+        scores.append(Line("setpoint", *setpoint, colour="ink", dash="dash"))
+    panels = [Panel(signal_axis(loop.scored, ports), scores, height=300)]
+    for command in loop.commands:
+        panels.append(Panel(signal_axis(command.signal, ports), lines(command.signal, steps=True)))
     marks = [
         Mark(e.at / HOUR, until=(e.at + e.lasts) / HOUR if e.lasts else None, note=e.describe())
         for e in scenario.events[:_MAX_MARKS]

@@ -13,6 +13,7 @@ from fermloop.core.errors import InputError, Key, dotted, suggest
 from fermloop.core.ticks import HOUR, parse_duration
 from fermloop.core.values import parse_number
 from fermloop.scenario.schema import Scenario
+from fermloop.studies.objective import option_errors
 from fermloop.studies.variation import is_duration
 
 Bounds = tuple[float | str, float | str] | None
@@ -65,10 +66,13 @@ class Dimension:
 
 
 class SearchSpace:
-    """The tuned parameters of the scenario's chosen controller, as a unit cube."""
+    """The tuned parameters of one loop's controller, as a unit cube."""
 
-    def __init__(self, scenario: Scenario, asked: Mapping[str, Bounds]) -> None:
-        self.name, section = scenario.controller_named()
+    def __init__(
+        self, scenario: Scenario, asked: Mapping[str, Bounds], loop: str | None = None
+    ) -> None:
+        chosen = scenario.control_loop(loop)
+        self.loop, self.name, section = chosen.name, chosen.law_name, chosen.law
         self.entry = {"kind": section.kind} | section.parameters
         self._kind = section.kind
         law = LAWS.find(section.kind, str(scenario.folder))
@@ -78,10 +82,8 @@ class SearchSpace:
         found: dict[Key, Dimension] = {}
         # A full path overrides a bare name.
         for name in sorted(asked, key=lambda name: "." in name):
-            try:
+            with option_errors(f"--param {name}"):
                 found |= {path: self._dimension(path, asked[name]) for path in self._paths(name)}
-            except InputError as error:
-                raise InputError(error.cause, error.hint, where=f"--param {name}") from None
         self.dimensions = list(found.values()) or [self._dimension(p, None) for p in self._gains()]
         if not self.dimensions:
             cause = f"'{self.name}' has no gain to start from"

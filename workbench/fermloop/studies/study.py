@@ -12,6 +12,7 @@ from fermloop.core.component import Port
 from fermloop.core.errors import InputError, suggest
 from fermloop.results.kpis import kpi_names
 from fermloop.results.output_folder import write_rows
+from fermloop.running.chosen_loop import kpi_key
 from fermloop.scenario.schema import Scenario
 from fermloop.studies.figures_of_merit import FINAL
 from fermloop.studies.plan import Plan
@@ -44,24 +45,30 @@ def available_kpis(scenario: Scenario, ports: Sequence[Port]) -> list[str]:
     return kpi_names(scenario) + finals
 
 
-def chosen_kpis(asked: Sequence[str], defaults: Sequence[str], known: Sequence[str]) -> list[str]:
-    for name in asked:
-        if name not in known:
-            raise InputError(f"this run has no KPI '{name}'", suggest(name, known), where="--kpi")
-    return list(asked or [name for name in defaults if name in known] or known[:2])
+def chosen_kpis(plan: Plan, defaults: Sequence[str], known: Sequence[str]) -> list[str]:
+    """The keys of the KPIs to show. A bare name stands for that KPI of each studied loop."""
+    prefixes = [loop.kpi_prefix for loop in plan.loops] or [""]
+    names = plan.design.kpis or defaults
+    keys = list(dict.fromkeys(kpi_key(name, prefix) for prefix in prefixes for name in names))
+    if not plan.design.kpis:
+        return [key for key in keys if key in known] or list(known[:2])
+    for key in keys:
+        if key not in known:
+            raise InputError(f"this run has no KPI '{key}'", suggest(key, known), where="--kpi")
+    return keys
 
 
 def case_trial(plan: Plan, case: int, curves: Sampling) -> Trial | TrialResult:
     try:
-        return Trial(plan.variant(case), curves=curves)
+        return Trial(plan.variant(case), plan.design.loop, curves=curves)
     except InputError as error:
         return invalid_result(error)
 
 
-def case_row(plan: Plan, case: int, outcome: TrialResult) -> Row:
-    status = {"status": outcome.status, "cause": outcome.cause, "unmet": "; ".join(outcome.unmet)}
+def case_row(plan: Plan, case: int, result: TrialResult) -> Row:
+    status = {"status": result.status, "cause": result.cause, "unmet": "; ".join(result.unmet)}
     # Thousands of rows share one copy of each name.
-    kpis = {sys.intern(name): value for name, value in outcome.kpis.items()}
+    kpis = {sys.intern(name): value for name, value in result.kpis.items()}
     return {"case": case} | plan.settings(case) | status | kpis
 
 

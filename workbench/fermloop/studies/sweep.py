@@ -1,7 +1,7 @@
 """A grid over scenario keys, and Monte Carlo over their distributions."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -38,6 +38,7 @@ def sweep(
     samples: int | None = None,
     seeds: int | None = None,
     kpis: Sequence[str] | None = None,
+    loop: str | None = None,
     controller: str | None = None,
     seed: int | None = None,
     set: Mapping[str, Any] | None = None,
@@ -52,56 +53,56 @@ def sweep(
     ``scenario`` may be a study file. Keys are dotted paths, as in ``{"step": ["1 s", "5 s"]}``
     and ``{"plant.parameters.y_xs": "normal(0.46, 0.01)"}``. A case that fails is a row with its
     cause. Without ``out``, nothing is left on disk; with it, the same call resumes an
-    interrupted sweep.
+    interrupted sweep. ``controller`` keys and bare KPI names refer to ``loop``.
     """
     added = {"grid": grid, "random": random, "samples": samples, "seeds": seeds, "set": set}
-    plan = load_plan(scenario, added | {"kpis": kpis}, controller=controller, seed=seed)
+    focus = {"kpis": kpis, "loop": loop}
+    plan = load_plan(scenario, added | focus, controller=controller, seed=seed)
     if not (plan.grid or plan.random or plan.design.seeds):
         raise InputError("there is nothing to vary", "Add --grid, --random or --seeds.")
     example, ports = plan.check()
-    shown = chosen_kpis(plan.design.kpis, _DEFAULT_KPIS, available_kpis(example, ports))
+    shown = chosen_kpis(plan, _DEFAULT_KPIS, available_kpis(example, ports))
     rows: dict[int, Row] = {}
     curves: dict[int, dict[str, Curve]] = {}
 
-    def keep(case: int, outcome: TrialResult) -> None:
-        rows[case] = case_row(plan, case, outcome)
-        if outcome.curves and outcome.status == "finished":
-            curves[case] = outcome.curves
+    def keep(case: int, result: TrialResult) -> None:
+        rows[case] = case_row(plan, case, result)
+        if result.curves and result.status == "finished":
+            curves[case] = result.curves
 
     with ExitStack() as stack:
         runner = stack.enter_context(open_runner(workers, cluster))
-        journal = None
+        output = None
         if out is not None:
-            journal = stack.enter_context(
-                closing(SweepFolder(Path(out), plan, overwrite=overwrite))
-            )
-            for case, outcome in journal.finished_cases():
-                keep(case, outcome)
+            output = SweepFolder(Path(out), plan, overwrite=overwrite)
+            stack.callback(output.close)
+            for case, result in output.finished_cases():
+                keep(case, result)
         waiting = [case for case in range(plan.size) if case not in rows]
         trials = (
-            (case, case_trial(plan, case, "even" if journal and _in_band(plan, case) else ""))
+            (case, case_trial(plan, case, "even" if output and _in_band(plan, case) else ""))
             for case in waiting
         )
         try:
             if progress:
                 progress(len(rows), plan.size)
-            for case, outcome in runner.run(trials):
-                if journal:
-                    journal.add(case, outcome)
-                keep(case, outcome)
+            for case, result in runner.run(trials):
+                if output:
+                    output.add(case, result)
+                keep(case, result)
                 if progress:
                     progress(len(rows), plan.size)
         finally:
             cases = [rows[case] for case in sorted(rows)]
-            if journal:
-                write_table(journal.folder / "cases.csv", cases)
-                journal.set_status("stopped")
-        folder = journal.folder if journal else None
+            if output:
+                write_table(output.folder / "cases.csv", cases)
+                output.set_status("stopped")
+        folder = output.folder if output else None
         study = Study(cases, summarise(plan, cases), list(plan.grid), shown, folder)
-        if journal:
-            write_table(journal.folder / "summary.csv", study.summary)
-            write_sweep_report(journal.folder / "report.html", plan, study, curves, ports)
-            journal.set_status("finished")
+        if output:
+            write_table(output.folder / "summary.csv", study.summary)
+            write_sweep_report(output.folder / "report.html", plan, study, curves, ports)
+            output.set_status("finished")
     return study
 
 

@@ -26,6 +26,7 @@ class SweepFolder:
         self._record: dict[str, Any] = {
             "fingerprint": plan.fingerprint(),
             "cases": plan.size,
+            "loop": plan.design.loop,
             "grid": json.loads(json.dumps(plan.grid, default=str)),
             "random": plan.design.random,
             "samples": plan.samples,
@@ -38,7 +39,7 @@ class SweepFolder:
         if resume:
             earlier = read_versioned(folder / RECORD, FORMAT).get("fingerprint")
             if earlier != self._record["fingerprint"]:
-                cause = "holds a sweep with other values, another scenario or other files"
+                cause = "holds a sweep with other values, another loop or scenario, or other files"
                 hint = "Choose another --out, or add --overwrite."
                 raise InputError(cause, hint, where=str(folder))
         try:
@@ -61,15 +62,15 @@ class SweepFolder:
             complete_bytes += len(line)
             try:
                 entry = json.loads(line)
-                case, outcome = entry.pop("case"), TrialResult(**entry)
+                case, result = entry.pop("case"), TrialResult(**entry)
             except (ValueError, TypeError, KeyError, AttributeError):
                 continue
             if case in range(self._record["cases"]):
-                yield case, outcome
+                yield case, result
         self._file.truncate(complete_bytes)
 
-    def add(self, case: int, outcome: TrialResult) -> None:
-        self._file.write(json.dumps({"case": case} | asdict(outcome)).encode() + b"\n")
+    def add(self, case: int, result: TrialResult) -> None:
+        self._file.write(json.dumps({"case": case} | asdict(result)).encode() + b"\n")
         self._file.flush()
 
     def set_status(self, status: str) -> None:

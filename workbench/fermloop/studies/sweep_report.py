@@ -9,16 +9,17 @@ import numpy as np
 from fermloop.core.component import Port
 from fermloop.core.ticks import SECOND, parse_duration
 from fermloop.results.transients import Array
+from fermloop.running.chosen_loop import studied_loops
 from fermloop.studies.plan import Plan
 from fermloop.studies.report_parts import (
     auto_axis,
     failures_section,
-    scenario_name,
     signal_axis,
+    subject,
     summary_parts,
 )
 from fermloop.studies.study import Study, cell_value
-from fermloop.studies.trial import Curve
+from fermloop.studies.trial import Curve, open_loop_signal
 from fermloop.studies.variation import is_duration
 from fermloop.ui.figures import (
     Axis,
@@ -64,7 +65,8 @@ def write_sweep_report(
         PageSection("Summary", summary_parts(study), folded=plan.points > 20),
     ]
     subtitle = plan.design.description or plan.scenario.description
-    write_page(path, f"Sweep of {scenario_name(plan.scenario)}", sections, subtitle=subtitle)
+    title = f"Sweep of {subject(plan.scenario, plan.design.loop)}"
+    write_page(path, title, sections, subtitle=subtitle)
 
 
 def _over_grid(plan: Plan, kpi: str, means: Array, table: Array) -> list[Part]:
@@ -132,24 +134,39 @@ def _rank_correlation(xs: Array, table: Array) -> float:
 def _bands(
     plan: Plan, curves: Mapping[int, Mapping[str, Curve]], ports: Sequence[Port]
 ) -> list[Part]:
-    traces: list[Trace] = []
-    signal = ""
-    for index in range(plan.points if curves else 0):
-        runs = [curves[case] for case in sorted(curves) if case // plan.repeats == index]
-        if not runs:
+    """A panel for each studied loop, with a band for each grid point."""
+    panels: dict[int, tuple[str, list[Trace]]] = {}
+    for point in range(plan.points if curves else 0):
+        if not (cases := [case for case in sorted(curves) if case // plan.repeats == point]):
             continue
-        signal, label = list(runs[0])[-1], _label(plan.point(index)) or "median"
-        time = runs[0][signal][0]
-        values = [np.interp(time, *run[signal]) for run in runs if signal in run]
-        low, median, high = np.percentile(values, _PERCENTILES, axis=0)
-        traces += [Band(label, time, low, high, colour=index)]
-        traces += [Line(label, time, median, colour=index)]
-    if not traces:
-        return []
-    if setpoint := curves[min(curves)].get("setpoint"):
-        traces.append(Line("setpoint", *setpoint, colour="ink", dash="dash"))
-    words = "The median, and the band from the 5th to the 95th percentile."
-    return [Stack([Panel(signal_axis(signal, ports), traces, height=340)]), words]
+        scenario, label = plan.variant(cases[0]), _label(plan.point(point))
+        runs = [curves[case] for case in cases]
+        loops = studied_loops(scenario, plan.design.loop)
+        for place, loop in enumerate(loops or [None]):
+            signal = loop.scored if loop else open_loop_signal(scenario, runs[0])
+            traces = panels.setdefault(place, (signal, []))[1]
+            time, low, median, high = _percentiles(runs, signal)
+            traces += [Band(label or "median", time, low, high, colour=point)]
+            traces += [Line(label or "median", time, median, colour=point)]
+            if loop and loop.follows:  # Such a setpoint differs from run to run.
+                time, _, median, _ = _percentiles(runs, loop.setpoint_signal)
+                name = f"{label} setpoint".strip()
+                traces.append(Line(name, time, median, colour=point, dash="dash"))
+            elif loop and loop.setpoint_signal in runs[0] and cases[0] == min(curves):
+                setpoint = runs[0][loop.setpoint_signal]
+                traces.append(Line("setpoint", *setpoint, colour="ink", dash="dash"))
+    stack = [
+        Panel(signal_axis(name, ports), traces, height=340) for name, traces in panels.values()
+    ]
+    caption = "The median, and the band from the 5th to the 95th percentile."
+    return [Stack(stack), caption] if stack else []
+
+
+def _percentiles(runs: Sequence[Mapping[str, Curve]], signal: str) -> tuple[Array, ...]:
+    """The times, and the signal's percentiles over the runs."""
+    time = np.array(runs[0][signal][0])
+    values = [np.interp(time, *run[signal]) for run in runs if signal in run]
+    return time, *np.percentile(values, _PERCENTILES, axis=0)
 
 
 def _numeric_axis(key: str, values: Sequence[Any]) -> tuple[Axis, Array] | None:

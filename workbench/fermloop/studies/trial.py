@@ -1,5 +1,6 @@
 """One run of a study, and the small result that a worker sends back."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -9,6 +10,7 @@ from fermloop.core.errors import InputError
 from fermloop.results.kpis import Kpis
 from fermloop.results.result import Result
 from fermloop.results.thinning import thin
+from fermloop.running.chosen_loop import studied_loops
 from fermloop.running.launch import run
 from fermloop.scenario.schema import Scenario
 from fermloop.studies.figures_of_merit import Metrics, final_values
@@ -27,6 +29,8 @@ class Trial:
     """A scenario to run, and what to keep of the run."""
 
     scenario: Scenario
+    loop: str | None = None
+    """The loop whose curves are kept."""
     metrics: Metrics = field(default_factory=dict)
     """Figures to add to the KPIs."""
     curves: Sampling = ""
@@ -47,10 +51,8 @@ class TrialResult:
     curves: dict[str, Curve] = field(default_factory=dict)
 
 
-def scored_signal(scenario: Scenario, signals: list[str]) -> str:
-    """The loop's score or, in open loop, the first recorded signal or plant output."""
-    if loop := scenario.loop:
-        return loop.score or loop.measure
+def open_loop_signal(scenario: Scenario, signals: Iterable[str]) -> str:
+    """The signal to draw where there is no loop: the first recorded one, or a plant output."""
     return next(iter([*scenario.record, *(s for s in signals if s.startswith("plant."))]), "time_h")
 
 
@@ -71,7 +73,7 @@ def run_trial(trial: Trial) -> TrialResult:
             metrics = {name: figure(result) for name, figure in trial.metrics.items()}
             outcome.kpis = result.kpis | final_values(result) | metrics
         if trial.curves and outcome.reached:
-            outcome.curves = _curves(result, trial.curves)
+            outcome.curves = _curves(result, trial)
     except InputError as error:
         return invalid_result(error)
     except (Exception, SystemExit) as error:
@@ -79,12 +81,16 @@ def run_trial(trial: Trial) -> TrialResult:
     return outcome
 
 
-def _curves(result: Result, style: str) -> dict[str, Curve]:
-    time, score = result["time_h"], scored_signal(result.scenario, list(result.signals))
-    if style == "even":
-        rows = np.unique(np.linspace(0, len(time) - 1, _EVEN_POINTS).round().astype(int))
-        lines = {n: (time[rows], result[n][rows]) for n in ("setpoint", score) if n in result.units}
-    else:
-        names = (n for n in ("setpoint", score, "controller.output") if n in result.units)
-        lines = {name: thin(time, result[name], _PEAK_BUCKETS) for name in names}
-    return {name: (hours.tolist(), values.tolist()) for name, (hours, values) in lines.items()}
+def _curves(result: Result, trial: Trial) -> dict[str, Curve]:
+    time, names = result["time_h"], []
+    for loop in studied_loops(result.scenario, trial.loop):
+        names += [loop.setpoint_signal, loop.scored]
+        names += [command.signal for command in loop.commands if trial.curves == "peaks"]
+    rows = np.unique(np.linspace(0, len(time) - 1, _EVEN_POINTS).round().astype(int))
+    curves = {}
+    for name in names or [open_loop_signal(result.scenario, result.signals)]:
+        if name in result.units:
+            even = time[rows], result[name][rows]
+            x, y = even if trial.curves == "even" else thin(time, result[name], _PEAK_BUCKETS)
+            curves[name] = x.tolist(), y.tolist()
+    return curves

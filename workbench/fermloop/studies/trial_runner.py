@@ -6,6 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import TypeVar
 
 from fermloop.core.process_pool import ProcessPool, WorkerCrashError
+from fermloop.running.chosen_loop import swapped_in
 from fermloop.scenario.schema import Scenario
 from fermloop.studies.trial import Trial, TrialResult, run_trial
 
@@ -79,8 +80,8 @@ class LocalRunner(TrialRunner):
 
 def _uses_main_module(scenario: Scenario) -> bool:
     """Whether a law or estimator is a class of the calling script, which no worker can import."""
-    kinds = [scenario.controller_named()[1].kind, scenario.estimator and scenario.estimator.kind]
-    for event in scenario.events:
-        if "controller" in event.set:
-            kinds.append(scenario.controller_named(event.set["controller"])[1].kind)
+    kinds = [scenario.estimator and scenario.estimator.kind]
+    for loop in scenario.control_loops.values():
+        kinds += [loop.law.kind]
+        kinds += [scenario.law_of(loop, name)[1].kind for name in swapped_in(scenario, loop)]
     return any(str(kind).startswith("__main__:") for kind in kinds)

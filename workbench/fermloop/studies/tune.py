@@ -7,15 +7,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fermloop.core.component import Port
 from fermloop.core.errors import InputError
 from fermloop.results.output_folder import check_folder
 from fermloop.results.transients import Array
 from fermloop.running.checking import check_scenario
-from fermloop.scenario.loading import ScenarioLike, load_scenario
+from fermloop.running.chosen_loop import load_for_loop, with_law
+from fermloop.scenario.loading import ScenarioLike
+from fermloop.scenario.loops import ControlLoop
 from fermloop.scenario.schema import Scenario
-from fermloop.studies.evaluator import Evaluator, TuningCase, with_controller
-from fermloop.studies.figures_of_merit import prepare_metrics
+from fermloop.studies.evaluator import Evaluator, TuningCase
+from fermloop.studies.figures_of_merit import available_metrics, prepare_metrics
 from fermloop.studies.objective import Evaluation, Objective
 from fermloop.studies.search import POPULATION, check_search, search
 from fermloop.studies.space import Bounds, SearchSpace
@@ -35,6 +36,7 @@ _NEAR_BOUND = 0.01
 def tune(
     scenario: ScenarioLike | Sequence[ScenarioLike],
     *,
+    loop: str | None = None,
     controller: str | None = None,
     parameters: Mapping[str, Bounds] | None = None,
     objective: str | Mapping[str, float] = "iae",
@@ -59,23 +61,24 @@ def tune(
     ``require`` holds upper bounds on KPIs. At most ``budget`` candidates are tried, on ``seeds``
     seeds each, and the winner is checked on the next ``check_seeds``. Without ``out``, nothing
     is left on disk; with it, an interrupted search leaves its best candidate so far.
+
+    Only the controller of ``loop`` changes, with the other loops closed. A bare KPI name refers
+    to that loop, and one such as ``oxygen.mae`` to another.
     """
     sources = [scenario] if isinstance(scenario, Scenario | str | PathLike) else list(scenario)
     check_search(method, budget, population)
     _check_counts(len(sources), budget, seeds, check_seeds)
-    goal = Objective(objective, require or {})
-    scenarios = [load_scenario(source, seed=seed, set=set) for source in sources[1:]]
-    scenarios.insert(0, load_scenario(sources[0], controller=controller, seed=seed, set=set))
-    space, cases, ports = _prepare(scenarios, parameters or {}, goal)
+    scenarios = [load_for_loop(sources[0], loop, set, controller=controller, seed=seed)]
+    tuned = _loop_to_tune(scenarios[0], loop)
+    scenarios += [load_for_loop(source, tuned.name, set, seed=seed) for source in sources[1:]]
+    goal = Objective(objective, require or {}, tuned.kpi_prefix)
+    ports = check_scenario(scenarios[0], every_controller=False)[0]
+    space = SearchSpace(scenarios[0], parameters or {}, tuned.name)
+    cases = [_tuning_case(each, space, goal) for each in scenarios]
     check_folder(out, RECORD, overwrite)
     folder = None if out is None else Path(out)
-    settings: dict[str, Any] = {
-        "method": method,
-        "budget": budget,
-        "population": population,
-        "seeds": seeds,
-    }
-    settings |= {"check_seeds": check_seeds, "require": goal.require}
+    settings: dict[str, Any] = {"method": method, "budget": budget, "population": population}
+    settings |= {"seeds": seeds, "check_seeds": check_seeds, "require": goal.require}
 
     tried: list[Candidate] = []
     known: dict[Values, Evaluation] = {}
@@ -92,7 +95,7 @@ def tune(
         return np.array(costs), np.array([known[values].violation for values in batch])
 
     with open_runner(workers, cluster) as runner:
-        evaluator = Evaluator(runner, cases, space.name, goal)
+        evaluator = Evaluator(runner, cases, space, goal)
         try:
             search(
                 evaluate,
@@ -105,15 +108,12 @@ def tune(
                 objectives=len(goal.sums),
             )
             tuning = _best_tuning(scenarios[0], space, goal, tried, folder)
-            winner = tuning.scenario.as_data()["controllers"][space.name]
+            winner = space.entry_with(list(tuning.parameters.values()))
             entries = {"start": space.entry, "tuned": winner}
-            tuning.scores.insert(
-                0, _score("start", "tuning", *evaluator.evaluate([space.entry], range(seeds)))
-            )
+            (start,) = evaluator.evaluate([space.entry], range(seeds))
+            tuning.scores.insert(0, _score("start", "tuning", start))
             if check_seeds:
-                fresh = evaluator.evaluate(
-                    list(entries.values()), range(seeds, seeds + check_seeds)
-                )
+                fresh = evaluator.evaluate([space.entry, winner], range(seeds, seeds + check_seeds))
                 tuning.scores += [_score("start", "fresh", fresh[0])]
                 tuning.scores += [_score("tuned", "fresh", fresh[1])]
             responses = evaluator.responses(entries) if folder else {}
@@ -141,29 +141,26 @@ def _check_counts(scenarios: int, budget: int, seeds: int, check_seeds: int) -> 
         raise InputError(cause, "Lower the budget, or take fewer seeds or scenarios.")
 
 
-def _prepare(
-    scenarios: Sequence[Scenario], parameters: Mapping[str, Bounds], goal: Objective
-) -> tuple[SearchSpace, list[TuningCase], list[Port]]:
-    """Check the input before the search, and build its space and its cases."""
-    for scenario in scenarios:
-        if scenario.loop is None or scenario.setpoint is None:
-            cause = "has no loop with a setpoint, so there is nothing to tune"
-            raise InputError(cause, where=scenario.places.name)
-    ports = check_scenario(scenarios[0], every_controller=False)[0]
-    space = SearchSpace(scenarios[0], parameters)
+def _loop_to_tune(scenario: Scenario, name: str | None) -> ControlLoop:
+    if not scenario.control_loops or (loop := scenario.control_loop(name)).setpoint is None:
+        cause = "has no loop with a setpoint, so there is nothing to tune"
+        raise InputError(cause, where=scenario.places.name)
+    return loop
+
+
+def _tuning_case(scenario: Scenario, space: SearchSpace, goal: Objective) -> TuningCase:
+    """Check that the scenario runs the first candidate, and has the KPIs of the objective."""
+    _loop_to_tune(scenario, space.loop)
     first = space.entry_with(space.values(space.start()))
-    cases = []
-    for scenario in scenarios:
-        variant = with_controller(scenario, space.name, first)
-        try:
-            signals = check_scenario(variant, every_controller=False)[0]
-        except InputError as error:
-            if error.where.startswith("--set controller"):
-                error.where = scenario.places.name
-            raise
-        goal.check(available_kpis(variant, signals))
-        cases.append((scenario, prepare_metrics(variant, goal.metrics)))
-    return space, cases, ports
+    variant = with_law(scenario, space.loop, space.name, first)
+    try:
+        ports = check_scenario(variant, every_controller=False)[0]
+    except InputError as error:
+        if error.where.startswith(("--set controller", "--set loops")):
+            error.where = scenario.places.name
+        raise
+    goal.check([*available_metrics(variant), *available_kpis(variant, ports)])
+    return scenario, prepare_metrics(variant, space.loop, {*goal.terms, *goal.require})
 
 
 def _best_tuning(
@@ -186,17 +183,16 @@ def _best_tuning(
         for name, d, value in zip(space.names, space.dimensions, values, strict=True)
     ]
     return Tuning(
-        with_controller(scenario, space.name, space.entry_with(values)),
+        with_law(scenario, space.loop, space.name, space.entry_with(values)),
         dict(zip(space.names, values, strict=True)),
         goal.labels,
-        f"no candidate is acceptable; with the best, {evaluation.cause}"
-        if evaluation.cause
-        else "",
+        evaluation.cause and f"no candidate is acceptable; with the best, {evaluation.cause}",
         [_score("tuned", "tuning", evaluation)],
         bounds,
         rows(tried),
         rows(front),
         folder,
+        space.loop,
     )
 
 

@@ -11,22 +11,16 @@ from fermloop.results.output_folder import write_record
 from fermloop.results.run_folder import versions
 from fermloop.scenario.document import dump_document
 from fermloop.scenario.loading import portable, save_scenario
-from fermloop.studies.report_parts import auto_axis, responses, scenario_name
+from fermloop.studies.report_parts import auto_axis, responses, subject
 from fermloop.studies.search import METHODS
 from fermloop.studies.study import write_table
 from fermloop.studies.trial import TrialResult
-from fermloop.studies.tuning import Tuning, bounds_table, scores_table
+from fermloop.studies.tuning import Tuning, bounds_table, scores_table, tuning_record
 from fermloop.ui.figures import Axis, Line, Plot, Points, Trace
 from fermloop.ui.page import Code, Facts, Highlight, PageSection, PageTable, Part, write_page
 
 RECORD = "tuning.json"
 _MAX_PARAMETERS = 12
-
-
-def tuning_record(tuning: Tuning) -> dict[str, Any]:
-    name = tuning.scenario.controller_named()[0]
-    facts = ("objective", "parameters", "cause", "scores", "bounds", "front")
-    return {"controller": name} | {fact: getattr(tuning, fact) for fact in facts}
 
 
 def write_tuning(
@@ -44,7 +38,7 @@ def write_tuning(
         _save(tuning, folder)
     elif tuning.scenario.folder != folder.resolve():
         (folder / "scenario.yaml").unlink(missing_ok=True)
-    name, section = tuning.scenario.controller_named()
+    loop = tuning.scenario.control_loop(tuning.loop)
     result: list[Part] = [Highlight(tuning.cause, "bad")] if tuning.cause else []
     if settings["status"] != "finished":
         result.append(
@@ -56,16 +50,16 @@ def write_tuning(
         f"Cost: {' against '.join(tuning.objective)}",
         PageTable(*bounds_table(tuning)),
         PageTable(*scores_table(tuning)),
-        Code(dump_document({name: section.model_dump(mode="json")})),
+        Code(dump_document({str(loop.law_key[-1]): loop.law.model_dump(mode="json")})),
     ]
-    curves = {label: outcome.curves for label, outcome in runs.items()}
     sections = [
         PageSection("Result", result),
         PageSection("Pareto front", _front(tuning)),
-        PageSection("Responses", responses(tuning.scenario, ports, curves)),
+        PageSection("Responses", responses(tuning.scenario, loop, ports, runs)),
         PageSection("Convergence", _convergence(tuning)),
     ]
-    title = f"Tuning of {name} on {scenario_name(tuning.scenario)}"
+    law = loop.law.kind if loop.law_name == loop.name else loop.law_name
+    title = f"Tuning of {law} on {subject(tuning.scenario, loop.name)}"
     write_page(folder / "report.html", title, sections, subtitle=tuning.scenario.description)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fermloop.core.values import finite
+from fermloop.scenario.loops import MAIN
 from fermloop.scenario.schema import Scenario
 from fermloop.studies.objective import Evaluation
 from fermloop.studies.study import Row
@@ -37,6 +38,15 @@ class Tuning:
     front: list[Row] = field(repr=False)
     """With two objectives, the candidates that no other beats on both."""
     folder: Path | None
+    loop: str = MAIN
+    """The name of the tuned loop."""
+
+
+def tuning_record(tuning: Tuning) -> dict[str, Any]:
+    """The result, as ``tuning.json`` and ``--json`` give it."""
+    name = tuning.scenario.control_loop(tuning.loop).law_name
+    facts = ("loop", "objective", "parameters", "cause", "scores", "bounds", "front")
+    return {"controller": name} | {fact: getattr(tuning, fact) for fact in facts}
 
 
 def cost_names(count: int) -> list[str]:

@@ -9,6 +9,7 @@ from fermloop.cli import options, studies
 
 def compare(
     scenario: options.ScenarioName,
+    loop: studies.LoopName = None,
     controllers: Annotated[
         list[str] | None,
         typer.Option("--controller", metavar="NAME", help="Take only these. Default: all."),
@@ -34,6 +35,7 @@ def compare(
     with studies.study_output(out, ("compare", scenario), "runs") as (folder, progress):
         study = compare(
             scenario,
+            loop=loop,
             controllers=controllers,
             seeds=seeds,
             kpis=kpis,

@@ -40,6 +40,7 @@ def sweep(
         int | None, Option("--seeds", metavar="N", help="Seeds for each case. Default: 1.")
     ] = None,
     kpis: studies.Kpis = None,
+    loop: studies.LoopName = None,
     controller: options.ControllerName = None,
     settings: options.Settings = None,
     seed: options.Seed = None,
@@ -68,6 +69,7 @@ def sweep(
             samples=samples,
             seeds=seeds,
             kpis=kpis or None,
+            loop=loop,
             controller=controller,
             seed=seed,
             set=options.parse_settings(settings),

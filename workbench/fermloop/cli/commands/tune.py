@@ -21,6 +21,7 @@ def tune(
         list[str],
         typer.Argument(metavar="SCENARIO...", help="The first one's controller is tuned on all."),
     ],
+    loop: studies.LoopName = None,
     controller: options.ControllerName = None,
     parameters: Annotated[
         list[str] | None,
@@ -83,6 +84,7 @@ def tune(
     ):
         tuning = tune(
             scenarios,
+            loop=loop,
             controller=controller,
             parameters=bounds,
             objective=objective,
@@ -108,8 +110,7 @@ def tune(
 
 
 def _print(tuning: "Tuning", as_json: bool) -> None:
-    from fermloop.studies.tune_report import tuning_record
-    from fermloop.studies.tuning import bounds_table, scores_table
+    from fermloop.studies.tuning import bounds_table, scores_table, tuning_record
 
     if as_json:
         print_json({"folder": tuning.folder} | tuning_record(tuning))
