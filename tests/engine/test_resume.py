@@ -7,12 +7,10 @@ import signal
 import pytest
 
 from fermloop.api import InputError, load_run, resume, run
-from fermloop.engine.handle import Observer
-from fermloop.running.embedded import Embedded
-from fermloop.running.launch import Launch
 from fermloop.scenario.loading import save_scenario
 from support import rows_in, wait_for
 from support.scenarios import brief
+from support.stopping import assert_same, stopped_after
 
 EVENTFUL = {
     "sensors__our": {"source": "plant.our", "noise_variance": 0.005, "delay": "10 s", "lag": "3 s"},
@@ -25,31 +23,6 @@ EVENTFUL = {
         {"at": "6 min", "for": "1 min", "stuck": "sensor.weight"},
     ],
 }
-
-
-class Stopper(Observer):
-    def __init__(self, after):
-        self.after, self.launch = after, Launch(1e9, [self])
-
-    def begin(self, handle):
-        self.clock = handle.clock
-        self.clock.single_step()
-
-    def rows(self, rows):
-        self.after -= len(rows)
-        self.launch.stop() if self.after <= 0 else self.clock.single_step()
-
-
-def stopped_after(rows, scenario, folder):
-    result = Stopper(rows).launch.start(scenario, Embedded(), folder)
-    assert (result.status, rows_in(folder)) == ("stopped", rows)
-
-
-def assert_same(folder, reference):
-    for name in ("signals.csv", "kpis.json"):
-        assert (folder / name).read_bytes() == (reference / name).read_bytes()
-    assert load_run(folder).status == "finished"
-    assert not (folder / "checkpoint.json").exists()
 
 
 @pytest.mark.parametrize("rows", [1, 26, 48, 49, 80, 120])

@@ -33,7 +33,7 @@ class EmulatedTracking:
         setup, (*inputs, applied) = self._setup, inputs
         elapsed = 0 if self._tick is None else tick - self._tick
         if self._tick is None:
-            if not setup.keep_initial and inputs and MODE not in changes:
+            if not setup.keep_initial and inputs:
                 self._computed = self._output = self._move_to(applied, tick, inputs)
                 tick += 2
         elif not self._manual and self._inputs and math.isfinite(sum(self._inputs)):

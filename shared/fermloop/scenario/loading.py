@@ -3,7 +3,7 @@
 import filecmp
 import json
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -123,15 +123,10 @@ def _assign(data: dict[str, Any], dotted: str, value: Any, origin: str) -> Key:
         name = data.get("controller") or next(iter(data.get("controllers") or ["manual"]))
         if isinstance(data.setdefault("controllers", {}), dict):
             data["controllers"].setdefault(str(name), {"kind": name})
+        _copy_law_into_loops(data, lambda _, law: law == name)
         parts[:1] = ["controllers", str(name)]
     if parts[0] == "loops" and parts[2:3] == ["controller"] and len(parts) > 3:
-        written: Any = data
-        for part in parts[:3]:
-            written = written.get(part) if isinstance(written, dict) else None
-        if isinstance(written, str):
-            # The loop gets a copy, since another loop may use the same entry.
-            entry = (data.get("controllers") or {}).get(written, {"kind": written})
-            data["loops"][parts[1]]["controller"] = _plain(entry)
+        _copy_law_into_loops(data, lambda loop, _: loop == parts[1])
     node: Any = data
     key: Key = ()
     while True:
@@ -149,6 +144,16 @@ def _assign(data: dict[str, Any], dotted: str, value: Any, origin: str) -> Key:
     else:
         raise InputError(f"there is no '{step}' to remove", suggest(str(step), node), where=origin)
     return key
+
+
+def _copy_law_into_loops(data: dict[str, Any], chosen: Callable[[str, str], bool]) -> None:
+    """Give loops their own copy of a listed law, so that a change to one leaves the others."""
+    loops, listed = data.get("loops"), data.get("controllers")
+    for name, loop in loops.items() if isinstance(loops, dict) else ():
+        law = loop.get("controller") if isinstance(loop, dict) else None
+        if isinstance(law, str) and chosen(name, law):
+            entry = listed.get(law) if isinstance(listed, dict) else None
+            loop["controller"] = _plain(entry or {"kind": law})
 
 
 def _next_key(node: Any, parts: list[str], key: Key, origin: str) -> tuple[Any, list[str]]:

@@ -129,11 +129,16 @@ class OutputSection(Section):
     fallback: Number | None = None
 
 
-class LoopSection(OutputSection):
-    """The top-level ``loop``, whose setpoint and controller stand beside it."""
+class _Measurement(Section):
+    """A base class, so that these keys come first when a scenario is written."""
 
     measure: str
     score: str | None = None
+
+
+class LoopSection(OutputSection, _Measurement):
+    """The top-level ``loop``, whose setpoint and controller stand beside it."""
+
     auto_at: Duration = 0
     hold: Duration = 0
     settling_band: Annotated[Positive, Field(lt=1)] = 0.02
