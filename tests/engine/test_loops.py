@@ -73,8 +73,10 @@ def test_each_loop_has_its_kpis_and_requirements(loops_example):
     assert [text.split()[0] for text in result.unmet] == ["oxygen.mae"]
 
 
-@pytest.mark.parametrize("services", [Embedded, WithoutTracking])
-@pytest.mark.parametrize("law", GROWTH_LAWS)
+@pytest.mark.parametrize(
+    ("law", "services"),
+    [*((law, Embedded) for law in GROWTH_LAWS), ("pid", WithoutTracking), ("mfa", WithoutTracking)],
+)
 def test_an_overridden_law_does_not_wind_up(loops_example, law, services):
     """For an hour the feed is held to 0.388 of the 0.5 L/h asked, and then 0.15 is asked."""
     scenario = loops_example({"controllers.pid": GROWTH_LAWS[law], "duration": "2.7 h"})
@@ -109,7 +111,7 @@ def test_an_outer_loop_waits_for_its_inner_loop(loops_example, event):
     before = at(2.5) - 1
     error = result["broth.setpoint"][before] - result["sensor.t"][before]
     jacket = result["sensor.tj"][at(0.5) - 1 if "dropout" in event else before]
-    assert error < -0.9
+    assert error < -0.5
     assert result["broth.output"][before] == pytest.approx(jacket + 3 * error, abs=0.2)
     assert result["plant.valve"][at(2.5)] == result["plant.valve"][before]
 

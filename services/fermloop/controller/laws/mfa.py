@@ -51,6 +51,8 @@ class ModelFreeAdaptive(Law):
         self.errors = [sample.error, *self.errors[:-1]]
         q = self._nodes()
         output = self._output(q)
+        if sample.overridden:
+            return output  # the error says nothing about the weights
         rate = self.eta * abs(self.gain) * sample.error
         # Learn only as far as the output can follow.
         reach = self.gain * math.fsum(node * node for node in q)
@@ -61,6 +63,9 @@ class ModelFreeAdaptive(Law):
             weights[:] = [w + slope * e for w, e in zip(weights, self.errors, strict=True)]
         self.h = [h + rate * node for h, node in zip(self.h, q, strict=True)]
         return output
+
+    def external_reset(self, sample: Sample, share: float) -> None:
+        self.h[0] += share * ((sample.applied - sample.output) / self.gain + sample.error)
 
     def report(self) -> Sequence[float]:
         return [*self.h, *(weight for weights in self.w for weight in weights)]

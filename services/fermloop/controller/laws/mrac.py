@@ -64,6 +64,8 @@ class ModelReferenceAdaptive(Law):
     def update(self, sample: Sample) -> float:
         self._advance(sample)
         error, regressor, sensitivity = self._observe(sample)
+        if sample.overridden:
+            return self._output(error, regressor)  # the error says nothing about the gains
         kept = math.exp(-self.sigma * sample.dt)
         span = -math.expm1(-self.sigma * sample.dt) / self.sigma if self.sigma else sample.dt
         self.integral = [kept * gain for gain in self.integral]
@@ -74,6 +76,11 @@ class ModelReferenceAdaptive(Law):
         share = sample.room(wanted, output) / wanted if wanted else 1.0
         self.integral = [k + share * c for k, c in zip(self.integral, changes, strict=True)]
         return self._output(error, regressor)
+
+    def external_reset(self, sample: Sample, share: float) -> None:
+        error = self.reference - sample.measurement
+        gain = self.kp + (self.gains[0] if self.adaptation == "aspr" else 0.0)
+        self.bias += share * (sample.applied + gain * error - sample.output)
 
     def report(self) -> Sequence[float]:
         return [self.reference, *self.gains]
