@@ -24,7 +24,8 @@ RING = {
 class Member:
     def __init__(self, role: str, report: str) -> None:
         self._stepper = Assembly(SCENARIO, Embedded()).wire()
-        self._wires = [wire for wire in self._stepper._wires if wire.role in RING[role]]
+        wires = self._stepper._wires  # noqa: SLF001 (each process steps only a part of them)
+        self._wires = [wire for wire in wires if wire.role in RING[role]]
         self._report = Path(report) if role == "plant" else None
 
     def step(self, k: int, row: list[float] | None) -> list[float]:

@@ -53,7 +53,7 @@ def test_nothing_is_overwritten_unasked(cli, tmp_path):
     assert (tmp_path / "run" / "signals.csv").read_bytes() == kept
     assert cli("run", *SHORT, "--seed", 1, "--out", "run", "--overwrite").returncode == 0
     assert (tmp_path / "run" / "signals.csv").read_bytes() != kept
-    assert "are no run" in cli("run", *SHORT, "--out", ".", "--overwrite").stderr
+    assert "is not a run folder" in cli("run", *SHORT, "--out", ".", "--overwrite").stderr
 
 
 @pytest.mark.parametrize(("bound", "code"), [(1, 0), (1e-9, 1)])

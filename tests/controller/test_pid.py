@@ -78,7 +78,7 @@ def test_retuning_makes_no_bump_and_ends():
 @pytest.mark.parametrize(
     ("parameters", "words"),
     [
-        ({"kp": 1, "ki": 1, "ti": 1}, "controllers.pid.ki: is no part of the standard form"),
+        ({"kp": 1, "ki": 1, "ti": 1}, "controllers.pid.ki: is not part of the standard form"),
         ({"kp": 1, "ti": 0}, "controllers.pid.ti: 0"),
         ({"ki": 1}, "controllers.pid.kp: is missing"),
         ({"kp": 1, "filtre": 1}, "Did you mean 'filter'"),

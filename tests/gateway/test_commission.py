@@ -13,8 +13,8 @@ import pytest
 from fermloop.controller.laws.pid import Pid
 from fermloop.core.errors import InputError, RunError
 from fermloop.gateway.plant_link import PlantLink
-from fermloop.gateway.survey import Needs
 from fermloop.gateway.tag_map import load_tag_map
+from fermloop.gateway.tag_resolution import TagAccess
 from fermloop.opcua.connection import Security
 from fermloop.results.signals_file import SignalsWriter
 from support import free_port, wait_for
@@ -52,7 +52,7 @@ def test_no_operator_and_no_slip_can_make_a_shadow_write(plc, commission, files)
     run.handle.act({"set": {"controller.output": 7}}).result(60)
     run.until(lambda: run.seen[-1]["controller.output"] == 7)
     run.stop()
-    with PlantLink(load_tag_map(files(plc)[1]), Security(), Needs(["sensor.y"])) as link:
+    with PlantLink(load_tag_map(files(plc)[1]), Security(), TagAccess(["sensor.y"])) as link:
         scan = link.first_scan(60, lambda: False)
         with pytest.raises(RunError, match="must not write"):
             link.write(scan, {"controller.output": scan.variables["controller.output"].encode(1)})

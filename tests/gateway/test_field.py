@@ -17,7 +17,7 @@ from fermloop.opcua.credentials import Identity
 from support import wait_for
 from support.plc import NAMESPACE, Cable, S, T
 
-BEATS = {"controller.heartbeat": "s=Remote", "plc.heartbeat": "s=Alive"}
+HEARTBEATS = {"controller.heartbeat": "s=Remote", "plc.heartbeat": "s=Alive"}
 SAFE = {"loop.fallback": 0.25, "loop.hold": "400 ms"}
 
 
@@ -47,7 +47,9 @@ def test_converts_to_the_type_of_the_node_and_checks_its_range(make_plc, commiss
     assert (run.seen[0]["sensor.y"], plc.written("Valve")[0]) == (1.0, 750)
     run.stop()
     plc.writes.clear()
-    with pytest.raises(InputError, match="cannot take 20, since 200000 is no Int16"):
+    with pytest.raises(
+        InputError, match="cannot take 20, since 200000 does not fit the type Int16"
+    ):
         commission(plc, tags | {"controller.output": {"node": "s=Valve", "scale": 1e-4}}).result()
     assert plc.writes == []
 
@@ -100,7 +102,7 @@ def test_needs_no_right_to_browse(plc, commission):
 
 
 def test_a_step_is_one_read_and_one_write(plc, commission):
-    run = commission(plc, BEATS | {"plc.enable": "s=Enable"})
+    run = commission(plc, HEARTBEATS | {"plc.enable": "s=Enable"})
     run.mode("auto")
     start = len(plc.requests)
     run.steps(6)
@@ -113,7 +115,7 @@ def test_a_step_is_one_read_and_one_write(plc, commission):
 @pytest.mark.parametrize("hidden", [False, True])
 def test_splits_calls_by_the_limits_of_the_server(make_plc, commission, hidden):
     plc = make_plc(max_nodes=1, hides_limits=hidden)
-    run = commission(plc, BEATS)
+    run = commission(plc, HEARTBEATS)
     moving(run, plc)
     moving(run, plc, "Remote")
     assert any(size > 1 for _, size in plc.requests) == hidden
@@ -121,7 +123,7 @@ def test_splits_calls_by_the_limits_of_the_server(make_plc, commission, hidden):
 
 
 def test_goes_on_from_the_actuator_after_a_restart_of_the_server(plc, commission):
-    run = commission(plc, BEATS, set=SAFE, keys={"watchdog": "60 s"})
+    run = commission(plc, HEARTBEATS, set=SAFE, keys={"watchdog": "60 s"})
     moving(run, plc)
     plc.stop()
     run.until(lambda: "link" in run.handle.health() and run.handle.health()["link"] == "lost")
@@ -156,7 +158,7 @@ def test_never_hangs_on_a_cut_link_and_sends_no_burst_afterwards(plc, commission
 def test_needs_one_session_and_gives_it_back(make_plc, commission):
     plc = make_plc(max_sessions=1)
     for number in (1, 2):
-        run = commission(plc, BEATS)
+        run = commission(plc, HEARTBEATS)
         moving(run, plc)
         run.stop()
         assert (plc.opened, plc.sessions) == (number, set())
@@ -266,7 +268,7 @@ TROUBLES = {
 
 
 def test_holds_then_falls_back_and_returns_without_a_bump(plc, commission):
-    tags = BEATS | {"sensor.y": {"node": "s=Level", "range": [0, 10]}}
+    tags = HEARTBEATS | {"sensor.y": {"node": "s=Level", "range": [0, 10]}}
     run = commission(plc, tags, set=SAFE | {"loop.hold": "200 ms"}, keys={"watchdog": "200 ms"})
     run.mode("auto")
     for fault, trouble in TROUBLES.items():
@@ -287,7 +289,7 @@ def test_holds_then_falls_back_and_returns_without_a_bump(plc, commission):
 
 
 def test_a_steady_value_is_a_fault_only_if_the_map_says_so(plc, commission):
-    run = commission(plc, BEATS, keys={"watchdog": "100 ms"})
+    run = commission(plc, HEARTBEATS, keys={"watchdog": "100 ms"})
     assert {row["controller.mode"] for row in run.steps(10)} == {1} and run.faults() == []
     run.stop()
     run = commission(plc, {"sensor.y": {"node": "s=Level", "max_age": "100 ms"}})
@@ -297,7 +299,7 @@ def test_a_steady_value_is_a_fault_only_if_the_map_says_so(plc, commission):
 
 def test_the_heartbeat_is_a_counter_that_wraps_within_its_type(make_plc, commission):
     plc = make_plc({"Remote": (T.Int16, 32765, "w"), "Bit": (T.Boolean, False, "w")})
-    commission(plc, BEATS)
+    commission(plc, HEARTBEATS)
     wait_for(lambda: len(plc.written("Remote")) >= 4)
     assert plc.written("Remote")[:4] == [32766, 32767, 0, 1]
     with pytest.raises(InputError, match="is a Boolean"):

@@ -132,13 +132,13 @@ def test_it_yields_to_somebody_elses_write():
     bench = Bench()
     bench.steps(3)
     bench.valve = 0.5
-    assert bench.step() == 0.5 and "another client" in bench.supervisor.remark
+    assert bench.step() == 0.5 and "another client" in bench.supervisor.warning
 
 
 def test_it_does_not_pull_an_actuator_in_from_far_outside_the_limits():
     bench = Bench(750.0)
     assert bench.steps(5) == [None] * 5 and not bench.supervisor.heartbeat_ok
-    assert "far above" in bench.supervisor.remark and bench.supervisor.mode == "waiting"
+    assert "far above" in bench.supervisor.warning and bench.supervisor.mode == "waiting"
     bench.valve = -0.01
     assert bench.steps(2) == pytest.approx([0, 0.1])
 

@@ -79,7 +79,7 @@ def test_the_model_keeps_time_through_bad_data():
         ({"model": {"numerator": [1, 0], "denominator": [1, 2, 1]}}, "static gain"),
         ({"weights": [1, 1]}, "ke, kx1, ku"),
         ({"kp": -1}, "sign"),
-        ({"adaptation": "mit", "gamma_p": 1}, "no part of the MIT rule"),
+        ({"adaptation": "mit", "gamma_p": 1}, "not part of the MIT rule"),
     ],
 )
 def test_mistakes(parameters, words):

@@ -6,7 +6,7 @@ from typing import Any
 
 from fermloop.controller.further_outputs import FurtherOutputs
 from fermloop.controller.law import LAWS, Law, Output, Sample
-from fermloop.core.algorithm import blame, parameters_of, saved
+from fermloop.core.algorithm import algorithm_error, parameters_of, state_of
 from fermloop.core.component import Changes, Interface, Port, State
 from fermloop.core.errors import InputError, RunError, under
 from fermloop.core.modes import AUTO, FALLBACK, HOLD, MANUAL, TRACKING_PERIODS
@@ -91,7 +91,7 @@ class Controller:
         except RunError:
             raise
         except Exception as error:
-            raise blame(self._law, error) from error
+            raise algorithm_error(self._law, error) from error
         low, high = sample.low, sample.high
         sample.output = output = low if output < low else high if output > high else float(output)
         values = (
@@ -120,7 +120,7 @@ class Controller:
                 raise InputError("changes the law's signals, so it cannot be set during a run")
 
     def save(self) -> State:
-        law = saved(self._law)
+        law = state_of(self._law)
         if law is None:
             return None
         return {
@@ -179,7 +179,7 @@ class Controller:
                 sample.dt = 0.0
                 self._law.external_reset(sample, -math.expm1(-dt / hours))
             except Exception as error:
-                raise blame(self._law, error) from error
+                raise algorithm_error(self._law, error) from error
             sample.output = min(max(sample.output, self._low), self._high)
         return inputs[:-count]
 
@@ -232,7 +232,7 @@ class Controller:
     def _retune(self, parameters: dict[str, Any]) -> None:
         if parameters != self._parameters:
             law = self._build(parameters)
-            if (state := saved(self._law)) is not None:
+            if (state := state_of(self._law)) is not None:
                 law.restore(state)
             self._law.close()
             self._law, self._parameters, self._aligned = law, parameters, False

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fermloop.core.algorithm import Algorithm, Kinds
+from fermloop.core.algorithm import Algorithm, KindRegistry
 
 
 @dataclass(slots=True)
@@ -92,4 +92,4 @@ class Law(Algorithm):
         return ()
 
 
-LAWS = Kinds(Law, "fermloop.controller.laws", "fermloop.laws")
+LAWS = KindRegistry(Law, "fermloop.controller.laws", "fermloop.laws")

@@ -1,4 +1,4 @@
-"""Sensors, and the estimator that sees nothing but them."""
+"""Simulated sensors, and the estimator that reads them."""
 
 import math
 from collections.abc import Sequence
@@ -66,7 +66,7 @@ class Instruments:
             self._estimator.close()
 
     def _refuse_divergence(self, values: list[float]) -> None:
-        """NaN passes as a gap only while a sensor has one, or a fault is on."""
+        """A NaN estimate is an error unless a sensor has no value or a fault is active."""
         readings = values[: len(self._reads)]
         if math.isnan(sum(readings)) or any(s.faults.effects for s in self._sensors.values()):
             return

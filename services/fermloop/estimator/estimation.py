@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from fermloop.core.algorithm import blame, parameters_of, saved
+from fermloop.core.algorithm import algorithm_error, parameters_of, state_of
 from fermloop.core.component import Changes, Interface, LocalComponent, State
 from fermloop.core.errors import RunError, under
 from fermloop.core.ticks import HOUR
@@ -12,7 +12,10 @@ from fermloop.scenario.setups import EstimatorSetup
 
 
 class Estimation(LocalComponent):
-    """An estimate that is not finite becomes a gap: a real scale can show zero for a while."""
+    """An estimator as a component.
+
+    An estimate that is not finite becomes NaN, since a real scale can show zero for a while.
+    """
 
     def __init__(self, setup: EstimatorSetup) -> None:
         section = setup.estimator
@@ -30,13 +33,13 @@ class Estimation(LocalComponent):
             if not math.isfinite(sum(values)):
                 values = [value if math.isfinite(value) else math.nan for value in values]
         except Exception as error:
-            raise blame(self._estimator, error) from error
+            raise algorithm_error(self._estimator, error) from error
         if len(values) != self._width:
             raise RunError(f"{type(self._estimator).__name__}.update does not match its outputs")
         return values
 
     def save(self) -> State:
-        return saved(self._estimator)
+        return state_of(self._estimator)
 
     def restore(self, state: State) -> None:
         self._estimator.restore(state)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from fermloop.core.algorithm import Algorithm, Kinds
+from fermloop.core.algorithm import Algorithm, KindRegistry
 
 
 class Estimator(Algorithm):
@@ -16,4 +16,4 @@ class Estimator(Algorithm):
         raise NotImplementedError(f"{type(self).__name__} has no update method")
 
 
-ESTIMATORS = Kinds(Estimator, "fermloop.estimator.estimators", "fermloop.estimators")
+ESTIMATORS = KindRegistry(Estimator, "fermloop.estimator.estimators", "fermloop.estimators")

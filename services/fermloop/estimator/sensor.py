@@ -1,4 +1,4 @@
-"""A measuring instrument with its usual flaws."""
+"""A simulated sensor."""
 
 import math
 from collections import deque
@@ -12,7 +12,7 @@ from fermloop.scenario.schema import SensorSection
 
 
 class Sensor:
-    """In order: lag, sampling, bias and drift, noise, resolution, delay, faults."""
+    """Applies, in this order: lag, sampling, bias and drift, noise, resolution, delay, faults."""
 
     def __init__(self, name: str, spec: SensorSection, seed: int) -> None:
         self.faults = FaultInjector()

@@ -8,8 +8,8 @@ from typing import Any
 from asyncua import ua
 
 from fermloop.gateway import tag_map
-from fermloop.gateway.plant_session import PlantSession, plain
-from fermloop.gateway.survey import type_of
+from fermloop.gateway.plant_session import PlantSession, good_value
+from fermloop.gateway.tag_resolution import type_of
 from fermloop.gateway.variable import status_name
 
 _OBJECTS = ua.NodeId(ua.Int32(ua.ObjectIds.ObjectsFolder))
@@ -19,7 +19,7 @@ _A = ua.AttributeIds
 
 
 @dataclass(frozen=True)
-class Found:
+class BrowsedVariable:
     """A variable on the server."""
 
     path: str
@@ -33,7 +33,7 @@ class Found:
 
 async def browse(
     session: PlantSession, words: Sequence[str], most: int
-) -> tuple[list[Found], bool]:
+) -> tuple[list[BrowsedVariable], bool]:
     """The variables whose path or id holds every word, and whether all nodes were visited."""
     queue, seen = [(_OBJECTS, "")], {_OBJECTS, _SERVER}
     hits: list[tuple[ua.NodeId, str]] = []
@@ -69,10 +69,10 @@ def _describe(
     declared: ua.DataValue,
     access: ua.DataValue,
     data: ua.DataValue,
-) -> Found:
-    kind, value, level = type_of(declared, data), plain(data), plain(access) or 0
+) -> BrowsedVariable:
+    kind, value, level = type_of(declared, data), good_value(data), good_value(access) or 0
     index, names = node.NamespaceIndex, session.namespaces
-    return Found(
+    return BrowsedVariable(
         path=path,
         namespace=names[index] if index < len(names) else "",
         node=ua.NodeId(node.Identifier, ua.Int16(0)).to_string(),
@@ -83,12 +83,12 @@ def _describe(
     )
 
 
-def draft(found: Sequence[Found], signals: Sequence[str], actuate: str, head: str) -> str:
-    """A tag that fermloop would write is never guessed into force: a person must choose it."""
+def draft(found: Sequence[BrowsedVariable], signals: Sequence[str], actuate: str, head: str) -> str:
+    """A draft tag map. A guess for a tag that is written stays a comment for the user to choose."""
     namespaces = [one.namespace for one in found]
     usual = max(set(namespaces), key=namespaces.count, default="")
 
-    def line(name: str, one: Found) -> str:
+    def line(name: str, one: BrowsedVariable) -> str:
         own = "" if one.namespace == usual else f"nsu={one.namespace.replace(';', '%3B')};"
         return f"{tag_map.tag_line(name, own + one.node)}  # {one.type}; {one.access}"
 
@@ -122,6 +122,6 @@ def draft(found: Sequence[Found], signals: Sequence[str], actuate: str, head: st
 
 
 def _words(path: str) -> list[str]:
-    """Of the last name: FeedSP, feed_sp and rFeed all hold the word feed."""
+    """The words in a path's last name: FeedSP, feed_sp and rFeed all contain feed."""
     parts = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", path.rpartition("/")[2])
     return [part.lower() for part in parts]

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fermloop.core.ticks import HOUR
-from fermloop.results.recorder import unwritable
+from fermloop.results.recorder import describe_write_error
 from fermloop.results.run_folder import utc_now
 
 log = logging.getLogger(__name__)
@@ -18,12 +18,12 @@ FILE = "events.jsonl"
 
 
 class EventLog:
-    """A full disk is no reason to drop a batch, so it is noted in ``lost`` and never raised."""
+    """Appends to the log. A disk error goes to ``disk_error``, since it must not end a batch."""
 
     def __init__(self, folder: Path) -> None:
         self.tick = 0
         self.counts: Counter[str] = Counter()
-        self.lost = ""
+        self.disk_error = ""
         self.faults: dict[str, str] = {}
         self._path, self._mode = folder / FILE, ""
 
@@ -36,27 +36,27 @@ class EventLog:
         except OSError as error:
             self.note_disk_error(error)
 
-    def tell(self, event: str, text: str, **facts: Any) -> None:
-        """Add an entry that people should see at once."""
+    def announce(self, event: str, text: str, **facts: Any) -> None:
+        """Add an entry, and also print it as a warning."""
         log.warning("%s %s: %s", utc_now(), event, text)
         self.add(event, text=text, **facts)
 
     def note_disk_error(self, error: OSError) -> None:
-        if not self.lost:
-            self.lost = unwritable(error)
-            log.error("%s fault: %s. Control goes on.", utc_now(), self.lost)
+        if not self.disk_error:
+            self.disk_error = describe_write_error(error)
+            log.error("%s fault: %s. Control goes on.", utc_now(), self.disk_error)
 
     def mode(self, mode: str) -> None:
         if mode != self._mode:
             self._mode = mode
-            self.tell("mode", mode, mode=mode)
+            self.announce("mode", mode, mode=mode)
 
     def update_faults(self, faults: Mapping[str, str]) -> None:
-        """Enter the faults that have come, changed or gone."""
+        """Log the faults that have appeared, changed or cleared."""
         for source, cause in faults.items():
             if self.faults.get(source) != cause:
-                self.tell("fault", f"{source}: {cause}", source=source)
+                self.announce("fault", f"{source}: {cause}", source=source)
         for source in self.faults:
             if source not in faults:
-                self.tell("cleared", source, source=source)
+                self.announce("cleared", source, source=source)
         self.faults = dict(faults)

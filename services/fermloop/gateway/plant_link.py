@@ -1,4 +1,4 @@
-"""The link to a plant. It lives on its own thread, so no computation can starve it."""
+"""The link to a plant. It runs on its own thread, so no computation can starve it."""
 
 import asyncio
 import threading
@@ -12,15 +12,21 @@ from asyncua import ua
 
 from fermloop.core.errors import InputError, RunError
 from fermloop.core.ticks import SECOND
-from fermloop.gateway.plant_session import NAMESPACES, STATE, PlantSession, halted, plain
-from fermloop.gateway.survey import Needs, survey
+from fermloop.gateway.plant_session import (
+    NAMESPACES,
+    STATE,
+    PlantSession,
+    abnormal_state,
+    good_value,
+)
 from fermloop.gateway.tag_map import TagMap
+from fermloop.gateway.tag_resolution import TagAccess, resolve_tags
 from fermloop.gateway.variable import Reading, Variable, status_name
 from fermloop.opcua.connection import Security, reason
 
 _Result = TypeVar("_Result")
 
-_FIRST_RETRY, _LAST_RETRY = 0.1, 2.0
+_FIRST_RETRY, _LONGEST_RETRY = 0.1, 2.0
 _CHANGED_PROGRAM = ("BadTypeMismatch", "BadNodeIdUnknown")
 
 
@@ -35,20 +41,23 @@ class Scan:
     readings: Mapping[str, Reading]
     variables: Mapping[str, Variable]
     session: int
-    """Which session it came by. A write that follows from it goes by that one or not at all."""
-    halted: str = ""
+    """The session that read it. A write that is based on this scan must use the same session."""
+    abnormal_state: str = ""
     """The server's state, unless that is Running."""
 
 
 class PlantLink:
-    """It can write only the tags in ``needs.writes``. A call never waits for a reconnect."""
+    """Reads and writes tags, and reconnects in the background without making a call wait.
 
-    def __init__(self, tags: TagMap, security: Security, needs: Needs) -> None:
+    It can write only the tags in ``needs.writes``.
+    """
+
+    def __init__(self, tags: TagMap, security: Security, needs: TagAccess) -> None:
         self._tags, self._security, self._needs = tags, security, needs
         self._session: PlantSession | None = None
         self._variables: dict[str, Variable] = {}
         self._sessions = self._failures = 0
-        self._trouble: Exception = TimeoutError()
+        self._last_error: Exception = TimeoutError()
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._lost = asyncio.Event()
@@ -65,16 +74,16 @@ class PlantLink:
         self._loop.close()
 
     def first_scan(self, seconds: float, stopping: Callable[[], bool]) -> Scan:
-        """Wait for the server. At the start, a refusal or a bad tag is the user's to mend."""
+        """Wait for the server. A refused login or a bad tag is raised as an ``InputError``."""
         until = time.monotonic() + seconds
         while not stopping():
             with suppress(LinkDown):
                 return self.read()
-            if isinstance(self._trouble, InputError):
-                raise self._trouble
-            # An attempt that is under way ends by its own deadlines, and knows the reason.
+            if isinstance(self._last_error, InputError):
+                raise self._last_error
+            # Let the first attempt end by its own timeouts, so that its reason is known.
             if time.monotonic() > until and self._failures:
-                raise RunError(f"cannot reach {self._tags.endpoint}: {reason(self._trouble)}")
+                raise RunError(f"cannot reach {self._tags.endpoint}: {reason(self._last_error)}")
             time.sleep(0.02)
         raise RunError("stopped before the server answered")
 
@@ -82,32 +91,32 @@ class PlantLink:
         return self._run(self._read())
 
     def write(self, scan: Scan, values: Mapping[str, ua.Variant]) -> dict[str, str]:
-        """The server's verdict on each value: "" for accepted, or else its status."""
-        if strays := [name for name in values if name not in self._needs.writes]:
-            raise RunError(f"this link must not write {strays[0]}")
+        """Returns, for each tag, "" if the server accepted the value, or else its status."""
+        if forbidden := [name for name in values if name not in self._needs.writes]:
+            raise RunError(f"this link must not write {forbidden[0]}")
         return self._run(self._write(scan, values))
 
     def _run(self, call: Coroutine[Any, Any, _Result]) -> _Result:
         return asyncio.run_coroutine_threadsafe(call, self._loop).result()
 
     async def _read(self) -> Scan:
-        session, names = self._present(), list(self._needs.reads)
+        session, names = self._open_session(), list(self._needs.reads)
         variables = self._variables
         try:
             nodes = [*(variables[name].node for name in names), STATE, NAMESPACES]
             *values, state, namespaces = await session.read(nodes)
-            # A download can move the indexes under a session that stays open.
-            if list(plain(namespaces) or ()) != session.namespaces:
+            # A PLC download can change the namespace indexes while the session stays open.
+            if list(good_value(namespaces) or ()) != session.namespaces:
                 raise ConnectionError("the server's namespaces have changed")
         except Exception as error:
             raise self._drop(session, error) from None
         readings = {n: variables[n].decode(v) for n, v in zip(names, values, strict=True)}
-        return Scan(readings, variables, self._sessions, halted(state))
+        return Scan(readings, variables, self._sessions, abnormal_state(state))
 
     async def _write(self, scan: Scan, values: Mapping[str, ua.Variant]) -> dict[str, str]:
-        session = self._present()
+        session = self._open_session()
         if scan.session != self._sessions:
-            raise LinkDown("the session is not the one that was read")
+            raise LinkDown("the link was reconnected after the tags were read")
         try:
             items = [(scan.variables[name].node, value) for name, value in values.items()]
             statuses = await session.write(items)
@@ -117,24 +126,24 @@ class PlantLink:
             return dict.fromkeys(values, reason(error))
         except Exception as error:
             raise self._drop(session, error) from None
-        verdicts = ["" if status.is_good() else status_name(status) for status in statuses]
-        if changed := [verdict for verdict in verdicts if verdict in _CHANGED_PROGRAM]:
+        rejections = ["" if status.is_good() else status_name(status) for status in statuses]
+        if changed := [rejection for rejection in rejections if rejection in _CHANGED_PROGRAM]:
             self._drop(session, ConnectionError(f"a tag has changed ({changed[0]})"))
-        return dict(zip(values, verdicts, strict=True))
+        return dict(zip(values, rejections, strict=True))
 
-    def _present(self) -> PlantSession:
+    def _open_session(self) -> PlantSession:
         if self._session is None:
-            raise LinkDown(reason(self._trouble))
+            raise LinkDown(reason(self._last_error))
         return self._session
 
     def _drop(self, session: PlantSession, error: Exception) -> LinkDown:
         if session is self._session:
-            self._session, self._trouble = None, error
+            self._session, self._last_error = None, error
             self._lost.set()
         return LinkDown(reason(error))
 
     def _begin(self) -> None:
-        self._keeper = self._loop.create_task(self._keep_connected())
+        self._connection_task = self._loop.create_task(self._keep_connected())
 
     async def _keep_connected(self) -> None:
         """Each session has a fresh client, which inherits nothing from the one that failed."""
@@ -144,10 +153,10 @@ class PlantLink:
             try:
                 await self._hold_session()
             except Exception as error:
-                self._trouble = error
+                self._last_error = error
             self._failures += 1
-            lasted = self._sessions > before and time.monotonic() > began + _LAST_RETRY
-            pause = _FIRST_RETRY if lasted else min(2 * pause, _LAST_RETRY)
+            lasted = self._sessions > before and time.monotonic() > began + _LONGEST_RETRY
+            pause = _FIRST_RETRY if lasted else min(2 * pause, _LONGEST_RETRY)
             await asyncio.sleep(pause)
 
     async def _hold_session(self) -> None:
@@ -155,12 +164,12 @@ class PlantLink:
         self._lost.clear()
         session = await PlantSession.open(tags.endpoint, self._security, tags.timeout / SECOND)
         try:
-            found = await survey(session, tags, self._needs)
+            found = await resolve_tags(session, tags, self._needs)
             found.check(tags)
             self._variables, self._session = found.variables, session
             self._sessions += 1
             while not self._lost.is_set():
-                idle = session.used + session.granted / 3 - time.monotonic()
+                idle = session.last_call + session.session_timeout / 3 - time.monotonic()
                 if idle > 0:
                     with suppress(TimeoutError):
                         await asyncio.wait_for(self._lost.wait(), idle)
@@ -174,8 +183,8 @@ class PlantLink:
             await session.close(broken=self._lost.is_set())
 
     async def _end(self) -> None:
-        self._keeper.cancel()
-        await asyncio.wait([self._keeper])
+        self._connection_task.cancel()
+        await asyncio.wait([self._connection_task])
         if tasks := asyncio.all_tasks() - {asyncio.current_task()}:
             for task in tasks:
                 task.cancel()

@@ -1,4 +1,4 @@
-"""The part of a scenario that holds on a real plant."""
+"""The part of a scenario that applies to a real plant."""
 
 from typing import Any, Literal
 
@@ -9,17 +9,18 @@ from fermloop.scenario.loops import MAIN
 from fermloop.scenario.schema import Scenario
 
 Duty = Literal["controller", "estimator", "both"]
+"""What this process runs against the plant."""
 
 
 def applies(target: str, duty: Duty, tags: TagMap) -> bool:
-    """Whether an event on this target is carried out. A real plant makes its own faults."""
+    """Whether an event on this target is carried out. Simulated faults are not."""
     if target == "setpoint":
         return duty != "estimator" and target not in tags.tags
     return duty != "estimator" and target.startswith("controller.")
 
 
 def for_plant(scenario: Scenario, tags: TagMap, duty: Duty) -> Scenario:
-    """The scenario without all that is only simulated."""
+    """The scenario without its simulated sensor errors and faults."""
     require_single_loop(scenario)
     data, loop = scenario.as_data(), scenario.loop
     changes: dict[str, Any] = {"record": [], "events": []}

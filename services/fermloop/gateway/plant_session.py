@@ -1,4 +1,4 @@
-"""One session on somebody else's server: batched calls, each with a deadline."""
+"""One session on a plant's server: batched calls, each with a deadline."""
 
 import asyncio
 import socket
@@ -19,11 +19,11 @@ NAMESPACES = ua.NodeId(ua.Int32(ua.ObjectIds.Server_NamespaceArray))
 STATE = ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_State))
 
 _HANDSHAKE_SECONDS = 5.0
-"""A small PLC takes seconds over the RSA of a new channel."""
+"""A small PLC needs seconds for the RSA operations of a new secure channel."""
 _SESSION_SECONDS = 10.0
-"""Short, so that a session that a cut link leaves behind soon frees its place."""
-_MOST_NODES = 500
-_WHOLE = ua.ViewDescription(Timestamp=ua.get_win_epoch())
+"""The session timeout. It is short, so that the server soon frees a lost session."""
+_MAX_NODES = 500
+_NO_VIEW = ua.ViewDescription(Timestamp=ua.get_win_epoch())
 """No view. asyncua's default is stamped with the present time, which strict servers refuse."""
 _LIMITS = {
     "read": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
@@ -35,31 +35,31 @@ class PlantSession:
     def __init__(self, client: Client, seconds: float) -> None:
         self.client = client
         self.namespaces: list[str] = []
-        self.limits = {"read": _MOST_NODES, "write": _MOST_NODES, "browse": 1}
-        self.used = time.monotonic()
-        self._seconds, self._turn = seconds, asyncio.Lock()
+        self.limits = {"read": _MAX_NODES, "write": _MAX_NODES, "browse": 1}
+        self.last_call = time.monotonic()
+        self._seconds, self._call_lock = seconds, asyncio.Lock()
         client.open_secure_channel = self._renew  # type: ignore[method-assign]
 
     @classmethod
     async def open(cls, url: str, security: Security, seconds: float) -> Self:
-        patience = max(seconds, _HANDSHAKE_SECONDS)
-        client = await connect(url, security, patience, max(_SESSION_SECONDS, 2 * patience))
+        handshake = max(seconds, _HANDSHAKE_SECONDS)
+        client = await connect(url, security, handshake, max(_SESSION_SECONDS, 2 * handshake))
         session = cls(client, seconds)
         try:
             nodes = [NAMESPACES, *(ua.NodeId(ua.Int32(number)) for number in _LIMITS.values())]
             # One by one, since the limit is not known yet.
-            namespaces, *limits = [plain((await session.read([node]))[0]) for node in nodes]
+            namespaces, *limits = [good_value((await session.read([node]))[0]) for node in nodes]
         except BaseException:
             await session.close()
             raise
         session.namespaces = list(namespaces or ())
         for service, limit in zip(_LIMITS, limits, strict=True):
-            if isinstance(limit, int) and 0 < limit < _MOST_NODES:
+            if isinstance(limit, int) and 0 < limit < _MAX_NODES:
                 session.limits[service] = limit
         return session
 
     @property
-    def granted(self) -> float:
+    def session_timeout(self) -> float:
         """Seconds for which the server keeps the session without a call."""
         return float(self.client.session_timeout) / 1000 or _SESSION_SECONDS
 
@@ -72,7 +72,7 @@ class PlantSession:
             return self.client.uaclient.read(parameters)
 
         wanted = [ua.ReadValueId(node, ua.UInt32(attribute)) for node in nodes]
-        return await self._in_parts("read", call, wanted)
+        return await self._in_batches("read", call, wanted)
 
     async def write(self, values: Sequence[tuple[ua.NodeId, ua.Variant]]) -> list[ua.StatusCode]:
         def call(part: list[ua.WriteValue]) -> Awaitable[list[ua.StatusCode]]:
@@ -84,14 +84,14 @@ class PlantSession:
             ua.WriteValue(node, attribute, Value=ua.DataValue(variant, StatusCode=None))
             for node, variant in values
         ]
-        return await self._in_parts("write", call, items)
+        return await self._in_batches("write", call, items)
 
     async def children(self, node: ua.NodeId) -> list[ua.ReferenceDescription]:
         """One node at a time, since a small server has few continuation points."""
 
         async def call(part: list[ua.BrowseDescription]) -> list[ua.BrowseResult]:
             results = await self.client.uaclient.browse(
-                ua.BrowseParameters(_WHOLE, NodesToBrowse=part)
+                ua.BrowseParameters(_NO_VIEW, NodesToBrowse=part)
             )
             for result in results:
                 while result.ContinuationPoint:
@@ -104,25 +104,25 @@ class PlantSession:
         below = ua.NodeId(ua.Int32(ua.ObjectIds.HierarchicalReferences))
         wanted = ua.BrowseDescription(node, ua.BrowseDirection.Forward, below, True)
         wanted.ResultMask = ua.UInt32(ua.BrowseResultMask.All)
-        (result,) = await self._in_parts("browse", call, [wanted])
+        (result,) = await self._in_batches("browse", call, [wanted])
         return list(result.References or ())
 
     async def close(self, *, broken: bool = False) -> None:
         if broken:
             # Without this, the kernel delivers a waiting write whenever the link returns.
             with suppress(AttributeError, OSError):
-                wire: Any = self.client.uaclient.protocol
+                protocol: Any = self.client.uaclient.protocol
                 linger = struct.pack("ii", 1, 0)
-                raw = wire.transport.get_extra_info("socket")
+                raw = protocol.transport.get_extra_info("socket")
                 raw.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
         await disconnect(self.client, min(self._seconds, 0.5) if broken else self._seconds)
 
     async def _renew(self, renew: bool = False) -> None:
-        """Between two calls: a server may close a channel over a call with the former keys."""
-        async with self._turn:
+        """Renew the channel between calls, since a server may refuse a call with old keys."""
+        async with self._call_lock:
             await Client.open_secure_channel(self.client, renew)
 
-    async def _in_parts(
+    async def _in_batches(
         self,
         service: str,
         call: Callable[[list[_Item]], Awaitable[list[_Result]]],
@@ -131,7 +131,7 @@ class PlantSession:
         results: list[_Result] = []
         while part := items[len(results) : len(results) + self.limits[service]]:
             try:
-                async with self._turn, asyncio.timeout(self._seconds):
+                async with self._call_lock, asyncio.timeout(self._seconds):
                     answers = await call(part)
             except ua.uaerrors.BadTooManyOperations:
                 if len(part) == 1:
@@ -141,17 +141,17 @@ class PlantSession:
             if len(answers or ()) != len(part):
                 raise ConnectionError("the server's answer does not match the request")
             results += answers
-            self.used = time.monotonic()
+            self.last_call = time.monotonic()
         return results
 
 
-def plain(data: ua.DataValue) -> Any:
+def good_value(data: ua.DataValue) -> Any:
     """The value, or None unless it is good."""
     good = data.StatusCode is None or data.StatusCode.is_good()
     return data.Value.Value if good and data.Value else None
 
 
-def halted(state: ua.DataValue) -> str:
+def abnormal_state(state: ua.DataValue) -> str:
     """The name of the server's state, or "" if it runs or does not say."""
     names = {member.value: member.name for member in ua.ServerState}
-    return names.get(plain(state), "Unknown") if plain(state) else ""
+    return names.get(good_value(state), "Unknown") if good_value(state) else ""

@@ -9,23 +9,23 @@ from typing import Any, TypeVar
 from fermloop.core.errors import RunError
 from fermloop.core.ticks import SECOND
 from fermloop.gateway.browsing import access_words
-from fermloop.gateway.plant_session import STATE, PlantSession, halted
-from fermloop.gateway.survey import Needs, survey
-from fermloop.gateway.tag_map import BATCH, BEATS, PLC_BEAT, TagMap
+from fermloop.gateway.plant_session import STATE, PlantSession, abnormal_state
+from fermloop.gateway.tag_map import BATCH, HEARTBEATS, PLC_HEARTBEAT, TagMap
+from fermloop.gateway.tag_resolution import TagAccess, resolve_tags
 from fermloop.gateway.variable import UNLIMITED
 from fermloop.opcua import certificates
 from fermloop.opcua.connection import LINK_ERRORS, Security, endpoints, reason
 
 _Result = TypeVar("_Result")
 
-_SECONDS = 5.0
+_TIMEOUT_SECONDS = 5.0
 _ROUND_TRIPS = 10
 _WATCHDOG = 3.0
 
 
 def list_endpoints(url: str) -> list[dict[str, Any]]:
     rows = []
-    for endpoint in _reaching(url, lambda: endpoints(url, _SECONDS)):
+    for endpoint in _run_client(url, lambda: endpoints(url, _TIMEOUT_SECONDS)):
         try:
             certificate = certificates.first_of_chain(endpoint.ServerCertificate)
         except ValueError:
@@ -47,44 +47,44 @@ def in_session(
     url: str, security: Security, work: Callable[[PlantSession], Awaitable[_Result]]
 ) -> _Result:
     async def go() -> _Result:
-        session = await PlantSession.open(url, security, _SECONDS)
+        session = await PlantSession.open(url, security, _TIMEOUT_SECONDS)
         try:
             return await work(session)
         finally:
             await session.close()
 
-    return _reaching(url, go)
+    return _run_client(url, go)
 
 
-async def check_tags(session: PlantSession, tags: TagMap, needs: Needs) -> dict[str, Any]:
-    """``problems`` are for the map's author to correct, and ``faults`` may pass by themselves."""
-    found = await survey(session, tags, needs)
-    usable = {n: v for n, v in found.variables.items() if v.readable and not v.unsuitable()}
-    nodes, trips, beats = [*(v.node for v in usable.values()), STATE], [], set()
+async def check_tags(session: PlantSession, tags: TagMap, needs: TagAccess) -> dict[str, Any]:
+    """Check each tag. ``problems`` are mistakes in the map, and ``faults`` may be temporary."""
+    found = await resolve_tags(session, tags, needs)
+    usable = {n: v for n, v in found.variables.items() if v.readable and not v.type_problem()}
+    nodes, trips, heartbeats = [*(v.node for v in usable.values()), STATE], [], set()
     until = time.monotonic() + (tags.watchdog / SECOND if tags.watchdog else _WATCHDOG)
     while True:
         began = time.perf_counter()
         *values, state = await session.read(nodes)
         trips.append(1000 * (time.perf_counter() - began))
         readings = {n: v.decode(d) for (n, v), d in zip(usable.items(), values, strict=True)}
-        watched = PLC_BEAT in readings and not readings[PLC_BEAT].fault
-        beats |= {readings[PLC_BEAT].value} if watched else set()
-        still = watched and len(beats) < 2
-        if len(trips) >= _ROUND_TRIPS and not (still and time.monotonic() < until):
+        watched = PLC_HEARTBEAT in readings and not readings[PLC_HEARTBEAT].fault
+        heartbeats |= {readings[PLC_HEARTBEAT].value} if watched else set()
+        frozen = watched and len(heartbeats) < 2
+        if len(trips) >= _ROUND_TRIPS and not (frozen and time.monotonic() < until):
             break
         await asyncio.sleep(0.1 if len(trips) >= _ROUND_TRIPS else 0)
     faults = {name: reading.fault for name, reading in readings.items() if reading.fault}
-    if still:
-        faults[PLC_BEAT] = "stands still"
-    if stopped := halted(state):
+    if frozen:
+        faults[PLC_HEARTBEAT] = "stands still"
+    if stopped := abnormal_state(state):
         faults["server"] = f"its state is {stopped}"
     if max(trips) > tags.timeout / 1000:
         faults["link"] = "a round trip took longer than the map's timeout"
     rows = []
     for name, tag in tags.tags.items():
         variable, reading = found.variables.get(name), readings.get(name)
-        low, high = (variable.span if variable else None) or UNLIMITED
-        if reading and name not in BEATS and (reading.value < low or reading.value > high):
+        low, high = (variable.eu_range if variable else None) or UNLIMITED
+        if reading and name not in HEARTBEATS and (reading.value < low or reading.value > high):
             faults[name] = "outside the server's EURange"
         rows.append(
             {
@@ -93,7 +93,7 @@ async def check_tags(session: PlantSession, tags: TagMap, needs: Needs) -> dict[
                 "type": variable and variable.type.name,
                 "access": variable and access_words(variable.readable, variable.writable),
                 "value": reading and (reading.text if name == BATCH else reading.value),
-                "range": tag.range or (variable and variable.span),
+                "range": tag.range or (variable and variable.eu_range),
                 "quality": reading and faults.get(name, "Good"),
             }
         )
@@ -101,7 +101,7 @@ async def check_tags(session: PlantSession, tags: TagMap, needs: Needs) -> dict[
     return {"tags": rows, "problems": found.problems, "faults": faults, "round_trip_ms": round_trip}
 
 
-def _reaching(url: str, call: Callable[[], Coroutine[Any, Any, _Result]]) -> _Result:
+def _run_client(url: str, call: Callable[[], Coroutine[Any, Any, _Result]]) -> _Result:
     try:
         return asyncio.run(call())
     except LINK_ERRORS as error:

@@ -15,12 +15,12 @@ from fermloop.gateway.quality import QualityMonitor, Snapshot
 from fermloop.gateway.recorder import PlantRecorder
 from fermloop.gateway.supervisor import LONGEST_GAP
 from fermloop.gateway.tag_map import OUTPUT
-from fermloop.gateway.wiring import LATE, UTC, Wiring
-from fermloop.gateway.writer import Writer
+from fermloop.gateway.wiring import LATE, UTC, GatewayWiring
+from fermloop.gateway.writer import TagWriter
 
 
-class Gateway(Wiring):
-    """It can be assembled without a server. ``attach`` comes before the run."""
+class Gateway(GatewayWiring):
+    """The process of a run on a plant. Assemble it without a server, then ``attach`` the link."""
 
     checkpoint_seconds = 2.0
 
@@ -34,7 +34,7 @@ class Gateway(Wiring):
     ) -> None:
         self._link, self._quality, self._clock = link, quality, clock
         self._recorder, self._events, self._stop_request = recorder, recorder.events, stop_request
-        self._writer = Writer(self.needs, self.supervisor, link, self._events)
+        self._writer = TagWriter(self.needs, self.supervisor, link, self._events)
         self._snapshot = Snapshot()
 
     def begin(self, ports: Sequence[Port]) -> None:
@@ -51,14 +51,14 @@ class Gateway(Wiring):
     def announce(self, tick: int, changes: Mapping[str, Changes]) -> None:
         self._events.tick = tick
         for changed in filter(None, changes.values()):
-            self._events.tell("change", ", ".join(f"{k} = {v}" for k, v in changed.items()))
+            self._events.announce("change", ", ".join(f"{k} = {v}" for k, v in changed.items()))
 
     def write(self, tick: int, row: Row) -> None:
         self._events.tick = tick
         self._send(dict(zip(self._columns, row, strict=True)))
 
     def store(self, checkpoint: Checkpoint, folder: Path) -> None:
-        if self.values:  # Before the first step, an earlier state is all there is to keep.
+        if self.values:  # Before the first step, the earlier saved state must stay.
             self._recorder.save_state(checkpoint, self.values[UTC.name])
 
     def health(self) -> dict[str, str]:
@@ -70,7 +70,7 @@ class Gateway(Wiring):
 
     def end(self, failure: str) -> str:
         if failure:
-            self._events.tell("fault", failure, source="run")
+            self._events.announce("fault", failure, source="run")
         return self._ramp_to_fallback() or self._unwritten_tags()
 
     def _scan(self) -> None:
@@ -95,8 +95,8 @@ class Gateway(Wiring):
                 supervisor.missed(refused=False)
         elif snapshot.scan:
             self._writer.send(snapshot.scan, signals)
-        if supervisor and supervisor.remark:
-            faults["actuator"] = supervisor.remark
+        if supervisor and supervisor.warning:
+            faults["actuator"] = supervisor.warning
         gaps = [n for n, v in signals.items() if n.startswith("estimator.") and math.isnan(v)]
         if gaps and not snapshot.faults:
             faults["estimator"] = f"gives no {gaps[0]}"
@@ -126,12 +126,12 @@ class Gateway(Wiring):
                     return ""
                 progressed = monotonic() + period
             elif out_of_time:
-                self._events.tell("fault", "the fallback could not be written", source=OUTPUT)
+                self._events.announce("fault", "the fallback could not be written", source=OUTPUT)
                 return "the fallback could not be written, so the actuator is where the PLC left it"
             time.sleep(min(period, 1.0))
 
     def _unwritten_tags(self) -> str:
         if OUTPUT in self.needs.writes and OUTPUT not in self._writer.accepted:
-            self._events.tell("warning", f"the loop was never closed: {OUTPUT} was not written")
+            self._events.announce("warning", f"the loop was never closed: {OUTPUT} was not written")
         refused = [name for name, taken in self._writer.accepted.items() if not taken]
         return f"the server accepted no write of {', '.join(refused)}" if refused else ""

@@ -1,4 +1,4 @@
-"""Which values of a scan can be believed."""
+"""Decides which values of a scan are valid."""
 
 import math
 from collections.abc import Mapping
@@ -9,11 +9,11 @@ from fermloop.gateway.plant_link import Scan
 from fermloop.gateway.supervisor import ActuatorStatus
 from fermloop.gateway.tag_map import (
     BATCH,
-    BEATS,
     ENABLE,
-    ESTIMATOR_BEAT,
+    ESTIMATOR_HEARTBEAT,
+    HEARTBEATS,
     OUTPUT,
-    PLC_BEAT,
+    PLC_HEARTBEAT,
     READBACK,
 )
 from fermloop.gateway.variable import Reading
@@ -27,18 +27,21 @@ class Snapshot:
     faults: dict[str, str] = field(default_factory=dict)
     actuator: ActuatorStatus = field(default_factory=ActuatorStatus)
     scan: Scan | None = None
-    """None where nothing may be written."""
+    """None if nothing may be written."""
 
 
 class QualityMonitor:
-    """Ages count on our own clock, since a PLC's is often wrong. A steady value is no fault."""
+    """Detects stopped heartbeats, stale values and a change of batch.
 
-    def __init__(self, beats: list[str], watchdog: float, batch: str | None) -> None:
-        """``beats`` are the others' heartbeats, which may stand for ``watchdog`` seconds."""
-        self._beats, self._watchdog, self._batch = beats, watchdog, batch
+    Ages are measured on the local clock, since a PLC's is often wrong.
+    """
+
+    def __init__(self, heartbeats: list[str], watchdog: float, batch: str | None) -> None:
+        """Each of ``heartbeats`` must change at least every ``watchdog`` seconds."""
+        self._heartbeats, self._watchdog, self._batch = heartbeats, watchdog, batch
         self._seen: dict[str, tuple[object, float]] = {}
         self._session = 0
-        self._unproven: set[str] = set()
+        self._not_yet_changed: set[str] = set()
 
     def assess(self, scan: Scan, now: float) -> Snapshot:
         readings = dict(scan.readings)
@@ -47,42 +50,46 @@ class QualityMonitor:
             cause = batch.fault or f"is {batch.text!r}, and this run is for {self._batch!r}"
             return Snapshot(faults={BATCH: cause})
         if scan.session != self._session:
-            # What moved during an outage may have stopped since, so it has to move again.
-            self._session, self._unproven = scan.session, set(self._beats)
-            self._seen = {n: seen for n, seen in self._seen.items() if n not in self._beats}
+            # A heartbeat may have stopped during the outage, so it has to change again.
+            self._session, self._not_yet_changed = scan.session, set(self._heartbeats)
+            self._seen = {n: seen for n, seen in self._seen.items() if n not in self._heartbeats}
         for name, reading in scan.readings.items():
             limit = scan.variables[name].tag.max_age
             if reading.fault:
                 continue
-            if name in self._beats:
+            if name in self._heartbeats:
                 if self._age(name, reading.value, now) > self._watchdog:
                     readings[name] = Reading(math.nan, "stands still")
-            elif limit and self._age(name, (reading.value, reading.stamp), now) > limit / SECOND:
+            elif (
+                limit and self._age(name, (reading.value, reading.timestamp), now) > limit / SECOND
+            ):
                 readings[name] = Reading(math.nan, "not updated within its max_age")
-        # Neither good nor bad yet, so neither control nor a fallback may follow from it.
-        if awaited := [n for n in self._beats if n in self._unproven and not readings[n].fault]:
-            return Snapshot(faults=dict.fromkeys(awaited, "has yet to move"))
-        return _snapshot(scan, readings, self._beats)
+        # Until a heartbeat has changed or timed out, neither control nor fall back.
+        if awaited := [
+            n for n in self._heartbeats if n in self._not_yet_changed and not readings[n].fault
+        ]:
+            return Snapshot(faults=dict.fromkeys(awaited, "has not changed yet"))
+        return _snapshot(scan, readings, self._heartbeats)
 
     def _age(self, name: str, mark: object, now: float) -> float:
         """Seconds since ``mark`` changed, or was first seen."""
         if self._seen.setdefault(name, (mark, now))[0] != mark:
             self._seen[name] = mark, now
-            self._unproven.discard(name)
+            self._not_yet_changed.discard(name)
         return now - self._seen[name][1]
 
 
-def _snapshot(scan: Scan, readings: Mapping[str, Reading], beats: list[str]) -> Snapshot:
+def _snapshot(scan: Scan, readings: Mapping[str, Reading], heartbeats: list[str]) -> Snapshot:
     values = {name: reading.value for name, reading in readings.items()}
-    # Our own heartbeat is read only to go on from its count.
-    ignored = set(BEATS) - set(beats)
+    # Our own heartbeat is read only to continue its count.
+    ignored = set(HEARTBEATS) - set(heartbeats)
     faults = {n: r.fault for n, r in readings.items() if r.fault and n not in ignored}
-    if scan.halted:
-        faults["server"] = f"its state is {scan.halted}"
-    doubtful: tuple[str, ...] = ("estimator.",) if ESTIMATOR_BEAT in faults else ()
-    if scan.halted or PLC_BEAT in faults:
-        doubtful = ("sensor.", "plant.", "estimator.", "setpoint")
-    values |= {name: math.nan for name in values if name.startswith(doubtful)}
+    if scan.abnormal_state:
+        faults["server"] = f"its state is {scan.abnormal_state}"
+    invalid: tuple[str, ...] = ("estimator.",) if ESTIMATOR_HEARTBEAT in faults else ()
+    if scan.abnormal_state or PLC_HEARTBEAT in faults:
+        invalid = ("sensor.", "plant.", "estimator.", "setpoint")
+    values |= {name: math.nan for name in values if name.startswith(invalid)}
     enable, command = values.get(ENABLE, 1.0), values.get(OUTPUT, math.nan)
     enabled = None if math.isnan(enable) else enable != 0
     actuator = ActuatorStatus(enabled, values.get(READBACK, command), command, scan.session)

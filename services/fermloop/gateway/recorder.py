@@ -13,7 +13,7 @@ from fermloop.engine.process import ExternalInputs
 from fermloop.engine.wall_clock import WallClock
 from fermloop.gateway import event_log, state
 from fermloop.gateway.state import SavedState
-from fermloop.gateway.wiring import Wiring
+from fermloop.gateway.wiring import GatewayWiring
 from fermloop.results.recorder import Recorder
 from fermloop.results.result import Result
 from fermloop.results.run_folder import RunFolder, utc_now
@@ -32,7 +32,7 @@ class PlantRecorder(Recorder):
     def __init__(
         self,
         execution: Execution,
-        wiring: Wiring,
+        wiring: GatewayWiring,
         folder: RunFolder,
         clock: WallClock,
         batch: str | None,
@@ -68,7 +68,7 @@ class PlantRecorder(Recorder):
 
     def follow(self, scenario: Scenario) -> None:
         if self._controlling and len(scenario.events) > len(self.scenario.events):
-            self.events.tell("operator", scenario.events[-1].describe())
+            self.events.announce("operator", scenario.events[-1].describe())
         with self._surviving_disk_errors():
             super().follow(scenario)
 
@@ -87,8 +87,8 @@ class PlantRecorder(Recorder):
 
     def finish(self, status: str, cause: str = "") -> Result:
         events = self.events
-        if events.lost and status != "failed":
-            status, cause = "failed", events.lost
+        if events.disk_error and status != "failed":
+            status, cause = "failed", events.disk_error
         events.add("end", status=status, text=cause)
         with self._surviving_disk_errors():
             writes, faults = events.counts["write"], events.counts["fault"]
@@ -96,25 +96,31 @@ class PlantRecorder(Recorder):
         self._controlling = False
         return super().finish(status, cause)
 
-    def _log_start(self, execution: Execution, wiring: Wiring, saved: SavedState | None) -> None:
+    def _log_start(
+        self, execution: Execution, wiring: GatewayWiring, saved: SavedState | None
+    ) -> None:
         events, tick = self.events, self._clock.due()
         events.tick, outputs = tick, ", ".join(wiring.outputs) or "nothing"
         text = f"writes {outputs}" if wiring.writing else f"shadow: --write would write {outputs}"
         link = (
             f"{wiring.tags.endpoint}, {'plain' if wiring.tags.security == 'none' else 'encrypted'}"
         )
-        events.tell("start", f"{link}, {text}", format=event_log.FORMAT, speed=self._clock.speed)
+        events.announce(
+            "start", f"{link}, {text}", format=event_log.FORMAT, speed=self._clock.speed
+        )
         for warning in wiring.warnings():
-            events.tell("warning", warning)
+            events.announce("warning", warning)
         roles = [r for r, c in execution.components.items() if not isinstance(c, ExternalInputs)]
         if saved:
             self.log("resumed", {"time_h": tick / HOUR, "utc": utc_now()})
-            anew = [role for role in roles if saved.components.get(role) is None]
-            but = f", but the {' and the '.join(anew)} from its start" if anew else ""
-            events.tell("resumed", f"at {tick / HOUR:.6g} h{but}")
+            restarted = [role for role in roles if saved.components.get(role) is None]
+            but = (
+                f", with no saved state for the {' and the '.join(restarted)}" if restarted else ""
+            )
+            events.announce("resumed", f"at {tick / HOUR:.6g} h{but}")
         elif tick > execution.scenario.step and "estimator" in roles:
             text = f"the batch is {tick / HOUR:.3g} h old, and the estimator starts afresh"
-            events.tell("warning", text)
+            events.announce("warning", text)
 
     @contextmanager
     def _surviving_disk_errors(self) -> Iterator[None]:
@@ -127,7 +133,7 @@ class PlantRecorder(Recorder):
 
 
 def last_row(signals: Path) -> tuple[int, int]:
-    """Where the last whole row ends, and its tick. Both are 0 without one."""
+    """The byte position after the last complete row, and its tick. Both are 0 without one."""
     if not signals.is_file():
         return 0, 0
     with signals.open("rb") as file:

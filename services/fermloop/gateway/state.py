@@ -1,4 +1,4 @@
-"""``state.json``: what a restart goes on from, and when it must not."""
+"""``state.json``: the state that a restart continues from, and the checks before it does."""
 
 import hashlib
 import json
@@ -14,13 +14,13 @@ from fermloop.core.component import Port, State
 from fermloop.core.errors import InputError
 from fermloop.core.text import write_atomically
 from fermloop.core.ticks import SECOND, format_duration
-from fermloop.gateway.wiring import Wiring
+from fermloop.gateway.wiring import GatewayWiring
 from fermloop.results.run_folder import read_versioned
 
 FORMAT = 1
 FILE = "state.json"
 
-_ANEW = (
+_NEW_RUN_HINT = (
     "Start a new run in another --out. In a batch that is under way, "
     "give its age with --at and the estimator's present state with --set."
 )
@@ -35,7 +35,7 @@ class SavedState:
     utc_s: float
     tick: int
     events: list[dict[str, Any]]
-    """The scenario's, and those that operators added."""
+    """The scenario's events, and those that operators added."""
     components: dict[str, State]
 
     def write(self, folder: Path) -> None:
@@ -45,13 +45,13 @@ class SavedState:
     def read(cls, folder: Path) -> "SavedState":
         path = folder / FILE
         if not path.is_file():
-            raise InputError("has no state to go on from", _ANEW, where=str(folder))
+            raise InputError("has no saved state to resume from", _NEW_RUN_HINT, where=str(folder))
         data = read_versioned(path, FORMAT)
         del data["format"]
         try:
             return TypeAdapter(cls).validate_python(data)
         except ValidationError:
-            raise InputError("is damaged", _ANEW, where=str(path)) from None
+            raise InputError("is damaged", _NEW_RUN_HINT, where=str(path)) from None
 
     @property
     def age(self) -> float:
@@ -60,12 +60,12 @@ class SavedState:
     def check(
         self,
         folder: Path,
-        wiring: Wiring,
+        wiring: GatewayWiring,
         ports: Sequence[Port],
         batch: str | None,
         batch_time: int | None,
     ) -> None:
-        """``batch`` and ``batch_time`` are what the PLC or the user says now."""
+        """Raise unless this state fits the present setup, ``batch`` and ``batch_time``."""
         within = wiring.tags.resume_within
         if self.setup != fingerprint(wiring, ports):
             cause = "was saved with another scenario, tag map or service"
@@ -80,11 +80,11 @@ class SavedState:
             cause = "is from another batch, since the PLC's batch is younger"
         else:
             return
-        raise InputError(cause, _ANEW, where=str(folder / FILE))
+        raise InputError(cause, _NEW_RUN_HINT, where=str(folder / FILE))
 
 
-def fingerprint(wiring: Wiring, ports: Sequence[Port]) -> str:
-    """Of all that gives the state its meaning. Deadlines and the duration may change."""
+def fingerprint(wiring: GatewayWiring, ports: Sequence[Port]) -> str:
+    """A hash of the settings that the state depends on. Timeouts and the duration may change."""
     scenario = wiring.scenario.as_data()
     for name in ("description", "duration", "require", "plant"):
         scenario.pop(name, None)

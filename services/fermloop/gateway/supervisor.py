@@ -12,12 +12,12 @@ from fermloop.core.ticks import HOUR
 from fermloop.scenario.setups import ControllerSetup
 
 LONGEST_GAP = 3
-"""Steps. After a longer silence the PLC may have acted, and no integral can span the gap."""
+"""In steps. After a longer gap the PLC may have acted, so the controller is re-aligned."""
 
-_REMEMBERED = 8
-"""A gateway that polls its PLC may show an earlier write for a few steps."""
-_NEAR = 0.05
-"""Of the limits' span. Further out, a takeover would be a jump, and a wrong scale is likely."""
+_WRITE_HISTORY = 8
+"""How many writes are remembered. A server that polls its PLC may show an earlier one."""
+_TAKEOVER_MARGIN = 0.05
+"""The actuator may be outside the limits by this part of their span. More suggests a bad scale."""
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,14 @@ class ActuatorStatus:
 
 @runtime_checkable
 class Supervisable(Component, Protocol):
+    """A controller that can take over from a given actuator value."""
+
     def take_over(self, output: float) -> None:
-        """Go on from this actuator value at the next step, without a bump."""
+        """Continue from this actuator value at the next step, without a bump."""
 
 
 class OutputSupervisor:
-    """A controller with the rules for a plant around it.
+    """Wraps a controller with takeover, enable, heartbeat and fallback.
 
     Set ``actuator`` before a step. Afterwards ``command`` is what to write, if anything, and
     ``heartbeat_ok`` says whether the heartbeat may go on. Then report with ``wrote`` or ``missed``.
@@ -55,7 +57,7 @@ class OutputSupervisor:
         self.command: float | None = None
         self.heartbeat_ok = False
         self.mode = "waiting"
-        self.remark = ""
+        self.warning = ""
         """Something unusual in this step, for the log."""
         self.in_charge = False
         """Whether it has had control since it was last disabled. Only then does it fall back."""
@@ -71,7 +73,7 @@ class OutputSupervisor:
         self._session = 0
         self._tick: int | None = None
         self._bad_since: int | None = None
-        self._written: deque[float] = deque(maxlen=_REMEMBERED)
+        self._written: deque[float] = deque(maxlen=_WRITE_HISTORY)
 
     def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
         changes = self._without_stale_manual(changes)
@@ -82,12 +84,14 @@ class OutputSupervisor:
             inputs = [math.nan] * len(inputs)
         output, mode, *report = self._controller.step(tick, inputs, changes)
         self._manual, acting = mode == MANUAL, mode in (AUTO, MANUAL)
-        able = acting and self._has_start
-        self._bad_since = None if able else tick if self._bad_since is None else self._bad_since
-        self.in_charge = self.in_charge or bool(enabled and able)
+        can_control = acting and self._has_start
+        self._bad_since = (
+            None if can_control else tick if self._bad_since is None else self._bad_since
+        )
+        self.in_charge = self.in_charge or bool(enabled and can_control)
         self.command = None
-        if enabled and self.in_charge and (able or mode == FALLBACK):
-            self.command = self._output = self._within_reach(output, elapsed)
+        if enabled and self.in_charge and (can_control or mode == FALLBACK):
+            self.command = self._output = self._limited(output, elapsed)
             if self.command != output:
                 self._controller.take_over(self.command)
         elif enabled is False:
@@ -97,26 +101,26 @@ class OutputSupervisor:
         self.mode = MODE_NAMES[mode]
         if enabled is False or not self.in_charge:
             self.mode = "disabled" if enabled is False else "waiting"
-        # Past the holding time with no fallback of ours, silence hands over to the PLC's watchdog.
+        # After the hold time without a fallback, the heartbeat stops so the PLC's watchdog acts.
         holding = self._bad_since is not None and tick - self._bad_since < self._setup.hold
-        sound = able or self.command is not None or (self.in_charge and holding)
-        self.heartbeat_ok = enabled is not None and sound and not self._refused
+        healthy = can_control or self.command is not None or (self.in_charge and holding)
+        self.heartbeat_ok = enabled is not None and healthy and not self._refused
         self.tracking = self.command is not None or (self.tracking and self.heartbeat_ok)
         return (self._output, mode, *report)
 
     def ramp_to_fallback(self, tick: int, *, at_once: bool) -> bool:
-        """In place of a step, once the run is ending. True if this is the last move."""
+        """Called instead of ``step`` once the run is ending. Returns True at the last move."""
         elapsed, target = self._realign(tick), self._setup.fallback
         enabled, self.command = self._enabled(), None
         if target is None or not self.in_charge:
             return True
         if enabled:
-            self.command = self._output = target if at_once else self._within_reach(target, elapsed)
+            self.command = self._output = target if at_once else self._limited(target, elapsed)
             self.mode, self.heartbeat_ok, self.tracking = "fallback", True, True
         return self.command == target
 
     def wrote(self, value: float) -> None:
-        """The server took the command, as this value."""
+        """The server accepted the command, rounded to this value."""
         self._written.append(value)
         self._refused = False
 
@@ -128,7 +132,7 @@ class OutputSupervisor:
         self._controller.check(changes)
 
     def save(self) -> State:
-        # What a law learns while nothing answers its moves is not worth keeping.
+        # In shadow mode the loop is open, so what the law has learnt is not worth keeping.
         return None if self._shadow else self._controller.save()
 
     def restore(self, state: State) -> None:
@@ -142,7 +146,7 @@ class OutputSupervisor:
         return self.actuator.session > 0 or None if self._shadow else self.actuator.enabled
 
     def _without_stale_manual(self, changes: Changes) -> Changes:
-        """A manual value ends once the PLC has had the actuator: to return to it is a bump."""
+        """Drop a manual value once the PLC has had the actuator, as returning to it would bump."""
         disabled = self._enabled() is False
         if "controller.mode" in changes:
             return {k: v for k, v in changes.items() if not (disabled and k == "controller.output")}
@@ -154,20 +158,20 @@ class OutputSupervisor:
         """Re-align the controller if the actuator may have moved. Returns the elapsed ticks."""
         now, step = self.actuator, self._setup.step
         elapsed = step if self._tick is None else tick - self._tick
-        self._tick, self.remark, start = tick, "", now.present
+        self._tick, self.warning, start = tick, "", now.present
         if self._enabled() is False:
             self.in_charge = self._refused = False
         if not self._enabled() or now.session != self._session or elapsed > LONGEST_GAP * step:
             self.tracking = False
         elif self.tracking and self._overwritten(now.command):
-            self.remark = "another client or the PLC has changed controller.output"
+            self.warning = "another client or the PLC has changed controller.output"
             self.tracking, start = False, now.command
         self._session = now.session
-        slack = _NEAR * (self._high - self._low)
+        slack = _TAKEOVER_MARGIN * (self._high - self._low)
         self._has_start = self.tracking or self._low - slack <= start <= self._high + slack
         if not self._has_start and math.isfinite(start):
             side = "above" if start > self._high else "below"
-            self.remark = (
+            self.warning = (
                 f"stands far {side} the loop's limits: move it, or correct the tag's scale"
             )
         elif self._has_start and not self.tracking:
@@ -182,8 +186,8 @@ class OutputSupervisor:
             return False
         return not any(math.isclose(command, ours, rel_tol=1e-4) for ours in self._written)
 
-    def _within_reach(self, wanted: float, elapsed: int) -> float:
-        """The controller keeps to these too, but after a gap it would allow one large move."""
+    def _limited(self, wanted: float, elapsed: int) -> float:
+        """Apply the limits and the rate limit. After a gap, the controller's own allows a jump."""
         if (rate := self._setup.rate_limit) and math.isfinite(self._output):
             reach = rate * elapsed / HOUR
             if abs(wanted - self._output) > reach * (1 + 1e-9):

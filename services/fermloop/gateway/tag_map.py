@@ -22,12 +22,12 @@ FORMAT = 1
 OUTPUT = "controller.output"
 READBACK, ENABLE = "plc.readback", "plc.enable"
 BATCH, BATCH_TIME, SPEED = "plc.batch", "plc.time", "plc.speed"
-PLC_BEAT, CONTROLLER_BEAT = "plc.heartbeat", "controller.heartbeat"
-ESTIMATOR_BEAT = "estimator.heartbeat"
-BEATS = (PLC_BEAT, CONTROLLER_BEAT, ESTIMATOR_BEAT)
-OF_THE_PLC = (READBACK, ENABLE, PLC_BEAT, BATCH, BATCH_TIME, SPEED)
+PLC_HEARTBEAT, CONTROLLER_HEARTBEAT = "plc.heartbeat", "controller.heartbeat"
+ESTIMATOR_HEARTBEAT = "estimator.heartbeat"
+HEARTBEATS = (PLC_HEARTBEAT, CONTROLLER_HEARTBEAT, ESTIMATOR_HEARTBEAT)
+PLC_TAG_NAMES = (READBACK, ENABLE, PLC_HEARTBEAT, BATCH, BATCH_TIME, SPEED)
 
-_FIXED = ("setpoint", *OF_THE_PLC)
+_FIXED = ("setpoint", *PLC_TAG_NAMES)
 _GROUPS = ("sensor.", "plant.", "estimator.", "controller.")
 _NODE = re.compile(r"(?:ns=(\d{1,5});|nsu=([^;]+);)?([sigb])=(.+)", re.DOTALL)
 
@@ -44,7 +44,7 @@ class Tag(Section):
     read_only: bool = False
 
     @model_validator(mode="after")
-    def _makes_sense(self) -> Self:
+    def _check_scale_and_range(self) -> Self:
         if self.scale == 0:
             raise InputError("cannot be zero", "Leave it out for 1.", key=("scale",))
         if self.range and self.range[0] >= self.range[1]:
@@ -55,7 +55,7 @@ class Tag(Section):
         """Its id on a server with these namespaces. ``namespace`` is the map's default."""
         parts = _NODE.fullmatch(self.node)
         if parts is None:
-            raise InputError("is no node id, such as s=MAIN.x or ns=3;i=7")
+            raise InputError("is not a node id, such as s=MAIN.x or ns=3;i=7")
         index, uri, kind, text = parts.groups()
         if index is None:
             uri = uri.replace("%3B", ";") if uri else namespace
@@ -72,16 +72,16 @@ class Tag(Section):
             if int(index) >= 2**16 or (kind == "i" and not 0 <= identifier < 2**32):
                 raise ValueError
         except ValueError:
-            raise InputError("is no valid node id") from None
+            raise InputError("is not a valid node id") from None
         return ua.NodeId(identifier, ua.Int16(int(index)))
 
 
-def _spelled_out(value: Any) -> Any:
+def _expand_short_form(value: Any) -> Any:
     return {"node": value} if isinstance(value, str) else value
 
 
 class TagMap(Document):
-    """Its times are ticks of the wall clock."""
+    """A checked tag map. Its durations are wall-clock time, in ticks."""
 
     format: int
     endpoint: Annotated[str, AfterValidator(str.strip), AfterValidator(check_url)]
@@ -92,7 +92,7 @@ class TagMap(Document):
     watchdog: Span | None = None
     shutdown: Duration = 5 * SECOND
     resume_within: Span = 15 * MINUTE
-    tags: dict[str, Annotated[Tag, BeforeValidator(_spelled_out)]]
+    tags: dict[str, Annotated[Tag, BeforeValidator(_expand_short_form)]]
 
     @model_validator(mode="after")
     def _names_are_known(self) -> Self:
@@ -101,14 +101,14 @@ class TagMap(Document):
         for name, tag in self.tags.items():
             if name not in _FIXED and not name.startswith(_GROUPS):
                 known = [*_FIXED, OUTPUT, *(f"{group}NAME" for group in _GROUPS)]
-                raise InputError("is no signal", suggest(name, known), key=("tags", name))
+                raise InputError("is not a signal", suggest(name, known), key=("tags", name))
             if tag.read_only and name.startswith("controller."):
                 hint = "Nothing is written without --write."
                 raise InputError("does not apply here", hint, key=("tags", name, "read_only"))
         return self
 
     def client_security(self, folder: Path | None) -> Security:
-        """``folder`` comes from the command line, and goes before the map's own."""
+        """``folder`` comes from the command line, and overrides the map's credentials."""
         if self.security == "none":
             return Security.of(None)
         if folder is None and self.credentials:
@@ -131,14 +131,14 @@ def load_tag_map(path: Path, endpoint: str = "") -> TagMap:
         check_format(data, FORMAT)
         if "password" in data or "user" in data:
             hint = "Set FERMLOOP_USER and FERMLOOP_PASSWORD, which stay out of run folders."
-            raise InputError("holds no login", hint, where=str(path))
+            raise InputError("must not contain a user or password", hint, where=str(path))
         tags = validate(TagMap, data)
     tags.set_origin(places, path.parent)
     return tags
 
 
 def head_lines(endpoint: str, credentials: str | None) -> str:
-    """The lines that say where and how to connect. Without credentials, that is in the clear."""
+    """The lines that say where and how to connect. Without credentials, nothing is encrypted."""
     if credentials is None:
         return f"endpoint: {endpoint}\nsecurity: none"
     return f"endpoint: {endpoint}\nsecurity: Basic256Sha256\ncredentials: {quoted(credentials)}"

@@ -1,4 +1,4 @@
-"""What a scenario and a tag map make together: components, and the tags read and written."""
+"""Derives a run's components, and the tags read and written, from a scenario and a tag map."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,17 +9,17 @@ from fermloop.engine.output_ranges import OutputRanges
 from fermloop.engine.process import Build, Components, ExternalInputs, Process
 from fermloop.gateway.plant_scenario import Duty, applies, for_plant
 from fermloop.gateway.supervisor import OutputSupervisor, Supervisable
-from fermloop.gateway.survey import Needs
 from fermloop.gateway.tag_map import (
-    BEATS,
-    CONTROLLER_BEAT,
+    CONTROLLER_HEARTBEAT,
     ENABLE,
-    ESTIMATOR_BEAT,
+    ESTIMATOR_HEARTBEAT,
+    HEARTBEATS,
     OUTPUT,
-    PLC_BEAT,
+    PLC_HEARTBEAT,
     READBACK,
     TagMap,
 )
+from fermloop.gateway.tag_resolution import TagAccess
 from fermloop.gateway.variable import UNLIMITED
 from fermloop.scenario.events import Event
 from fermloop.scenario.loops import MAIN
@@ -30,7 +30,7 @@ UTC = Port("utc_s", "s", "When the tags were read, in seconds since 1970 UTC")
 LATE = Port("late_ms", "ms", "How long after its due time the step began")
 
 
-class Wiring(Process):
+class GatewayWiring(Process):
     """The side of the gateway that needs no server."""
 
     def __init__(self, scenario: Scenario, tags: TagMap, duty: Duty, *, write: bool) -> None:
@@ -42,10 +42,10 @@ class Wiring(Process):
         self.loop = self.scenario.control_loops.get(MAIN)
 
     @property
-    def needs(self) -> Needs:
+    def needs(self) -> TagAccess:
         loop = self.loop
         limits = (loop.limits if loop else None) or UNLIMITED
-        return Needs(self.reads, self.outputs if self.writing else (), limits)
+        return TagAccess(self.reads, self.outputs if self.writing else (), limits)
 
     def check_event(self, event: Event) -> None:
         for _, target, _ in event.actions():
@@ -56,15 +56,17 @@ class Wiring(Process):
         loop, mapped, found = self.loop, self.tags.tags, []
         if loop and self.writing and loop.fallback is None:
             found.append("loop.fallback is not set: on bad data and at the end, the output stays")
-        if loop and self.writing and CONTROLLER_BEAT not in mapped:
-            found.append(f"without {CONTROLLER_BEAT}, the PLC cannot tell that fermloop is gone")
+        if loop and self.writing and CONTROLLER_HEARTBEAT not in mapped:
+            found.append(
+                f"without {CONTROLLER_HEARTBEAT}, the PLC cannot tell that fermloop is gone"
+            )
         if loop and self.writing and ENABLE not in mapped:
             found.append(f"without {ENABLE}, nobody at the plant can take the loop back")
-        if self.writing and PLC_BEAT not in mapped:
-            found.append(f"without {PLC_BEAT}, a stopped PLC can pass for a steady process")
+        if self.writing and PLC_HEARTBEAT not in mapped:
+            found.append(f"without {PLC_HEARTBEAT}, a stopped PLC looks like a steady process")
         estimates = [name for name in self.signals if name.startswith("estimator.")]
-        if ESTIMATOR_BEAT not in mapped and any(not mapped[n].read_only for n in estimates):
-            found.append(f"without {ESTIMATOR_BEAT}, a stopped estimator goes unnoticed")
+        if ESTIMATOR_HEARTBEAT not in mapped and any(not mapped[n].read_only for n in estimates):
+            found.append(f"without {ESTIMATOR_HEARTBEAT}, a stopped estimator goes unnoticed")
         return found
 
     def supplies(self, signal: str) -> bool:
@@ -120,16 +122,18 @@ class Wiring(Process):
         groups = (
             ("sensor.", "plant.") if "estimator" in parts else ("sensor.", "plant.", "estimator.")
         )
-        self.signals = [name for name in mapped if name.startswith(groups) and name not in BEATS]
+        self.signals = [
+            name for name in mapped if name.startswith(groups) and name not in HEARTBEATS
+        ]
         """The tags that are columns."""
         others = [name for name in mapped if name.startswith("plc.")]
         if "estimator" not in parts and any(n.startswith("estimator.") for n in self.signals):
-            others += [ESTIMATOR_BEAT]
+            others += [ESTIMATOR_HEARTBEAT]
         if loop:
             others += [OUTPUT, "setpoint"]
         else:
             others = [name for name in others if name not in (ENABLE, READBACK)]
-        others += [name for name in self.outputs if name in BEATS]
+        others += [name for name in self.outputs if name in HEARTBEATS]
         self.reads = [*self.signals, *(name for name in others if name in mapped)]
         for role, part in parts.items():
             for name in part.interface.inputs:
@@ -138,8 +142,8 @@ class Wiring(Process):
                         f"lacks {name}, which the {role} reads", "Add it.", key=("tags",)
                     )
         for name in self.outputs:
-            if name not in (*made, *BEATS):
-                raise InputError("is no signal", suggest(name, made), key=("tags", name))
+            if name not in (*made, *HEARTBEATS):
+                raise InputError("is not a signal", suggest(name, made), key=("tags", name))
 
     def _check_names(self, made: list[str]) -> None:
         loop, mapped = self.loop, self.tags.tags

@@ -9,14 +9,20 @@ from fermloop.core.errors import InputError
 from fermloop.gateway.event_log import EventLog
 from fermloop.gateway.plant_link import LinkDown, PlantLink, Scan
 from fermloop.gateway.supervisor import OutputSupervisor
-from fermloop.gateway.survey import Needs
-from fermloop.gateway.tag_map import BEATS, CONTROLLER_BEAT, ESTIMATOR_BEAT, OUTPUT
+from fermloop.gateway.tag_map import CONTROLLER_HEARTBEAT, ESTIMATOR_HEARTBEAT, HEARTBEATS, OUTPUT
+from fermloop.gateway.tag_resolution import TagAccess
 from fermloop.gateway.variable import UNLIMITED
 
 
-class Writer:
+class TagWriter:
+    """Encodes and sends each step's values, and logs every write."""
+
     def __init__(
-        self, needs: Needs, supervisor: OutputSupervisor | None, link: PlantLink, events: EventLog
+        self,
+        needs: TagAccess,
+        supervisor: OutputSupervisor | None,
+        link: PlantLink,
+        events: EventLog,
     ) -> None:
         self.faults: dict[str, str] = {}
         """Why the latest write of a tag failed."""
@@ -32,51 +38,55 @@ class Writer:
         if not values:
             return
         try:
-            verdicts = self._link.write(scan, values)
+            rejections = self._link.write(scan, values)
         except LinkDown as down:
-            verdicts = dict.fromkeys(values, f"not confirmed: {down}")
-        for name, verdict in verdicts.items():
+            rejections = dict.fromkeys(values, f"not confirmed: {down}")
+        for name, rejection in rejections.items():
             raw = values[name].Value
             value = scan.variables[name].signal(raw)
-            self._events.add("write", tag=name, value=value, raw=raw, status=verdict or "Good")
-            self._note(name, verdict)
-            if name == OUTPUT and self._supervisor and not verdict:
+            self._events.add("write", tag=name, value=value, raw=raw, status=rejection or "Good")
+            self._record_outcome(name, rejection)
+            if name == OUTPUT and self._supervisor and not rejection:
                 self._supervisor.wrote(value)
 
     def _encode(self, scan: Scan, signals: Mapping[str, float]) -> dict[str, ua.Variant]:
         supervisor, writes = self._supervisor, self._needs.writes
-        wanted = {n: signals.get(n, math.nan) for n in writes if n != OUTPUT and n not in BEATS}
+        wanted = {
+            n: signals.get(n, math.nan) for n in writes if n != OUTPUT and n not in HEARTBEATS
+        }
         if supervisor and supervisor.command is not None and OUTPUT in writes:
             wanted = {OUTPUT: supervisor.command} | wanted
         values = {}
         for name, value in wanted.items():
-            # A NaN can stop a PLC's program. The heartbeat that stands still tells of the gap.
+            # A NaN can stop a PLC's program. The stopped heartbeat signals the gap instead.
             if math.isfinite(value):
                 try:
                     limits = self._needs.limits if name == OUTPUT else UNLIMITED
                     values[name] = scan.variables[name].encode(value, limits)
                 except InputError as error:
-                    self._note(name, error.cause)
+                    self._record_outcome(name, error.cause)
         estimates = [name for name in wanted if name.startswith("estimator.")]
         alive = {
-            ESTIMATOR_BEAT: all(n in values and _subject(n) not in self.faults for n in estimates),
-            CONTROLLER_BEAT: supervisor is not None and supervisor.heartbeat_ok,
+            ESTIMATOR_HEARTBEAT: all(
+                n in values and _fault_source(n) not in self.faults for n in estimates
+            ),
+            CONTROLLER_HEARTBEAT: supervisor is not None and supervisor.heartbeat_ok,
         }
         for name in alive:
             if alive[name] and name in writes:
                 count = self._counts.get(name, scan.readings[name].value)
-                values[name] = scan.variables[name].count_after(count)
+                values[name] = scan.variables[name].next_heartbeat(count)
                 self._counts[name] = values[name].Value
         return values
 
-    def _note(self, name: str, verdict: str) -> None:
-        self.accepted[name] = self.accepted.get(name, False) or not verdict
-        self.faults.pop(_subject(name), None)
-        if verdict:
-            self.faults[_subject(name)] = verdict
+    def _record_outcome(self, name: str, rejection: str) -> None:
+        self.accepted[name] = self.accepted.get(name, False) or not rejection
+        self.faults.pop(_fault_source(name), None)
+        if rejection:
+            self.faults[_fault_source(name)] = rejection
             if name == OUTPUT and self._supervisor:
                 self._supervisor.missed(refused=True)
 
 
-def _subject(name: str) -> str:
+def _fault_source(name: str) -> str:
     return f"writing {name}"

@@ -1,1 +1,1 @@
-"""Private: the component contract, scenarios, stepping, run folders and KPIs."""
+"""Private: the component contract, errors, time, units, and finding a law by its kind."""

@@ -21,7 +21,7 @@ _CHECKED = {str(float): Number, str(float | None): Number | None}
 
 
 class Algorithm:
-    """Its constructor's arguments are its parameters, and its other attributes are its state."""
+    """A law or an estimator. Constructor arguments are parameters; other attributes are state."""
 
     inputs: Sequence[str] = ()
     """The further signals it reads, such as ``"sensor.our"``."""
@@ -56,22 +56,23 @@ class NotPlainError(TypeError):
     """The state holds an object that would not come back the same from JSON."""
 
 
-def saved(algorithm: Algorithm) -> State:
-    """Its state, or None where only a replay of its inputs can bring that back."""
+def state_of(algorithm: Algorithm) -> State:
+    """The algorithm's state, or None if only a replay of its inputs can restore it."""
     try:
         return algorithm.save()
     except NotPlainError:
         return None
 
 
-def blame(algorithm: Algorithm, error: Exception) -> RunError:
-    """An exception from a law or an estimator, with the line that raised it."""
+def algorithm_error(algorithm: Algorithm, error: Exception) -> RunError:
+    """Turn an exception from a law or an estimator into an error that names its source line."""
     frame = traceback.extract_tb(error.__traceback__)[-1]
     place = f"{Path(frame.filename).name}:{frame.lineno}"
     return RunError(f"{type(algorithm).__name__} raised {type(error).__name__} at {place}: {error}")
 
 
 def parameter_model(kind: Any) -> type[BaseModel]:
+    """A pydantic model that validates the arguments of this class's constructor."""
     return _model_of(kind)
 
 
@@ -91,8 +92,8 @@ def _model_of(kind: Any) -> type[BaseModel]:
 A = TypeVar("A", bound=Algorithm)
 
 
-class Kinds(Generic[A]):
-    """The modules of one package, an entry-point group, and any ``module:Class``."""
+class KindRegistry(Generic[A]):
+    """Finds a class by its kind: built in, installed as an entry point, or ``module:Class``."""
 
     def __init__(self, base: type[A], package: str, group: str) -> None:
         self._base, self._package, self._group = base, package, group
@@ -107,7 +108,7 @@ class Kinds(Generic[A]):
         return {point.name: point.value for point in entry_points(group=self._group)}
 
     def summaries(self) -> dict[str, str]:
-        """The first line on each built-in kind, and where each installed one comes from."""
+        """A line for each kind: its docstring's summary, or where an installed one comes from."""
         lines = {kind: str(self.find(kind).__doc__).splitlines()[0] for kind in self.builtin()}
         return lines | self.installed()
 

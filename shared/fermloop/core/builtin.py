@@ -16,5 +16,5 @@ def scenario_names() -> list[str]:
 
 
 def model_names() -> list[str]:
-    """Each is ``FMUS / f"{name}.fmu"`` in FMI 3.0, with its FMI 2.0 twin in ``FMUS / "fmi2"``."""
+    """The built-in models. ``FMUS`` holds each as FMI 3.0, and ``FMUS / "fmi2"`` as FMI 2.0."""
     return sorted(path.stem for path in FMUS.glob("*.fmu"))

@@ -69,10 +69,10 @@ class Component(Protocol):
         """Raise ``InputError`` if ``step`` could not apply these changes. Alters nothing."""
 
     def save(self) -> State:
-        """Everything needed to go on identically, or None if only a replay can give that."""
+        """The state needed to continue identically, or None if only a replay can restore it."""
 
     def restore(self, state: State) -> None:
-        """Take over a saved state. Comes before the first step of a fresh component."""
+        """Load a saved state. It is called before the first step of a new component."""
 
     def close(self) -> None: ...
 

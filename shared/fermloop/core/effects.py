@@ -1,4 +1,4 @@
-"""What events do to a signal on its way."""
+"""How events change a sensor's or an actuator's signal."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fermloop.core.component import State
 
 Effect = tuple[str, float]
-"""A verb and its value. Events hand a signal's owner all effects in force, oldest first."""
+"""A verb and its value, such as ("scale", 0.5). Active effects apply oldest first."""
 
 
 def apply_effects(effects: Sequence[Effect], value: float, last: float = math.nan) -> float:

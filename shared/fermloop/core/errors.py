@@ -1,4 +1,4 @@
-"""The two ways things go wrong: a user's input, and a run that cannot go on."""
+"""The two kinds of error: a mistake in the user's input, and a run that cannot continue."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -44,7 +44,7 @@ def dotted(key: Key) -> str:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The hint for an unknown name: the nearest known one, or else the choice."""
+    """The hint for an unknown name: the nearest known name, or else a list of them."""
     names = list(known)
     folded = {name.lower(): name for name in names}
     if close := get_close_matches(word.lower(), folded, n=1):
@@ -57,7 +57,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 @contextmanager
 def under(*key: str | int) -> Iterator[None]:
-    """Place the input errors raised inside below ``key``."""
+    """Prefix ``key`` to the key of any ``InputError`` that the block raises."""
     try:
         yield
     except InputError as error:

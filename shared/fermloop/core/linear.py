@@ -40,7 +40,7 @@ class TransferFunction(Section):
         return self
 
     def rest(self) -> list[float]:
-        """The zero state. State i is the i-th derivative of the input over the denominator."""
+        """The zero state. State i is the i-th derivative of the input filtered by 1/denominator."""
         return [0.0] * (len(self.denominator) - 1)
 
     def output(self, state: Sequence[float]) -> float:
@@ -49,7 +49,7 @@ class TransferFunction(Section):
     def advance(self, state: Sequence[float], command: float, hours: float) -> list[float]:
         """The state after ``command`` was held for ``hours``."""
         held = [*state, command]
-        return [_dot(row, held) for row in _held_step(tuple(self.denominator), hours)]
+        return [_dot(row, held) for row in _zero_order_hold(tuple(self.denominator), hours)]
 
 
 def _dot(left: Sequence[float], right: Sequence[float]) -> float:
@@ -63,7 +63,7 @@ def _product(left: _Matrix, right: _Matrix) -> _Matrix:
 
 
 @lru_cache(maxsize=64)
-def _held_step(denominator: tuple[float, ...], hours: float) -> _Matrix:
+def _zero_order_hold(denominator: tuple[float, ...], hours: float) -> _Matrix:
     """The upper rows of exp([[A, B], [0, 0]]·hours), by scaling and squaring."""
     order, lead = len(denominator) - 1, denominator[0]
     size = range(order + 1)

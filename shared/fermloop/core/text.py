@@ -1,4 +1,4 @@
-"""Read text files as people save them, and write files whole or not at all."""
+"""Read text files as people save them, and write files atomically."""
 
 import codecs
 import os
@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fermloop.core.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -15,7 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _NOT_WESTERN = re.compile(
-    rb"[\x80-\xff]{3}"  # Cyrillic, Greek, Chinese or Korean: Western words hardly have three on end
+    rb"[\x80-\xff]{3}"  # Cyrillic, Greek, Chinese or Korean: rare in Western words
     rb"|(?:[\x81-\x9f][\x40-\xfc]){2}"  # Japanese
     rb"|[\xc2\xc3\xce][\x80-\xbf]"  # UTF-8, in a file of mixed origin
     rb"|[\x81\x8d\x8f\x90\x9d]"  # not in Windows-1252
@@ -42,7 +42,7 @@ def read_text(path: Path, limit: int) -> str:
 
 
 def _decode(data: bytes, path: Path) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
     head = data[:400]
@@ -53,13 +53,13 @@ def _decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError:
         if 0 not in data and (foreign := _NOT_WESTERN.search(data)):
             line = len(data[: foreign.end()].splitlines())
-            cause = "is neither UTF-8 nor Windows-1252, and its code page cannot be told"
+            cause = "is neither UTF-8 nor Windows-1252, and its code page is unknown"
             raise InputError(cause, "Save it as UTF-8.", where=f"{path}:{line}") from None
     return data.decode("cp1252")
 
 
 def write_atomically(path: Path, text: str) -> None:
-    """A crash or a full disk leaves the old content, never a part of the new."""
+    """Replace a file. A crash or a full disk leaves the old content, never a part of the new."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         with partial.open("w", encoding="utf-8", newline="\n") as file:

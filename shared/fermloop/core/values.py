@@ -1,4 +1,4 @@
-"""The value types of users' files, and pydantic's verdicts put into plain words."""
+"""The value types of users' files, and pydantic's validation errors put into plain words."""
 
 import math
 import re
@@ -29,13 +29,13 @@ def parse_number(value: Any) -> float:
     if number is None:
         comma = re.fullmatch(r"[-+]?\d+,\d+", str(value))
         hint = "Use a decimal point." if comma else "Write a plain number, as in 0.5 or 1e8."
-        raise InputError(f"{shown(value)} is not a number", hint)
+        raise InputError(f"{describe_value(value)} is not a number", hint)
     if not math.isfinite(number):
         raise InputError(f"{value} is not a finite number", "Write a plain number.")
     return number
 
 
-def shown(value: Any) -> str:
+def describe_value(value: Any) -> str:
     return "an empty value" if value is None else f"{value!r:.60}"
 
 
@@ -63,7 +63,7 @@ def _finite_throughout(value: Any) -> Any:
     return value
 
 
-def _whole(value: Any) -> Any:
+def _refuse_boolean(value: Any) -> Any:
     if isinstance(value, bool):
         raise InputError(f"{value} is not a whole number", "Write one, as in 2.")
     return value
@@ -72,14 +72,15 @@ def _whole(value: Any) -> Any:
 Number = Annotated[float, BeforeValidator(parse_number)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
-Whole = Annotated[int, BeforeValidator(_whole)]
+Whole = Annotated[int, BeforeValidator(_refuse_boolean)]
 Hours = Annotated[float, BeforeValidator(_hours)]
 """A time among a law's gains: a plain number of hours, or a duration with its unit."""
 Duration = Annotated[int, BeforeValidator(parse_duration), PlainSerializer(format_duration)]
 """Ticks, written with a unit."""
 Span = Annotated[Duration, AfterValidator(_above_zero)]
+"""A duration above zero."""
 Plain = Annotated[Any, AfterValidator(_finite_throughout)]
-"""Any data whose meaning another part checks."""
+"""Any data without NaN or infinity. Whoever uses it checks its meaning."""
 
 
 class Section(BaseModel):
@@ -107,9 +108,9 @@ def check_format(data: dict[str, Any], newest: int) -> None:
         raise InputError("is missing", f"Start the file with 'format: {newest}'.", key=("format",))
     if type(version) is not int:
         hint = f"Write 'format: {newest}', without quotes."
-        raise InputError(f"{shown(version)} is not a whole number", hint, key=("format",))
+        raise InputError(f"{describe_value(version)} is not a whole number", hint, key=("format",))
     if not 1 <= version <= newest:
-        cause = f"this fermloop reads format {newest}, not {shown(version)}"
+        cause = f"this fermloop reads format {newest}, not {describe_value(version)}"
         raise InputError(cause, "Upgrade fermloop, or correct the number.", key=("format",))
 
 
@@ -128,7 +129,7 @@ def validate(model: type[M], data: Any) -> M:
 
 
 def _explain(error: Any, known: list[str]) -> tuple[str, str]:
-    kind, value = error["type"], shown(error["input"])
+    kind, value = error["type"], describe_value(error["input"])
     if kind == "extra_forbidden":
         name = str(error["loc"][-1])
         if name[:1].isdigit() and error["input"] is None:
@@ -160,7 +161,7 @@ def _keys_at(kind: Any, key: Key) -> list[str]:
 
 
 def finite(data: Any) -> Any:
-    """With None for each NaN and infinity, which JSON lacks."""
+    """A copy of ``data`` with None for each NaN and infinity, which JSON lacks."""
     if isinstance(data, dict):
         return {key: finite(value) for key, value in data.items()}
     if isinstance(data, list | tuple):

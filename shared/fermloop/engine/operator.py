@@ -8,7 +8,7 @@ from fermloop.core.errors import InputError, suggest
 from fermloop.core.ticks import HOUR
 from fermloop.engine.clock import Clock
 from fermloop.engine.handle import Action, RunHandle
-from fermloop.scenario.events import FAULTS, SHAPES
+from fermloop.scenario.events import FAULTS, MODIFIERS
 
 SIZELESS_FAULTS = ("stuck", "dropout", "bad_quality")
 
@@ -59,8 +59,8 @@ class Operator:
     ) -> float:
         if self._handle.clock is None:
             raise InputError("faults are injected in simulations only")
-        if kind not in SHAPES + FAULTS:
-            raise InputError(f"'{kind}' is not a kind of fault", suggest(kind, SHAPES + FAULTS))
+        if kind not in MODIFIERS + FAULTS:
+            raise InputError(f"'{kind}' is not a kind of fault", suggest(kind, MODIFIERS + FAULTS))
         if not target.startswith(("plant.", "sensor.")):
             raise InputError(f"'{target}' cannot have a fault", "Name plant.NAME or sensor.NAME.")
         if size is None and kind not in SIZELESS_FAULTS:

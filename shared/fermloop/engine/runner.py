@@ -12,7 +12,7 @@ from fermloop.engine.clock import Clock, StopRequest, TimeSource
 from fermloop.engine.execution import Execution
 from fermloop.engine.handle import Observer, RunHandle
 from fermloop.engine.services import Services
-from fermloop.results.recorder import unwritable
+from fermloop.results.recorder import describe_write_error
 from fermloop.results.result import Result
 from fermloop.results.run_folder import RunFolder
 from fermloop.scenario.schema import Scenario
@@ -113,7 +113,7 @@ class Runner:
                 return "stopped", f"stopped {cause}"
             return "failed", cause
         except OSError as error:
-            return "failed", f"at {execution.tick / HOUR:.6g} h: {unwritable(error)}"
+            return "failed", f"at {execution.tick / HOUR:.6g} h: {describe_write_error(error)}"
 
     def _loop(self, execution: Execution, handle: RunHandle) -> None:
         clock, process = self._clock, execution.process

@@ -66,15 +66,20 @@ class FmuVariable:
 
     def accept(self, value: Any) -> Value:
         """``value`` as this variable holds it, or an ``InputError``."""
-        from fermloop.core.values import parse_number, shown  # a worker starts without pydantic
+        from fermloop.core.values import (  # a worker starts without pydantic
+            describe_value,
+            parse_number,
+        )
 
         if self.type == "String":
             if not isinstance(value, str):
-                raise InputError(f"{shown(value)} is not text", "Put it in quotes.")
+                raise InputError(f"{describe_value(value)} is not text", "Put it in quotes.")
             return value
         if self.type == "Boolean":
             if value not in (0, 1):
-                raise InputError(f"{shown(value)} is neither true nor false", "Write one of them.")
+                raise InputError(
+                    f"{describe_value(value)} is neither true nor false", "Write one of them."
+                )
             return float(value)
         has_unit = isinstance(value, str) and value.strip()[-1:].isalpha()
         if has_unit and self.quantity.startswith(extensions.DEAD_TIME):

@@ -1,4 +1,4 @@
-"""A run's figures of merit, summed as its rows go by. Time counts in hours."""
+"""A run's KPIs, accumulated as its rows arrive. Time is in hours."""
 
 import math
 from bisect import bisect_right
@@ -64,7 +64,7 @@ class Scorer:
         self.follow(scenario)
 
     def follow(self, scenario: Scenario) -> None:
-        """Take in the events that were added to the scenario during the run."""
+        """Include the events that were added to the scenario during the run."""
         for loop in self._loops:
             loop.follow(scenario)
 
@@ -86,6 +86,8 @@ class Scorer:
 
 
 class _LoopScorer:
+    """Accumulates the KPIs of one loop."""
+
     def __init__(self, loop: ControlLoop, columns: Sequence[str]) -> None:
         wanted = ("time_h", loop.setpoint_signal, loop.scored, loop.output_signal)
         self._loop = loop
@@ -110,7 +112,7 @@ class _LoopScorer:
         for transient in self._transients.values():
             kpis |= transient.figures()
         changes = [t.name for t in self._transients.values() if t.target is not None]
-        # The start-up counts only where it is the one step that the run has.
+        # The start-up counts only if the run has no other setpoint change.
         changes = [name for name in changes if name != "setpoint_0"] or changes
         for figure in STEP_KPIS:
             values = [kpis[f"{name}_{figure}"] for name in changes]

@@ -19,10 +19,12 @@ _FLUSH_SECONDS = 0.5
 
 
 class Recorder:
+    """Collects a run's rows and the facts for ``run.json``, and returns its ``Result``."""
+
     def __init__(
         self, scenario: Scenario, ports: Sequence[Port], folder: RunFolder | None, keep: int = 0
     ) -> None:
-        """``keep`` is how many bytes of an earlier ``signals.csv`` to go on from."""
+        """A resumed run keeps the first ``keep`` bytes of its ``signals.csv``."""
         columns = [port.name for port in ports]
         self.folder = folder
         self._scorer = Scorer(scenario, columns)
@@ -42,13 +44,14 @@ class Recorder:
         self.follow(scenario)
 
     def follow(self, scenario: Scenario) -> None:
-        """Keep the stored scenario in line with what operators did."""
+        """Store the scenario again, since an operator's action adds an event to it."""
         self.scenario = scenario
         self._scorer.follow(scenario)
         if self.folder:
             save_scenario(scenario, self.folder.path)
 
     def note(self, **facts: Any) -> None:
+        """Set keys of ``run.json``."""
         self._record.update(facts)
         if self.folder:
             self.folder.note()
@@ -67,7 +70,7 @@ class Recorder:
             self.flush()
 
     def flush(self, *, to_disk: bool = False) -> int:
-        """Write the rows held back, and give the size of ``signals.csv``."""
+        """Write the buffered rows. Returns the size of ``signals.csv`` in bytes."""
         if self._writer is None:
             return 0
         self._writer.write(self._rows)
@@ -85,14 +88,14 @@ class Recorder:
             self.flush(to_disk=True)
             self.folder.write_json("kpis.json", kpis)
         except OSError as error:
-            status, cause = "failed", cause if status == "failed" else unwritable(error)
+            status, cause = "failed", cause if status == "failed" else describe_write_error(error)
         self._writer.close()
         try:
             self.note(status=status, ended=utc_now(), **({"cause": cause} if cause else {}))
         except OSError as error:
-            self._record |= {"status": "failed", "cause": cause or unwritable(error)}
+            self._record |= {"status": "failed", "cause": cause or describe_write_error(error)}
         return Result(self.scenario, kpis, self.folder.path, self._record)
 
 
-def unwritable(error: OSError) -> str:
+def describe_write_error(error: OSError) -> str:
     return f"the run folder cannot be written: {error.strerror or error}"

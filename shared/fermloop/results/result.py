@@ -1,4 +1,4 @@
-"""A run as Python sees it."""
+"""The result of a run, and loading one from its folder."""
 
 import json
 from collections.abc import Sequence

@@ -20,7 +20,7 @@ _RESULTS = ("run.json", "signals.csv", "kpis.json", "checkpoint.json", "report.h
 
 
 class RunFolder:
-    """Locked while open, so that two processes never write one run."""
+    """A run's folder. It is locked while open, so that two processes never write one run."""
 
     def __init__(self, path: Path, record: dict[str, Any]) -> None:
         self.path = path
@@ -59,13 +59,13 @@ class RunFolder:
 
 
 def refuse_existing(path: Path, *, overwrite: bool = False) -> None:
-    """Only an empty folder is taken unasked, and only a run is ever overwritten."""
+    """Raise unless ``path`` is new, empty, or a run folder that may be overwritten."""
     if path.exists() and not path.is_dir():
         raise InputError("is a file, not a folder", "Choose another --out.", where=str(path))
     if path.is_dir() and any(path.iterdir()):
         if not (path / "run.json").is_file():
             raise InputError(
-                "holds files that are no run", "Choose another --out.", where=str(path)
+                "holds files but is not a run folder", "Choose another --out.", where=str(path)
             )
         if not overwrite:
             hint = "Choose another --out, or add --overwrite."
@@ -98,7 +98,7 @@ def read_record(path: Path) -> dict[str, Any]:
 
 
 def read_versioned(path: Path, newest: int) -> dict[str, Any]:
-    """A JSON file of ours that carries a format version."""
+    """Read one of fermloop's JSON files, and check its format version."""
     text = read_text(path, 1_000_000_000)
     try:
         data: dict[str, Any] = json.loads(text)

@@ -15,7 +15,7 @@ from fermloop.core.errors import InputError
 
 class SignalsWriter:
     def __init__(self, path: Path, columns: Sequence[str], keep: int = 0) -> None:
-        """Start the file, or go on after its first ``keep`` bytes."""
+        """Start the file, or continue it after its first ``keep`` bytes."""
         self._file = path.open("r+b" if keep else "wb", buffering=0)
         self.size = keep
         if keep:
@@ -67,7 +67,7 @@ def read_rows(path: Path, start: int, end: int) -> Iterator[list[float]]:
 
 
 def read_signals(path: Path) -> dict[str, NDArray[np.float64]]:
-    """Every column. A last row that a kill cut short is left out."""
+    """Every column by name. An incomplete last row, as a killed run leaves, is skipped."""
     try:
         with path.open(encoding="utf-8", newline="") as file:
             columns = next(csv.reader([file.readline()]))

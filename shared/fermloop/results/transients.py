@@ -14,19 +14,19 @@ from fermloop.scenario.schema import Scenario
 Array = NDArray[np.float64]
 
 MAX_TRANSIENTS = 100
-"""Of each sort. A longer profile is a trajectory, and is judged by its error alone."""
+"""The limit for setpoint changes, and for events. A longer profile gets only error KPIs."""
 
-_STAY = 0.05
-"""The share of its time that a signal must end within the band. Noise alone often ends there."""
+_MIN_SETTLED_FRACTION = 0.05
+"""A signal has settled if it stays in the band for this last part, and not just by noise."""
 
 FIGURES = ("time", "peak_error", "overshoot", "rise_time", "settling_time")
 
 
 @dataclass
 class Transient:
-    """The way from an error back to zero, until the next transient begins.
+    """The response to a setpoint change or an event, until the next one begins.
 
-    For a setpoint change that error is the one at its start; for an event it is the peak.
+    Its ``height`` is the initial error after a setpoint change, and the peak error after an event.
     """
 
     name: str
@@ -35,7 +35,7 @@ class Transient:
     target: float | None = None
     height: float = math.nan
     peak: float = math.nan
-    beyond: float = 0.0
+    overshoot: float = 0.0
     at_10: float = math.nan
     at_90: float = math.nan
     settled: float | None = None
@@ -49,18 +49,18 @@ class Transient:
         if new_peak:
             self.peak = abs(float(error[worst]))
         if self.target is None and new_peak:
-            self.height, self.beyond = float(error[worst]), 0.0
+            self.height, self.overshoot = float(error[worst]), 0.0
             self.at_10 = self.at_90 = math.nan
             time, setpoint, error = time[worst:], setpoint[worst:], error[worst:]
         elif math.isnan(self.height):
             self.height = float(error[0])
         if self.height:
-            left = error / self.height
-            self.beyond = max(self.beyond, -float(left.min()))
-            if math.isnan(self.at_10) and (left <= 0.9).any():
-                self.at_10 = float(time[np.argmax(left <= 0.9)])
-            if math.isnan(self.at_90) and (left <= 0.1).any():
-                self.at_90 = float(time[np.argmax(left <= 0.1)])
+            remaining = error / self.height
+            self.overshoot = max(self.overshoot, -float(remaining.min()))
+            if math.isnan(self.at_10) and (remaining <= 0.9).any():
+                self.at_10 = float(time[np.argmax(remaining <= 0.9)])
+            if math.isnan(self.at_90) and (remaining <= 0.1).any():
+                self.at_90 = float(time[np.argmax(remaining <= 0.1)])
         scale = abs(self.height) if self.target is not None else np.fmax(self.peak, abs(setpoint))
         outside = np.flatnonzero(np.abs(error) > self.band * scale)
         if len(outside):
@@ -75,9 +75,11 @@ class Transient:
         values = (
             self.start,
             self.peak,
-            100 * self.beyond if moved else math.nan,
+            100 * self.overshoot if moved else math.nan,
             self.at_90 - self.at_10,
-            settling if settling <= (1 - _STAY) * (self.end - self.start) else math.nan,
+            settling
+            if settling <= (1 - _MIN_SETTLED_FRACTION) * (self.end - self.start)
+            else math.nan,
         )
         return {
             f"{self.name}_{figure}": None if math.isnan(value) else value

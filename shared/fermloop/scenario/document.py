@@ -20,7 +20,7 @@ from fermloop.core.values import Section
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 32
 MAX_VALUES = 200_000
-"""Counted with every alias written out."""
+"""The most values in a document, counted with every alias expanded."""
 
 _WORDS: dict[str, Any] = {
     **dict.fromkeys(("", "~", "null", "Null", "NULL")),
@@ -37,7 +37,7 @@ _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 @dataclass(frozen=True)
-class Places:
+class KeyLocations:
     """Where each key of a document was written."""
 
     name: str = ""
@@ -55,7 +55,7 @@ class Places:
 
     @contextmanager
     def locate(self) -> Iterator[None]:
-        """Give the input errors raised inside their file and line."""
+        """Add the file and line to any ``InputError`` that the block raises."""
         try:
             yield
         except InputError as error:
@@ -66,11 +66,11 @@ class Places:
 class Document(Section):
     """The checked content of a whole file, which remembers where it came from."""
 
-    _places: Places = PrivateAttr(default_factory=Places)
+    _places: KeyLocations = PrivateAttr(default_factory=KeyLocations)
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
 
     @property
-    def places(self) -> Places:
+    def places(self) -> KeyLocations:
         """Where each key was written, for error messages."""
         return self._places
 
@@ -79,11 +79,11 @@ class Document(Section):
         """The folder that relative paths start from."""
         return self._folder
 
-    def set_origin(self, places: Places, folder: Path) -> None:
+    def set_origin(self, places: KeyLocations, folder: Path) -> None:
         self._places, self._folder = places, folder
 
 
-def read_document(path: Path) -> tuple[dict[str, Any], Places]:
+def read_document(path: Path) -> tuple[dict[str, Any], KeyLocations]:
     parser = _Parser(str(path))
     text = read_text(path, MAX_BYTES)
     if pasted := _NO_BREAK_SPACE.search(text):
@@ -93,7 +93,7 @@ def read_document(path: Path) -> tuple[dict[str, Any], Places]:
     if not isinstance(data, dict):
         cause = "is empty" if data is None else "does not hold 'key: value' lines"
         raise InputError(cause, where=str(path))
-    return data, Places(str(path), parser.lines)
+    return data, KeyLocations(str(path), parser.lines)
 
 
 def parse_value(text: str, origin: str) -> Any:
@@ -116,7 +116,7 @@ def dump_document(data: dict[str, Any]) -> str:
 
 
 class _Parser:
-    """Builds plain data from parser events, which lets it refuse a bomb before it goes off."""
+    """Builds plain data from parser events, and limits its size before aliases are expanded."""
 
     def __init__(self, name: str) -> None:
         self.lines: dict[Key, int] = {(): 1}
@@ -156,18 +156,18 @@ class _Parser:
                     event, f"*{event.anchor} is not defined above", "Define it first."
                 )
             value, size, depth = self._anchors[event.anchor]
-            self._grow(event, size, len(key) + depth)
+            self._count_values(event, size, len(key) + depth)
             return value
         if event.tag not in (None, "!"):
             raise self._error(event, f"the tag {event.tag} is not supported", "Remove it.")
         before, deepest, self._deepest = self._count, self._deepest, 0
-        self._grow(event, 1, len(key))
+        self._count_values(event, 1, len(key))
         if isinstance(event, events.MappingStartEvent):
             value = self._mapping(key)
         elif isinstance(event, events.SequenceStartEvent):
             value = self._sequence(key)
         else:
-            value = event.value if event.style else _plain(event.value)
+            value = event.value if event.style else _parse_scalar(event.value)
         if event.anchor:
             self._anchors[event.anchor] = value, self._count - before, self._deepest - len(key)
         self._deepest = max(self._deepest, deepest)
@@ -195,7 +195,7 @@ class _Parser:
             return items.pop("<<") | items  # type: ignore[no-any-return]
         return items
 
-    def _grow(self, event: Any, size: int, depth: int) -> None:
+    def _count_values(self, event: Any, size: int, depth: int) -> None:
         self._count += size
         self._deepest = max(self._deepest, depth)
         if depth > MAX_DEPTH:
@@ -207,7 +207,7 @@ class _Parser:
         return InputError(cause, hint, where=f"{self._name}:{event.start_mark.line + 1}")
 
 
-def _plain(text: str) -> Any:
+def _parse_scalar(text: str) -> Any:
     if _INTEGER.fullmatch(text):
         return int(text)
     if _FLOAT.fullmatch(text):

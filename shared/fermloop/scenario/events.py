@@ -10,11 +10,13 @@ from fermloop.core.values import Duration, Number, Plain, Positive, Section, Spa
 
 Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
-SHAPES = ("set", "scale", "add")
+MODIFIERS = ("set", "scale", "add")
 FAULTS = ("spike", "dead_band", "stuck", "dropout", "bad_quality")
 
 
 class Event(Section):
+    """Changes and faults that begin at ``at``, and end after ``for`` if that is given."""
+
     at: Duration
     lasts: Span | None = Field(None, alias="for")
     set: dict[str, Plain] = {}
@@ -27,8 +29,8 @@ class Event(Section):
     bad_quality: Names = []
 
     def actions(self) -> Iterator[tuple[str, str, Any]]:
-        """Each verb, target and value."""
-        for verb in SHAPES + FAULTS:
+        """Each action as (verb, target, value), such as ("scale", "plant.feed", 0.5)."""
+        for verb in MODIFIERS + FAULTS:
             targets = getattr(self, verb)
             for target in targets:
                 yield verb, target, targets[target] if isinstance(targets, dict) else 0.0
@@ -42,5 +44,5 @@ class Event(Section):
     @model_validator(mode="after")
     def _does_something(self) -> Self:
         if not any(self.actions()):
-            raise InputError("does nothing", f"Add one of {', '.join(SHAPES + FAULTS)}.")
+            raise InputError("does nothing", f"Add one of {', '.join(MODIFIERS + FAULTS)}.")
         return self

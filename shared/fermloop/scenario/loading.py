@@ -14,7 +14,7 @@ from fermloop.core.errors import InputError, Key, suggest, under
 from fermloop.core.text import write_atomically
 from fermloop.core.ticks import format_duration
 from fermloop.core.values import Section, check_format, validate
-from fermloop.scenario.document import Places, dump_document, read_document
+from fermloop.scenario.document import KeyLocations, dump_document, read_document
 from fermloop.scenario.schema import FORMAT, Scenario
 
 ScenarioLike = Scenario | str | PathLike[str]
@@ -195,7 +195,7 @@ class _ProfileFile(Section):
     interpolate: bool = True
 
 
-def _resolve_files(data: dict[str, Any], folder: Path, places: Places) -> None:
+def _resolve_files(data: dict[str, Any], folder: Path, places: KeyLocations) -> None:
     """Make FMU paths absolute, and write profiles from tables out in full."""
 
     def home(key: Key) -> Path:

@@ -13,7 +13,7 @@ from fermloop.core.values import (
     Positive,
     Section,
     Span,
-    shown,
+    describe_value,
     validate,
 )
 from fermloop.scenario.profile import parse_setpoint
@@ -78,7 +78,7 @@ def parse_actuate(data: Any) -> dict[str, SplitRange | None]:
         return {}
     if not isinstance(data, str | dict) or not data:
         hint = "Write plant.NAME, or for a split range plant.NAME: {over: [0, 1], to: [0, 100]}."
-        raise InputError(f"{shown(data)} is not a plant input", hint)
+        raise InputError(f"{describe_value(data)} is not a plant input", hint)
     for name in [data] if isinstance(data, str) else data:
         if not str(name).startswith("plant."):
             hint = "Write it as plant.NAME."

@@ -26,6 +26,8 @@ class Move(NamedTuple):
 
 @dataclass
 class Profile:
+    """A value over time. Its moves are sorted, and the first is at tick 0."""
+
     moves: list[Move]
     interpolated: bool = False
 
@@ -89,6 +91,8 @@ def _move(tick: int, value: Any) -> Move:
 
 
 class _Reference(Section):
+    """A setpoint that is a reference model's response to ``command``."""
+
     model: TransferFunction
     command: Plain = 1.0
 

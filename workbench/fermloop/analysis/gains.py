@@ -12,7 +12,7 @@ from fermloop.analysis.linearization import Complex
 from fermloop.controller.law import LAWS, Law, Sample
 from fermloop.controller.laws.gs_pid import GainScheduledPid
 from fermloop.controller.laws.pid import Pid
-from fermloop.core.algorithm import blame
+from fermloop.core.algorithm import algorithm_error
 from fermloop.core.errors import InputError, RunError, under
 from fermloop.core.ticks import HOUR
 from fermloop.results.transients import Array
@@ -84,7 +84,7 @@ def law_at_equilibrium(
     except (InputError, RunError, NotLinearError):
         raise
     except Exception as error:
-        raise blame(law, error) from error
+        raise algorithm_error(law, error) from error
     finally:
         law.close()
 

@@ -17,10 +17,10 @@ Write = Annotated[
     bool, Option("--write", help="Act on the plant. Without this, nothing at all is written.")
 ]
 Endpoint = Annotated[
-    str, Option(metavar="URL", envvar="FERMLOOP_ENDPOINT", help="In place of the tag map's.")
+    str, Option(metavar="URL", envvar="FERMLOOP_ENDPOINT", help="Overrides the tag map's endpoint.")
 ]
-Resume = Annotated[bool, Option("--resume", help="Go on with the batch in --out, if there is one.")]
-Endless = Annotated[bool, Option("--endless", help="Go on past the duration, until stopped.")]
+Resume = Annotated[bool, Option("--resume", help="Continue the batch in --out, if there is one.")]
+Endless = Annotated[bool, Option("--endless", help="Continue past the duration, until stopped.")]
 Batch = Annotated[
     str | None, Option(metavar="NAME", help="The batch's name, where the PLC has no tag for it.")
 ]

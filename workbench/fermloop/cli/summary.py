@@ -56,7 +56,7 @@ def print_summary(result: Result, as_json: bool) -> None:
     if result.status != "finished":
         failed = "error: the run failed " if result.status == "failed" else ""
         print(f"{failed}{result.cause}", file=sys.stderr)
-        if result._record.get("mode") in MODES:
+        if result.record.get("mode") in MODES:
             command = shlex.join(["fermloop", "resume", str(result.folder)])
             print(f"The rows so far are kept. To continue: {command}", file=sys.stderr)
     if result.unmet or result.status != "finished":

@@ -1,4 +1,4 @@
-"""What attaches to a run from outside: its report and its live page."""
+"""The observers of a run: its report and its live page."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

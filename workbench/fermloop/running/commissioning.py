@@ -20,7 +20,7 @@ from fermloop.gateway.process import Gateway
 from fermloop.gateway.quality import QualityMonitor
 from fermloop.gateway.recorder import MODE, PlantRecorder, last_row
 from fermloop.gateway.state import SavedState
-from fermloop.gateway.tag_map import BATCH, BATCH_TIME, BEATS, SPEED, TagMap
+from fermloop.gateway.tag_map import BATCH, BATCH_TIME, HEARTBEATS, SPEED, TagMap
 from fermloop.opcua.connection import Security
 from fermloop.results.result import Result
 from fermloop.results.run_folder import RunFolder, fresh_folder, refuse_existing
@@ -28,7 +28,7 @@ from fermloop.running.embedded import Embedded
 from fermloop.scenario.loading import load_scenario
 from fermloop.scenario.schema import Scenario
 
-_LEAST_WATCHDOG = 3.0
+_MIN_WATCHDOG_SECONDS = 3.0
 
 
 class OnPlant(Embedded):
@@ -52,7 +52,7 @@ class Commissioning:
     at: int | None = None
     """The batch's age at the start, in ticks."""
     deadline: float = 5.0
-    """Seconds to wait at the start for the server, and for the others' heartbeats."""
+    """Seconds to wait at the start for the server, and for the heartbeats that are read."""
     observers: Sequence[Observer] = ()
     stop: StopRequest = field(default_factory=StopRequest)
 
@@ -69,13 +69,15 @@ class Commissioning:
             scan = link.first_scan(self.deadline, self.stop.asked)
             speed, batch = _speed(scan), self._batch(scan)
             period = scenario.step / SECOND / speed
-            watchdog = tags.watchdog / SECOND if tags.watchdog else max(3 * period, _LEAST_WATCHDOG)
-            beats = [
-                name for name in gateway.reads if name in BEATS and name not in gateway.outputs
+            watchdog = (
+                tags.watchdog / SECOND if tags.watchdog else max(3 * period, _MIN_WATCHDOG_SECONDS)
+            )
+            heartbeats = [
+                name for name in gateway.reads if name in HEARTBEATS and name not in gateway.outputs
             ]
-            quality = QualityMonitor(beats, watchdog, batch)
+            quality = QualityMonitor(heartbeats, watchdog, batch)
             scan = self._wait_for_heartbeats(
-                link, quality, scan, beats, max(self.deadline, watchdog)
+                link, quality, scan, heartbeats, max(self.deadline, watchdog)
             )
             start = self._batch_time(scan)
             if folder and saved:
@@ -111,7 +113,9 @@ class Commissioning:
         folder = RunFolder.open(self.out)
         if folder.record.get("mode") != MODE:
             folder.close()
-            raise InputError("is no run on a plant", "Choose another --out.", where=str(self.out))
+            raise InputError(
+                "is not a run on a plant", "Choose another --out.", where=str(self.out)
+            )
         return folder
 
     def _new_folder(self, scenario: Scenario) -> RunFolder:
@@ -122,7 +126,7 @@ class Commissioning:
     def _batch(self, scan: Scan) -> str | None:
         if BATCH not in scan.readings:
             return self.batch
-        _good(scan, BATCH)
+        _required_value(scan, BATCH)
         stated = scan.readings[BATCH].text
         if self.batch not in (None, stated):
             raise InputError(f"the PLC runs the batch {stated!r}, not {self.batch!r}")
@@ -130,19 +134,24 @@ class Commissioning:
 
     def _batch_time(self, scan: Scan) -> int | None:
         if BATCH_TIME not in scan.readings:
-            # The age that was given for the first start is not that of a later one.
+            # --at gave the batch's age at the first start, so a restart ignores it.
             resumed = self.resume and self.out and (self.out / "run.json").is_file()
             return None if resumed else self.at
         if self.at is not None:
             raise InputError(f"--at and the tag {BATCH_TIME} both give the time", "Drop one.")
-        return max(round(_good(scan, BATCH_TIME) * HOUR), 0)
+        return max(round(_required_value(scan, BATCH_TIME) * HOUR), 0)
 
     def _wait_for_heartbeats(
-        self, link: PlantLink, quality: QualityMonitor, scan: Scan, beats: list[str], seconds: float
+        self,
+        link: PlantLink,
+        quality: QualityMonitor,
+        scan: Scan,
+        heartbeats: list[str],
+        seconds: float,
     ) -> Scan:
-        """A heartbeat counts once it has moved. Without this wait, each run would begin held."""
+        """Wait until each heartbeat has changed once, or every run would begin in hold."""
         until = monotonic() + seconds
-        while any(name in quality.assess(scan, monotonic()).faults for name in beats):
+        while any(name in quality.assess(scan, monotonic()).faults for name in heartbeats):
             if self.stop.asked():
                 raise RunError("stopped before the first step")
             if monotonic() > until:
@@ -154,13 +163,13 @@ class Commissioning:
 
 
 def _speed(scan: Scan) -> float:
-    speed = _good(scan, SPEED) if SPEED in scan.readings else 1.0
+    speed = _required_value(scan, SPEED) if SPEED in scan.readings else 1.0
     if speed <= 0:
         raise InputError(f"{SPEED} is {speed:g}", "Only a virtual PLC has this tag: remove it.")
     return speed
 
 
-def _good(scan: Scan, name: str) -> float:
+def _required_value(scan: Scan, name: str) -> float:
     reading = scan.readings[name]
     if math.isnan(reading.value):
         raise RunError(f"the run cannot start, since {name} is bad: {reading.fault}")

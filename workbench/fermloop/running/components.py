@@ -1,4 +1,4 @@
-"""The component for each service's setup."""
+"""Builds the plant, estimator or controller that a setup describes."""
 
 from fermloop.core.component import Component
 from fermloop.scenario.setups import EstimatorSetup, PlantSetup, Setup

@@ -7,5 +7,7 @@ from fermloop.scenario.setups import Setup
 
 
 class Embedded(Services):
+    """Builds the plant, the estimator and the controllers in this process."""
+
     def build(self, setup: Setup) -> Component:
         return build_component(setup)

@@ -71,7 +71,7 @@ class Launch:
             if folder.record["status"] == "finished":
                 raise InputError("has already finished", where=str(path))
             if folder.record.get("mode") not in MODES:
-                raise InputError("is no simulation, so it cannot be resumed", where=str(path))
+                raise InputError("is not a simulation, so it cannot be resumed", where=str(path))
             with self._prepared(services) as run:
                 return run.resume(load_scenario(path / "scenario.yaml"), folder)
         finally:
@@ -91,7 +91,7 @@ class Launch:
 @contextmanager
 def services_for(mode: str) -> Iterator[Services]:
     if mode not in MODES:
-        raise InputError(f"'{mode}' is no mode", suggest(mode, MODES))
+        raise InputError(f"'{mode}' is not a mode", suggest(mode, MODES))
     if mode == "embedded":
         yield Embedded()
         return
@@ -114,7 +114,7 @@ def run(
 ) -> Result:
     """Run a scenario. Without ``out``, nothing is left on disk.
 
-    Bad input raises ``InputError``. A run that fails on its way returns, with its ``status``.
+    Bad input raises ``InputError``. A run that fails later returns a result with that ``status``.
     """
     checked = load_scenario(scenario, controller=controller, seed=seed, set=set)
     launch = Launch(speed)
@@ -127,7 +127,7 @@ def run(
             # A service that rejoins is brought up to date from the record.
             scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="fermloop-"))
             result = launch.start(checked, services, Path(scratch))
-            result.signals  # noqa: B018 (read before the folder goes)
+            result.signals  # noqa: B018 (read before the folder is deleted)
             result.folder = None
             return result
 
@@ -147,9 +147,17 @@ def resume(
     return _outside_event_loop(go, launch, mode)
 
 
+def _in_event_loop() -> bool:
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return False
+    return True
+
+
 def _outside_event_loop(go: Callable[[], Result], launch: Launch, mode: str) -> Result:
     """A notebook has an event loop running, and the scheduler needs its own."""
-    if mode == "embedded" or asyncio._get_running_loop() is None:
+    if mode == "embedded" or not _in_event_loop():
         return go()
     with ThreadPoolExecutor(1) as pool:
         try:

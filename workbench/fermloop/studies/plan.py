@@ -19,7 +19,7 @@ from fermloop.core.values import Plain, Section, Whole, check_format, validate
 from fermloop.results.run_folder import versions
 from fermloop.running.checking import check_scenario
 from fermloop.running.chosen_loop import load_for_loop, studied_loops
-from fermloop.scenario.document import Places, read_document
+from fermloop.scenario.document import KeyLocations, read_document
 from fermloop.scenario.loading import ScenarioLike, portable
 from fermloop.scenario.loops import MAIN
 from fermloop.scenario.schema import Scenario
@@ -145,7 +145,7 @@ def load_plan(source: ScenarioLike, added: Mapping[str, Any], **choices: Any) ->
         else:
             data[key], origins[key,] = value, f"--{key}"
     settings = dict(given.get("set", {}))
-    with Places(places.name, places.lines, origins).locate():
+    with KeyLocations(places.name, places.lines, origins).locate():
         design = validate(Design, data)
         if design.scenario:
             nearby = Path(places.name).parent / design.scenario
@@ -154,7 +154,7 @@ def load_plan(source: ScenarioLike, added: Mapping[str, Any], **choices: Any) ->
         return Plan(load_for_loop(source, design.loop, settings, **choices), design)
 
 
-def _study_file(source: ScenarioLike) -> tuple[dict[str, Any], Places]:
+def _study_file(source: ScenarioLike) -> tuple[dict[str, Any], KeyLocations]:
     """Read a study file, which is one with the key ``scenario``. Otherwise the data is empty."""
     if isinstance(source, str | PathLike) and Path(source).is_file():
         data, places = read_document(Path(source))
@@ -164,4 +164,4 @@ def _study_file(source: ScenarioLike) -> tuple[dict[str, Any], Places]:
                 if not data["scenario"]:
                     raise InputError("is empty", "Name a scenario.", key=("scenario",))
             return data, places
-    return {}, Places()
+    return {}, KeyLocations()

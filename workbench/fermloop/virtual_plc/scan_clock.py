@@ -7,12 +7,14 @@ from fermloop.engine.clock import TimeSource, monotonic
 from fermloop.engine.wall_clock import WallClock
 from fermloop.scenario.schema import Scenario
 
-MOST_SCANS = 2000
+MAX_SCANS = 2000
 TURN_SECONDS = 0.05
 """How long the server answers its clients before the plant is stepped without being asked."""
 
 
 class ScanClock(TimeSource):
+    """Unlike ``WallClock``, it catches up on late steps instead of skipping them."""
+
     def __init__(self) -> None:
         self.wall: WallClock | None = None
         """None until the batch has begun."""
@@ -28,8 +30,8 @@ class ScanClock(TimeSource):
 
     def ticks(self, tick: int, scenario: Scenario, most: int) -> Sequence[int]:
         due = (self.wall.now() - tick) // scenario.step + 1 if self.wall else 0
-        self._caught_up = due <= MOST_SCANS
-        return super().ticks(tick, scenario, min(due, MOST_SCANS))
+        self._caught_up = due <= MAX_SCANS
+        return super().ticks(tick, scenario, min(due, MAX_SCANS))
 
     def steps_done(self) -> None:
         if self._caught_up and monotonic() > self._next_turn:

@@ -12,7 +12,11 @@ from fermloop.opcua.server import Listen, create_server, start_server
 from fermloop.virtual_plc.tags import NAMESPACE, PlcTag
 
 _T = ua.VariantType
-_AS: dict[ua.VariantType, Callable[[Any], Any]] = {_T.Int16: int, _T.Boolean: bool, _T.String: str}
+_PYTHON_TYPES: dict[ua.VariantType, Callable[[Any], Any]] = {
+    _T.Int16: int,
+    _T.Boolean: bool,
+    _T.String: str,
+}
 _FLOAT_MAX = 3.4e38
 
 
@@ -36,7 +40,7 @@ class TagServer:
         )
         for name, tag in self._tags.items():
             self._nodes[name] = ua.NodeId(ua.String(name), index)
-            start = ua.Variant(_AS.get(tag.type, float)(0), tag.type)
+            start = ua.Variant(_PYTHON_TYPES.get(tag.type, float)(0), tag.type)
             node = await folder.add_variable(
                 self._nodes[name], ua.QualifiedName(name, index), start
             )
@@ -45,7 +49,7 @@ class TagServer:
             )
             await node.write_attribute(ua.AttributeIds.Description, ua.DataValue(ua.Variant(text)))
             await node.set_writable(tag.writable)
-        await self.show(values)
+        await self.publish(values)
         server.subscribe_server_callback(CallbackType.PreRead, self._before)
         server.subscribe_server_callback(CallbackType.PreWrite, self._before)
         server.subscribe_server_callback(CallbackType.PostWrite, self._after_write)
@@ -54,14 +58,14 @@ class TagServer:
     async def stop(self) -> None:
         await self._server.stop()
 
-    async def show(self, values: Mapping[str, Any]) -> None:
+    async def publish(self, values: Mapping[str, Any]) -> None:
         now: Any = datetime.now(UTC)
         for name, value in values.items():
             if tag := self._tags.get(name):
                 good = isinstance(value, str) or abs(value) < _FLOAT_MAX
                 status = ua.StatusCodes.Good if good else ua.StatusCodes.BadSensorFailure
                 variant = ua.Variant(
-                    _AS.get(tag.type, float)(value if good else math.nan), tag.type
+                    _PYTHON_TYPES.get(tag.type, float)(value if good else math.nan), tag.type
                 )
                 data = ua.DataValue(variant, ua.StatusCode(ua.UInt32(status)), SourceTimestamp=now)
                 await self._server.write_attribute_value(self._nodes[name], data)

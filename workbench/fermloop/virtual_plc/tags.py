@@ -18,6 +18,8 @@ _T = ua.VariantType
 
 @dataclass(frozen=True)
 class PlcTag:
+    """A variable of the virtual PLC. ``mapped`` says whether the tag map lists it."""
+
     name: str
     description: str
     type: ua.VariantType = _T.Float
@@ -27,7 +29,7 @@ class PlcTag:
 
 
 def plc_tags(scenario: Scenario, ports: Sequence[Port], *, estimates: bool) -> list[PlcTag]:
-    """With ``estimates``, the map lets an estimator of its own hand them to the controller."""
+    """The PLC's tags. ``estimates`` also maps those that a separate estimator service writes."""
     loop, tags = scenario.loop, []
     assert loop is not None
     read = json.dumps([loop.measure, loop.score, scenario.as_data().get("controllers")])
@@ -41,17 +43,17 @@ def plc_tags(scenario: Scenario, ports: Sequence[Port], *, estimates: bool) -> l
             )
     if scenario.estimator:
         text = "Moves while the estimates are fresh"
-        tags.append(PlcTag(tag_map.ESTIMATOR_BEAT, text, _T.Int16, True, mapped=estimates))
+        tags.append(PlcTag(tag_map.ESTIMATOR_HEARTBEAT, text, _T.Int16, True, mapped=estimates))
     unit = next(port.unit for port in ports if port.name == loop.actuate)
     return [
         *tags,
         PlcTag(tag_map.OUTPUT, "The remote command", writable=True, unit=unit),
-        PlcTag(tag_map.CONTROLLER_BEAT, "Must move, or the watchdog trips", _T.Int16, True),
+        PlcTag(tag_map.CONTROLLER_HEARTBEAT, "Must move, or the watchdog trips", _T.Int16, True),
         PlcTag(tag_map.READBACK, "What the plant gets", unit=unit),
         PlcTag(tag_map.ENABLE, "Whether the remote command applies", _T.Boolean, True),
         PlcTag(MANUAL_VALUE, "Applies while not enabled", writable=True, unit=unit, mapped=False),
         PlcTag(WATCHDOG, "Whether the watchdog has tripped", _T.Boolean, mapped=False),
-        PlcTag(tag_map.PLC_BEAT, "Moves while the PLC runs", _T.Int16),
+        PlcTag(tag_map.PLC_HEARTBEAT, "Moves while the PLC runs", _T.Int16),
         PlcTag(tag_map.BATCH, "The batch's name", _T.String),
         PlcTag(tag_map.BATCH_TIME, "The batch's age", _T.Double, unit="h"),
         PlcTag(tag_map.SPEED, "Times real time", _T.Double),

@@ -27,7 +27,7 @@ from fermloop.results.run_folder import RunFolder, fresh_folder, refuse_existing
 from fermloop.scenario.loading import load_scenario
 from fermloop.scenario.schema import Scenario
 from fermloop.virtual_plc.program import WATCHDOG, PlcServices
-from fermloop.virtual_plc.scan_clock import MOST_SCANS, TURN_SECONDS, ScanClock
+from fermloop.virtual_plc.scan_clock import MAX_SCANS, TURN_SECONDS, ScanClock
 from fermloop.virtual_plc.server import TagServer
 from fermloop.virtual_plc.tags import PlcTag, matching_map, plc_tags
 
@@ -36,17 +36,19 @@ log = logging.getLogger(__name__)
 _SCANS_PER_STEP = 5
 """A PLC's cycle is not in phase with the controller's, so it has to be the faster one."""
 _CHECKPOINT_SECONDS = 1.0
-_WATCHDOG_STEPS, _LEAST_WATCHDOG = 6, 1.0
+_WATCHDOG_STEPS, _MIN_WATCHDOG_SECONDS = 6, 1.0
 _LINGER_SECONDS = 3.0
-"""After the batch, so that a controller can take its leave."""
+"""How long the server stays up after the batch, so that a controller can write its fallback."""
 
 
 @dataclass(frozen=True)
 class PlcOptions:
+    """The options of ``fermloop plc``."""
+
     listen: Listen
     speed: float = 1.0
     watchdog: int | None = None
-    """In the batch's time."""
+    """In ticks of batch time."""
     fallback: float | None = None
     wait: bool = False
     tags: Path | None = None
@@ -69,7 +71,7 @@ class VirtualPlc(Observer):
             raise InputError("--resume needs the run's folder", "Add --out DIR.")
         Clock(options.speed)
         options.listen.check()
-        least = round(_LEAST_WATCHDOG * options.speed * SECOND)
+        least = round(_MIN_WATCHDOG_SECONDS * options.speed * SECOND)
         self._watchdog = options.watchdog or max(_WATCHDOG_STEPS * scenario.step, least)
         self._services = PlcServices(self._watchdog, options.fallback, self._serve)
         scan = f"{max(scenario.step // _SCANS_PER_STEP, 1)} us"
@@ -79,9 +81,9 @@ class VirtualPlc(Observer):
         self._run.process.checkpoint_seconds = _CHECKPOINT_SECONDS
         self._name, self._options = Path(scenario.places.name).stem, options
         self._clock = ScanClock()
-        self._tripped, self._shown_at = 0.0, 0.0
+        self._tripped, self._published_at = 0.0, 0.0
         self._failure: RunError | None = None
-        self._batch, self._beat = "", 0
+        self._batch, self._heartbeat = "", 0
         self._row: Row = []
         self._ready = False
 
@@ -150,7 +152,7 @@ class VirtualPlc(Observer):
     def _serve(self, seconds: float) -> None:
         """The server runs only in here, so that no client sees a scan half done."""
         loop = self._asyncio.get_loop()
-        if monotonic() > self._shown_at + TURN_SECONDS:
+        if monotonic() > self._published_at + TURN_SECONDS:
             loop.run_until_complete(self._refresh())
         loop.run_until_complete(asyncio.sleep(seconds))
         if self._failure:
@@ -164,7 +166,7 @@ class VirtualPlc(Observer):
         try:
             scans = 0
             while self._clock.is_behind(run.tick, run.scenario, scans):
-                self._runner.take_due_steps(run, scans := MOST_SCANS)
+                self._runner.take_due_steps(run, scans := MAX_SCANS)
         except RunError as error:
             self._failure = error
             return
@@ -173,9 +175,9 @@ class VirtualPlc(Observer):
             log.info(
                 "at %.4g h the watchdog %s", self._row[0], "is reset" if self._tripped else what
             )
-        self._tripped, self._shown_at = program.memory[WATCHDOG], monotonic()
-        self._beat = (self._beat + 1) % 2**15
-        await self._server.show(self._values() | program.memory)
+        self._tripped, self._published_at = program.memory[WATCHDOG], monotonic()
+        self._heartbeat = (self._heartbeat + 1) % 2**15
+        await self._server.publish(self._values() | program.memory)
 
     def _values(self) -> dict[str, Any]:
         row = dict(zip((port.name for port in self._run.ports), self._row, strict=True))
@@ -183,7 +185,7 @@ class VirtualPlc(Observer):
         assert loop is not None
         return {n: value for n, value in row.items() if n.startswith(("sensor.", "plant."))} | {
             tag_map.READBACK: row[loop.actuate],
-            tag_map.PLC_BEAT: self._beat,
+            tag_map.PLC_HEARTBEAT: self._heartbeat,
             tag_map.BATCH: self._batch,
             tag_map.BATCH_TIME: row["time_h"],
             tag_map.SPEED: self._options.speed,
@@ -207,7 +209,9 @@ class VirtualPlc(Observer):
 
     def _write_map(self, path: Path, text: str) -> None:
         if path.exists() and not self._options.overwrite and read_text(path, 10**6) != text:
-            raise InputError("holds another text", "Add --overwrite.", where=str(path))
+            raise InputError(
+                "already exists with different content", "Add --overwrite.", where=str(path)
+            )
         try:
             write_atomically(path, text)
         except OSError as error:

@@ -1,4 +1,4 @@
-"""Feed forward from the estimated biomass, with a PI trim that knows its measurement's noise."""
+"""Feed forward from the estimated biomass, with a PI trim that adapts to the sensor noise."""
 
 import math
 from collections.abc import Sequence
@@ -11,13 +11,13 @@ from fermloop.controller.law import Law, Sample
 from fermloop.core.component import Port
 from fermloop.core.values import Hours, NonNegative, Positive
 
-_MOST_PER_STEP = 0.6
+_MAX_STEP_FRACTION = 0.6
 """The share of an error that one step may remove. At 2 the loop would oscillate."""
-_MOST_GAIN = 4.0
-"""Of the proportional part. The glucose lag that it cancels is known only roughly."""
+_MAX_GAIN = 4.0
+"""Limits the proportional gain, since the glucose lag that it cancels is known only roughly."""
 _SATURATED = 0.9
-"""Of mu_max. Beyond it, no glucose level is worth aiming for."""
-_SLOWEST = 0.02
+"""The largest fraction of mu_max to aim for, since the glucose needed diverges at 1."""
+_MIN_GROWTH_RATE = 0.02
 """1/h. Keeps the trim's gain finite at a setpoint of zero."""
 
 
@@ -55,13 +55,13 @@ class FeedForwardPi(Law):
 
     def track(self, sample: Sample) -> float:
         x, weight = sample.signals
-        self.glucose, self.smoothed = self._level(sample.setpoint), 0.0
+        self.glucose, self.smoothed = self._glucose_for(sample.setpoint), 0.0
         self.aligned = x > 0 < weight
         if self.aligned:
             scale, need = self._feed_forward(sample)
-            excess = self._excess(sample.error, self.noise / (x * weight))
-            kick = self._gain(sample, self.response) * excess
-            self.trim = (sample.output / scale - kick - need) / max(need, _SLOWEST)
+            excess = self._beyond_noise_band(sample.error, self.noise / (x * weight))
+            proportional = self._gain(sample, self.response) * excess
+            self.trim = (sample.output / scale - proportional - need) / max(need, _MIN_GROWTH_RATE)
         return sample.output
 
     def update(self, sample: Sample) -> float:
@@ -71,26 +71,28 @@ class FeedForwardPi(Law):
             return self.track(sample)
         scale, need = self._feed_forward(sample)
         # While glucose is on its way to a new level, the trim has nothing to correct.
-        level = self._level(sample.setpoint)
-        behind = self._monod(level) - self._monod(self.glucose)
-        error, deviation = sample.error - behind, self.noise / (x * weight)
-        excess = self._excess(error, deviation)
+        level = self._glucose_for(sample.setpoint)
+        pending = self._monod(level) - self._monod(self.glucose)
+        error, deviation = sample.error - pending, self.noise / (x * weight)
+        excess = self._beyond_noise_band(error, deviation)
         slow = self.response * (1 + deviation / self.quiet)
-        self.smoothed += _share(sample.dt, slow / 8) * (error - excess - self.smoothed)
-        kick = self._gain(sample, self.response) * excess + self._gain(sample, slow) * self.smoothed
-        base = max(need, _SLOWEST)
-        output = scale * (need + base * self.trim + kick)
-        wanted = _share(sample.dt, self.response) * excess
-        wanted += _share(sample.dt, slow) * (error - excess)
+        self.smoothed += _step_fraction(sample.dt, slow / 8) * (error - excess - self.smoothed)
+        proportional = (
+            self._gain(sample, self.response) * excess + self._gain(sample, slow) * self.smoothed
+        )
+        base = max(need, _MIN_GROWTH_RATE)
+        output = scale * (need + base * self.trim + proportional)
+        wanted = _step_fraction(sample.dt, self.response) * excess
+        wanted += _step_fraction(sample.dt, slow) * (error - excess)
         change = sample.room(scale * wanted, output)
         self.trim += change / (scale * base)
         output += change
 
         ratio = sample.dt / self._lag(x, self.glucose, level)
-        pulse = scale * behind * _left(ratio) / (1 - _left(ratio))
+        pulse = scale * pending * _decay(ratio) / (1 - _decay(ratio))
         given = sample.room(pulse, output)
-        undone = 1 - given / pulse if pulse else 0.0
-        self.glucose = level + (self.glucose - level) * _left(ratio) * undone
+        unapplied = 1 - given / pulse if pulse else 0.0
+        self.glucose = level + (self.glucose - level) * _decay(ratio) * unapplied
         return output + given
 
     def report(self) -> Sequence[float]:
@@ -104,24 +106,24 @@ class FeedForwardPi(Law):
         self.feed_forward = scale * need
         return scale, need
 
-    def _excess(self, error: float, deviation: float) -> float:
+    def _beyond_noise_band(self, error: float, deviation: float) -> float:
         return math.copysign(max(abs(error) - self.band * deviation, 0.0), error)
 
     def _gain(self, sample: Sample, response: float) -> float:
         """The proportional gain that goes with a closed loop of this time constant."""
-        level = self._level(sample.setpoint)
+        level = self._glucose_for(sample.setpoint)
         lag = self._lag(sample.signals[0], level, level)
         if sample.dt == 0:
-            return min(lag / response, _MOST_GAIN)
-        left = _left(sample.dt / lag)
-        return min(_share(sample.dt, response) * left / (1 - left), _MOST_GAIN)
+            return min(lag / response, _MAX_GAIN)
+        decay = _decay(sample.dt / lag)
+        return min(_step_fraction(sample.dt, response) * decay / (1 - decay), _MAX_GAIN)
 
     def _lag(self, x: float, start: float, end: float) -> float:
         """The time constant of glucose between two levels, from the chord of Monod's curve."""
         slope = self.mu_max * self.k_s / ((self.k_s + start) * (self.k_s + end))
         return self.y_xs / (slope * x)
 
-    def _level(self, mu: float) -> float:
+    def _glucose_for(self, mu: float) -> float:
         mu = min(max(mu, 0.0), _SATURATED * self.mu_max)
         return self.k_s * mu / (self.mu_max - mu)
 
@@ -129,13 +131,13 @@ class FeedForwardPi(Law):
         return self.mu_max * glucose / (self.k_s + glucose)
 
 
-def _left(ratio: float) -> float:
-    """What a lag leaves of a difference, after this many time constants. Always below 1."""
+def _decay(ratio: float) -> float:
+    """The fraction of a difference that remains after this many time constants. Below 1."""
     return math.exp(-max(ratio, 1e-9))
 
 
-def _share(dt: float, time_constant: float) -> float:
-    return min(1 - _left(dt / time_constant), _MOST_PER_STEP)
+def _step_fraction(dt: float, time_constant: float) -> float:
+    return min(1 - _decay(dt / time_constant), _MAX_STEP_FRACTION)
 
 
 KIND = FeedForwardPi

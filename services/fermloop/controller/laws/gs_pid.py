@@ -30,8 +30,8 @@ class GainRow(Section):
 class GainScheduledPid(Law):
     """PID whose gains come from a table over the setpoint or another signal.
 
-    The nearest row is in force, and gives way once the signal is ``hysteresis``/2 past the
-    midpoint to its neighbour. With ``interpolate``, kp, ki and kd go straight from row to row.
+    The nearest row applies, and is left once the signal is ``hysteresis``/2 past the
+    midpoint to its neighbour. With ``interpolate``, kp, ki and kd are linear between rows.
     The integral takes up each change of gains, so that it makes no bump.
     """
 

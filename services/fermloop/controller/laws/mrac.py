@@ -46,17 +46,17 @@ class ModelReferenceAdaptive(Law):
         self.gains = [0.0] * len(names)
         self.bias = self.reference = 0.0
         self.states: list[list[float]] = []
-        """Of the model, driven by each of ``held``."""
+        """The reference model's state for each of the inputs in ``held``."""
         self.held: list[float] = []
         self.time = 0.0
 
     def track(self, sample: Sample) -> float:
-        # The reference sets out from the plant, unless the setpoint dictates it.
+        # The reference model starts at the measurement, unless the setpoint is its output.
         if self.command and self.states and len(self.states[0]) == len(self.model.rest()):
             self._advance(sample)
         else:
             start = sample.setpoint if self.command else sample.measurement
-            self.states = [self._resting_at(start), self._resting_at(sample.measurement)]
+            self.states = [self._steady_state(start), self._steady_state(sample.measurement)]
         error, regressor, _ = self._observe(sample)
         self.bias += sample.output - self._output(error, regressor)
         return sample.output
@@ -93,7 +93,7 @@ class ModelReferenceAdaptive(Law):
             self.states[index] = self.model.advance(self.states[index], self.held[index], hours)
 
     def _observe(self, sample: Sample) -> tuple[float, list[float], list[float]]:
-        """e, r and φ."""
+        """Returns the error e, the regressor r and the sensitivity φ."""
         command = sample.signals[0] if self.command else sample.setpoint
         self.time, self.held = sample.time, [command, sample.measurement]
         response = self.model.output(self.states[0])
@@ -106,8 +106,8 @@ class ModelReferenceAdaptive(Law):
         return error, regressor, regressor
 
     def _output(self, error: float, regressor: list[float]) -> float:
-        at_once = self._weighted((self.gamma_p or 0.0) * error, regressor)
-        self.gains = [slow + fast for slow, fast in zip(self.integral, at_once, strict=True)]
+        proportional = self._weighted((self.gamma_p or 0.0) * error, regressor)
+        self.gains = [slow + fast for slow, fast in zip(self.integral, proportional, strict=True)]
         terms = (gain * r for gain, r in zip(self.gains, regressor, strict=True))
         return self.bias + self.kp * error + math.fsum(terms)
 
@@ -116,7 +116,7 @@ class ModelReferenceAdaptive(Law):
             return [factor * value for value in vector]
         return [factor * w * value for w, value in zip(self.weights, vector, strict=True)]
 
-    def _resting_at(self, output: float) -> list[float]:
+    def _steady_state(self, output: float) -> list[float]:
         return [output / self.model.numerator[-1], *self.model.rest()[1:]]
 
     def _check(self, names: list[str]) -> None:
@@ -125,7 +125,7 @@ class ModelReferenceAdaptive(Law):
             hint = "A lag of 2 h is {numerator: [1], denominator: [2, 1]}."
             raise InputError(cause, hint, key=("model",))
         if self.gamma_p and self.adaptation == "mit":
-            raise InputError("is no part of the MIT rule", "Remove it.", key=("gamma_p",))
+            raise InputError("is not part of the MIT rule", "Remove it.", key=("gamma_p",))
         for name in ("gamma_p", "kp"):
             if getattr(self, name) * self.gamma < 0:
                 cause = f"{name} must have the same sign as gamma"

@@ -35,9 +35,9 @@ class Pid(Law):
         parallel = [name for name in ("ki", "kd") if getattr(self, name) is not None]
         standard = [name for name in ("ti", "td") if getattr(self, name) is not None]
         self.form = self.form or ("standard" if standard else "parallel")
-        if foreign := (parallel if self.form == "standard" else standard):
+        if misplaced := (parallel if self.form == "standard" else standard):
             hint = "Give kp, ki and kd, or else kp, ti and td."
-            raise InputError(f"is no part of the {self.form} form", hint, key=(foreign[0],))
+            raise InputError(f"is not part of the {self.form} form", hint, key=(misplaced[0],))
         self.ki = self.kp / self.ti if self.ti else self.ki or 0.0
         self.kd = self.kp * self.td if self.td else self.kd or 0.0
         if self.kd and self.filter is None:
@@ -47,14 +47,14 @@ class Pid(Law):
         self.integral = self.watched = self.filtered = 0.0
 
     def track(self, sample: Sample) -> float:
-        self.watched = self.filtered = self._watch(sample)
+        self.watched = self.filtered = self._derivative_input(sample)
         self.integral = sample.output - self._proportional(sample)
         return sample.output
 
     def update(self, sample: Sample) -> float:
         output = self._proportional(sample) + self.integral
         if self.kd and self.filter:
-            now = self._watch(sample)
+            now = self._derivative_input(sample)
             self.filtered = lag(self.filtered, self.watched, now, sample.dt * self.filter)
             self.watched = now
             output += self.kd * self.filter * (now - self.filtered)
@@ -74,8 +74,8 @@ class Pid(Law):
 
     def change_gains(self, gains: Sequence[float], last: Sample) -> None:
         """Take new kp, ki and kd, such that they give the same output for the last sample."""
-        if not self.kd:  # the filter stood still meanwhile
-            self.watched = self.filtered = self._watch(last)
+        if not self.kd:  # the filter is not updated while kd is zero
+            self.watched = self.filtered = self._derivative_input(last)
         slope = (self.filter or 0.0) * (self.watched - self.filtered)
         before = self._proportional(last) + (self.kd or 0.0) * slope
         self.kp, self.ki, self.kd = gains
@@ -84,7 +84,7 @@ class Pid(Law):
     def _proportional(self, sample: Sample) -> float:
         return self.kp * (self.setpoint_weight * sample.setpoint - sample.measurement)
 
-    def _watch(self, sample: Sample) -> float:
+    def _derivative_input(self, sample: Sample) -> float:
         return sample.error if self.derivative_on == "error" else -sample.measurement
 
 

@@ -14,7 +14,7 @@ from fermloop.engine.operator import SIZELESS_FAULTS
 from fermloop.engine.services import Services
 from fermloop.engine.timeline import Timeline
 from fermloop.results.result import Result
-from fermloop.scenario.events import FAULTS, SHAPES
+from fermloop.scenario.events import FAULTS, MODIFIERS
 from fermloop.scenario.schema import Scenario
 from fermloop.ui.drawing import Json, draw
 from fermloop.ui.figures import TIME, Stack
@@ -142,7 +142,9 @@ def _faults(scenario: Scenario) -> Json:
     every += [f"sensor.{name}" for name in scenario.sensors]
     inputs = [f"plant.{name}" for name in scenario.plant.inputs]
     inputs += [t for e in scenario.events for _, t, _ in e.actions() if t.startswith("plant.")]
-    targets = {name: SHAPES + FAULTS if name in every else SHAPES for name in [*every, *inputs]}
+    targets = {
+        name: MODIFIERS + FAULTS if name in every else MODIFIERS for name in [*every, *inputs]
+    }
     return {"targets": targets, "sizeless": SIZELESS_FAULTS}
 
 

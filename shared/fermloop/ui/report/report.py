@@ -67,7 +67,7 @@ def write_runs(out: Path, runs: tables.Runs, histories: Mapping[str, SignalHisto
         PageSection("Record", [tables.record_table(runs), *_omissions(histories)], folded=True),
     ]
     title = run_title(first.scenario, label) if alone else f"{len(runs)} runs side by side"
-    simulated = first._record.get("mode") != "plant"
+    simulated = first.record.get("mode") != "plant"
     about = conditions(first.scenario, simulated=simulated)
     subtitle = f"{label} · {about}" if alone else ", ".join(runs)
     write_page(out, title, sections, subtitle=subtitle)
@@ -103,7 +103,7 @@ def _notices(runs: tables.Runs) -> list[Highlight]:
     notices = []
     for label, result in runs.items():
         whose = f"{label}: " if len(runs) > 1 else ""
-        if result._record.get("write") is False:
+        if result.record.get("write") is False:
             text = f"{whose}A shadow run: the command was computed, and never written."
             notices.append(Highlight(text, "warn"))
         if result.status == "running":

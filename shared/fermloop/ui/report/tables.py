@@ -130,7 +130,7 @@ def differences(runs: Runs) -> PageTable:
 
 
 def _facts(result: Result) -> dict[str, str | None]:
-    record = result._record
+    record = result.record
     law = record.get("controller") or {}
     tuning = ", ".join(f"{key} {value}" for key, value in law.get("parameters", {}).items())
     rejoined = [f"{one['role']} at {one['time_h']:.6g} h" for one in record.get("rejoined", [])]

@@ -13,9 +13,9 @@ from fermloop.cli.output import print_json, print_table
 from fermloop.core.errors import InputError
 
 if TYPE_CHECKING:
-    from fermloop.gateway.browsing import Found
-    from fermloop.gateway.survey import Needs
+    from fermloop.gateway.browsing import BrowsedVariable
     from fermloop.gateway.tag_map import TagMap
+    from fermloop.gateway.tag_resolution import TagAccess
     from fermloop.opcua.connection import Security
 
 
@@ -26,7 +26,7 @@ def probe(
     tags: Annotated[Path | None, Option(metavar="FILE", help="Check this tag map.")] = None,
     scenario: Annotated[
         str | None,
-        Option("--scenario", metavar="SCENARIO", help="Whose signals to check or to draft."),
+        Option("--scenario", metavar="SCENARIO", help="Check or draft the signals of this one."),
     ] = None,
     browse: Annotated[bool, Option("--browse", help="List the server's variables.")] = False,
     search: Annotated[
@@ -70,11 +70,11 @@ def probe(
         _show({"variables": rows, "complete": whole}, "variables", as_json)
     elif tag_map:
         needs, security = _needs(tag_map, scenario), tag_map.client_security(credentials)
-        verdict = probing.in_session(
+        findings = probing.in_session(
             url, security, lambda session: probing.check_tags(session, tag_map, needs)
         )
-        _show(verdict, "tags", as_json)
-        _conclude(verdict, tag_map, as_json)
+        _show(findings, "tags", as_json)
+        _report_faults(findings, tag_map, as_json)
     else:
         _show({"endpoints": probing.list_endpoints(url)}, "endpoints", as_json)
 
@@ -90,24 +90,24 @@ def _security(tag_map: "TagMap | None", credentials: Path | None, insecure: bool
     return Security.of(None if insecure else credentials)
 
 
-def _needs(tag_map: "TagMap", scenario: str | None) -> "Needs":
+def _needs(tag_map: "TagMap", scenario: str | None) -> "TagAccess":
     from fermloop.engine.execution import Execution
-    from fermloop.gateway.survey import Needs
-    from fermloop.gateway.wiring import Wiring
+    from fermloop.gateway.tag_resolution import TagAccess
+    from fermloop.gateway.wiring import GatewayWiring
     from fermloop.running.embedded import Embedded
 
     if scenario:
         checked = options.scenario_from(scenario, None, None)
-        wiring = Wiring(checked, tag_map, "both", write=True)
+        wiring = GatewayWiring(checked, tag_map, "both", write=True)
         with Execution(wiring.scenario, Embedded(), wiring) as execution:
             execution.assemble()
         return wiring.needs
     writes = [name for name in tag_map.tags if name.startswith("controller.")]
-    return Needs([name for name in tag_map.tags if name not in writes], writes)
+    return TagAccess([name for name in tag_map.tags if name not in writes], writes)
 
 
 def _write_draft(
-    path: Path, found: list["Found"], url: str, security: "Security", name: str | None
+    path: Path, found: list["BrowsedVariable"], url: str, security: "Security", name: str | None
 ) -> None:
     import os
 
@@ -119,7 +119,7 @@ def _write_draft(
     loop, signals = scenario.loop, [f"sensor.{sensor}" for sensor in scenario.sensors]
     if loop and loop.measure.startswith("plant."):
         signals.append(loop.measure)
-    signals += [tag_map.OUTPUT, tag_map.CONTROLLER_BEAT, *tag_map.OF_THE_PLC]
+    signals += [tag_map.OUTPUT, tag_map.CONTROLLER_HEARTBEAT, *tag_map.PLC_TAG_NAMES]
     folder = os.path.relpath(security.identity.folder, path.parent) if security.identity else None
     text = draft(found, signals, loop.actuate if loop else "", tag_map.head_lines(url, folder))
     try:
@@ -133,26 +133,26 @@ def _show(result: dict[str, Any], table: str, as_json: bool) -> None:
     if as_json:
         print_json(result)
     elif rows := result[table]:
-        print_table(list(rows[0]), ([_harmless(cell) for cell in row.values()] for row in rows))
+        print_table(list(rows[0]), ([_escaped(cell) for cell in row.values()] for row in rows))
     else:
         print(f"Found no {table}.")
 
 
-def _harmless(cell: Any) -> Any:
-    """A server's text must not steer the terminal."""
+def _escaped(cell: Any) -> Any:
+    """Escape control characters in a server's text before it reaches the terminal."""
     return repr(cell) if isinstance(cell, str) and not cell.isprintable() else cell
 
 
-def _conclude(verdict: dict[str, Any], tag_map: "TagMap", as_json: bool) -> None:
-    from fermloop.gateway.survey import Survey
+def _report_faults(findings: dict[str, Any], tag_map: "TagMap", as_json: bool) -> None:
+    from fermloop.gateway.tag_resolution import ResolvedTags
 
     if not as_json:
-        trip = verdict["round_trip_ms"]
+        trip = findings["round_trip_ms"]
         print(f"One Read of all tags takes {trip['median']:.1f} ms, at most {trip['max']:.1f} ms.")
-    for source, cause in verdict["faults"].items():
+    for source, cause in findings["faults"].items():
         print(f"fault: {source}: {cause}", file=sys.stderr)
-    Survey(problems=verdict["problems"]).check(tag_map)
-    if verdict["faults"]:
+    ResolvedTags(problems=findings["problems"]).check(tag_map)
+    if findings["faults"]:
         raise typer.Exit(1)
 
 

@@ -9,7 +9,7 @@ from fermloop.results.result import load_run
 from fermloop.running.checking import check_scenario
 from fermloop.scenario.loading import load_scenario
 from fermloop.scenario.setups import controller_setup
-from fermloop.virtual_plc.program import Program
+from fermloop.virtual_plc.program import PlcProgram
 from fermloop.virtual_plc.tags import matching_map, plc_tags
 from support import free_port, rows_in, wait_for
 
@@ -17,7 +17,9 @@ EXAMPLES = Path(__file__).parents[2] / "examples/tags"
 
 
 def test_the_watchdog_and_the_enable_switch():
-    program = Program(controller_setup(load_scenario("fedbatch"), 0.5), watchdog=10, fallback=0.125)
+    program = PlcProgram(
+        controller_setup(load_scenario("fedbatch"), 0.5), watchdog=10, fallback=0.125
+    )
 
     def scan(tick, **written):
         program.memory.update({name.replace("_", "."): value for name, value in written.items()})

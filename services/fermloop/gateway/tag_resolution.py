@@ -1,4 +1,4 @@
-"""Finds a tag map's variables on the server, and all that is wrong with them."""
+"""Finds a tag map's variables on the server, and checks their types and access."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from asyncua import ua
 
 from fermloop.core.errors import InputError
-from fermloop.gateway.plant_session import PlantSession, plain
-from fermloop.gateway.tag_map import BEATS, OUTPUT, READBACK, TagMap
+from fermloop.gateway.plant_session import PlantSession, good_value
+from fermloop.gateway.tag_map import HEARTBEATS, OUTPUT, READBACK, TagMap
 from fermloop.gateway.variable import UNLIMITED, Limits, Variable, status_name
 
 _A = ua.AttributeIds
@@ -24,15 +24,19 @@ _LAST_BUILT_IN = ua.VariantType.LocalizedText.value
 
 
 @dataclass(frozen=True)
-class Needs:
+class TagAccess:
+    """The tags that a run reads and writes."""
+
     reads: Collection[str] = ()
     writes: Collection[str] = ()
     limits: Limits = UNLIMITED
-    """Of the controller's output."""
+    """The limits of the controller's output."""
 
 
 @dataclass
-class Survey:
+class ResolvedTags:
+    """The variable of each tag that was found, and the problem of each that is unusable."""
+
     variables: dict[str, Variable] = field(default_factory=dict)
     problems: dict[str, str] = field(default_factory=dict)
 
@@ -47,8 +51,8 @@ class Survey:
             raise InputError(f"these tags do not fit {tags.endpoint}:{''.join(lines)}{hint}")
 
 
-async def survey(session: PlantSession, tags: TagMap, needs: Needs) -> Survey:
-    found, nodes = Survey(), {}
+async def resolve_tags(session: PlantSession, tags: TagMap, needs: TagAccess) -> ResolvedTags:
+    found, nodes = ResolvedTags(), {}
     for name, tag in tags.tags.items():
         try:
             nodes[name] = tag.node_id(tags.namespace, session.namespaces)
@@ -65,8 +69,8 @@ async def survey(session: PlantSession, tags: TagMap, needs: Needs) -> Survey:
 
 
 def type_of(declared: ua.DataValue, value: ua.DataValue) -> ua.VariantType | None:
-    """For a vendor's own or an abstract type, the value tells what travels on the wire."""
-    kind = plain(declared)
+    """A variable's built-in type. For a vendor's or an abstract type, that of its value."""
+    kind = good_value(declared)
     number = kind.Identifier if kind and kind.NamespaceIndex == 0 else None
     if isinstance(number, int) and 0 < number <= _LAST_BUILT_IN:
         return ua.VariantType(number)
@@ -77,21 +81,21 @@ async def _variable(
     session: PlantSession, tags: TagMap, name: str, node: ua.NodeId, facts: Sequence[ua.DataValue]
 ) -> Variable:
     node_class, declared, rank, access, own_access, value = facts
-    if plain(node_class) is None:
+    if good_value(node_class) is None:
         status = status_name(node_class.StatusCode or ua.StatusCode())
         raise InputError(f"is not on the server ({status})")
-    if plain(node_class) != ua.NodeClass.Variable:
-        raise InputError("is no variable")
-    if (plain(rank) or 0) > 0 or isinstance(plain(value), list):
+    if good_value(node_class) != ua.NodeClass.Variable:
+        raise InputError("is not a variable")
+    if (good_value(rank) or 0) > 0 or isinstance(good_value(value), list):
         raise InputError("is an array: name one of its elements")
     if (kind := type_of(declared, value)) is None:
         raise InputError("has neither a plain type nor a value")
-    levels = [level for level in (plain(access), plain(own_access)) if level is not None]
+    levels = [level for level in (good_value(access), good_value(own_access)) if level is not None]
     readable, writable = (
         all(level & bit.mask for level in levels)
         for bit in (ua.AccessLevel.CurrentRead, ua.AccessLevel.CurrentWrite)
     )
-    tag, span = tags.tags[name], None
+    tag, eu_range = tags.tags[name], None
     try:
         children = await session.children(node)
     except ua.UaStatusCodeError:
@@ -99,22 +103,22 @@ async def _variable(
         children = []
     for child in children:
         if child.BrowseName.Name == "EURange":
-            stated = plain((await session.read([child.NodeId]))[0])
+            stated = good_value((await session.read([child.NodeId]))[0])
             if isinstance(stated, ua.Range) and stated.Low < stated.High:
                 low, high = sorted(
                     end * tag.scale + tag.offset for end in (stated.Low, stated.High)
                 )
-                span = low, high
-    return Variable(name, tag, node, kind, readable, writable, span)
+                eu_range = low, high
+    return Variable(name, tag, node, kind, readable, writable, eu_range)
 
 
-def _check_use(variable: Variable, needs: Needs, nodes: Mapping[str, ua.NodeId]) -> None:
+def _check_use(variable: Variable, needs: TagAccess, nodes: Mapping[str, ua.NodeId]) -> None:
     name, tag = variable.name, variable.tag
-    if cause := variable.unsuitable():
+    if cause := variable.type_problem():
         raise InputError(cause)
     if name in needs.reads and not variable.readable:
         raise InputError("cannot be read by this user")
-    if name in BEATS and (tag.scale, tag.offset, tag.range) != (1, 0, None):
+    if name in HEARTBEATS and (tag.scale, tag.offset, tag.range) != (1, 0, None):
         raise InputError("is a counter, and takes no scale, offset or range")
     if name not in needs.writes:
         return
@@ -126,7 +130,7 @@ def _check_use(variable: Variable, needs: Needs, nodes: Mapping[str, ua.NodeId])
     if name == OUTPUT:
         for limit in filter(math.isfinite, needs.limits):
             variable.encode(limit, needs.limits)
-            low, high = variable.span or UNLIMITED
+            low, high = variable.eu_range or UNLIMITED
             slack = 1e-6 * (high - low)
             if not low - slack <= limit <= high + slack:
                 raise InputError(f"ranges from {low:g} to {high:g}, and a limit is {limit:g}")
