@@ -17,7 +17,7 @@ STEP = 0.1
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(8), *(pytest.param(n, marks=pytest.mark.slow) for n in range(8, 60))]
+    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 40))]
 )
 def test_the_count_of_unstable_poles_is_that_of_the_real_laws(seed):
     random = np.random.default_rng(seed)

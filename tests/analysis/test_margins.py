@@ -1,5 +1,6 @@
 """Margins and verdicts, against formulas and against the closed loop's own eigenvalues."""
 
+import json
 import math
 
 import numpy as np
@@ -103,7 +104,8 @@ def test_the_count_of_unstable_poles_is_that_of_a_pade_approximation(seed, chann
     closed = np.polyadd(
         np.polymul(np.polymul(top, law), lead), np.polymul(np.polymul(bottom, [1, 8, 0]), lag)
     )
-    assert margins_of(OpenLoop(plant, gains)).unstable_poles == np.sum(np.roots(closed).real > 1e-9)
+    count = margins_of(OpenLoop(plant, gains)).unstable_poles
+    assert json.dumps(count) == str(np.sum(np.roots(closed).real > 1e-9))
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -18,6 +18,10 @@ from fermloop.scenario.schema import Scenario
 FREQUENCIES = 1j * np.geomspace(0.03, 30, 9)
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def pid(kp, ti=None, **more):
     return {"kind": "pid", "kp": kp} | ({"ti": ti} if ti else {}) | more
 
@@ -101,7 +105,7 @@ PERIODS = [
 ]
 
 
-@pytest.mark.parametrize("periods", PERIODS)
+@pytest.mark.parametrize("periods", [PERIODS[0], *(slow(each) for each in PERIODS[1:])])
 def test_the_outer_step_response_is_that_of_a_run(periods):
     scenario = cascade(periods | {"loops.outer.setpoint": {"0 h": 0, "1 h": 1}})
     step = analyze(scenario, loop="outer").loops[-1].step
@@ -112,7 +116,8 @@ def test_the_outer_step_response_is_that_of_a_run(periods):
 
 
 @pytest.mark.parametrize(
-    ("name", "periods"), [("inner", {}), *(("outer", each) for each in PERIODS)]
+    ("name", "periods"),
+    [("inner", {}), ("outer", PERIODS[2]), *(slow("outer", each) for each in PERIODS[:2])],
 )
 def test_a_run_turns_unstable_at_the_gain_margin(name, periods):
     scenario = cascade(periods | {"loops.outer.setpoint": {"0 h": 0, "1 h": 1}})
@@ -125,6 +130,15 @@ def test_a_run_turns_unstable_at_the_gain_margin(name, periods):
         y = run(changed)["plant.y"]
         assert (np.ptp(y[-300:]) < np.ptp(y[-600:-300])) == (factor < 1)
         assert loop_margins(changed, points, name)[0].stable == (factor < 1)
+
+
+@pytest.mark.slow
+def test_a_very_short_step_gives_the_step_figures_of_a_moderate_one():
+    steps = [
+        analyze(cascade({"step": step}), loop="outer").loops[0].step for step in ("1 s", "18 s")
+    ]
+    fine, moderate = ((step.overshoot, step.settling_time, step.iae) for step in steps)
+    assert fine == approx(moderate, rel=0.01)
 
 
 def test_an_inner_loop_that_its_period_makes_unstable_makes_the_cascade_unstable():
@@ -142,6 +156,7 @@ def test_an_inner_loop_can_stabilise_the_plant_for_the_outer_one():
         assert (abs(run(scenario)["plant.y"][-1] - 1) < 0.01) == (not poles)
 
 
+@pytest.mark.slow
 def test_rules_tune_a_cascade_from_the_inside_out():
     tuned = analyze(cascade(), loop="inner", rule="simc")
     # SIMC for 2·exp(−0.15 s)/(s + 1).
@@ -162,13 +177,13 @@ def chemostat_matrices(x, s):
 
 
 def test_two_interacting_loops():
-    (loop,) = analyze(interacting(), loop="biomass", span=(4, 4.1)).loops
-    assert loop.linearization.inputs == approx({"dilution": growth(0.2), "feed_substrate": 4.2})
+    (point,) = loop_points(interacting(), "biomass")
+    assert point.linearization.inputs == approx({"dilution": growth(0.2), "feed_substrate": 4.2})
     a, b = chemostat_matrices(1.6, 0.2)
     g = np.transpose([np.linalg.solve(s * np.eye(2) - a, b) for s in FREQUENCIES], (1, 2, 0))
     other = 0.5 + 0.5 / FREQUENCIES
     expected = g[0, 1] - g[0, 0] * other * g[1, 1] / (1 + other * g[1, 0])
-    assert loop.point.continuous.plant.response(FREQUENCIES) == approx(expected, rel=1e-6)
+    assert point.continuous.plant.response(FREQUENCIES) == approx(expected, rel=1e-6)
 
 
 @pytest.mark.slow
@@ -207,6 +222,13 @@ def test_a_loop_in_manual_is_open():
     assert any("loop substrate is held" in note for note in analysis.notes)
 
 
+def test_a_loop_that_cannot_reach_its_setpoint_rests_at_its_limit():
+    scenario = load_scenario(interacting(), set={"loops.biomass.limits": [3, 4.1]})
+    (point,) = loop_points(scenario, "substrate")
+    assert point.linearization.states == approx({"x": 0.4 * (4.1 - 0.2), "s": 0.2})
+    assert point.closed_loops == []
+
+
 def test_an_inner_loop_follows_a_manual_outer_loop():
     scenario = cascade({"loops.outer.controller": {"kind": "manual", "profile": 3}})
     assert loop_points(scenario, "inner")[0].linearization.inputs == approx({"u": 1.5})
@@ -231,7 +253,7 @@ def test_each_setpoint_gets_its_own_segment_of_a_split_range():
 
 @pytest.mark.parametrize(
     ("most", "selected", "other", "s"),
-    [(0.4, "biomass", "cutback", 0.25), (0.2, "cutback", "biomass", 0.2)],
+    [slow(0.4, "biomass", "cutback", 0.25), (0.2, "cutback", "biomass", 0.2)],
 )
 def test_only_the_selected_loop_is_closed(most, selected, other, s):
     scenario = override(most)

@@ -108,5 +108,5 @@ class OpenLoop:
         angles = np.unwrap(np.angle(1 + self.sweep(shift)[1]))
         # Beyond the band, 1 + L stays on one side of the imaginary axis.
         half_turns = round(float(angles[-1] - angles[0]) / math.pi)
-        in_law = sum(pole > shift for pole in self.gains.poles())
+        in_law = len([pole for pole in self.gains.poles() if pole > shift])
         return self.plant.poles_beyond(shift) + in_law - half_turns

@@ -115,8 +115,15 @@ def _steady_states(model: PlantModel, loop: ControlLoop, notes: list[str]) -> di
     ]
     states: list[LoopState] = []
     for level in levels.get(top.name, [None]):
-        found = steady_states_at(model, setpoints | ({top.name: level} if top in loops else {}))
+        asked = setpoints | ({top.name: level} if top in loops else {})
+        found = steady_states_at(model, asked)
         within = [state for state in found if _within_limits(loops, state)]
+        # An override often takes over only once another loop has reached its limit.
+        for each in [] if within else loops:
+            for limit in () if each in (loop, top) else model.output_limits[each.output_signal]:
+                if math.isfinite(limit):
+                    limited = steady_states_at(model, asked, {each.output_signal: limit})
+                    within += [state for state in limited if _within_limits(loops, state)]
         if not within:
             how = " within the limits" if found else ""
             wanted = f"{_measured(scenario, top)} = {level:.5g}" if level is not None else ""

@@ -26,25 +26,34 @@ class LoopState:
     selected: dict[str, Command]
 
 
-def steady_states_at(model: PlantModel, setpoints: Mapping[str, float | None]) -> list[LoopState]:
+def steady_states_at(
+    model: PlantModel,
+    setpoints: Mapping[str, float | None],
+    saturated: Mapping[str, float] | None = None,
+) -> list[LoopState]:
     """The steady states with the named loops in control, those nearest to the start first.
 
     A setpoint of None is that of a loop that follows a signal. Loops that are not named keep
     their initial output. Every choice of the selectors and every segment of a split range is
-    tried, and a solution counts if the selectors would make that choice there.
+    tried, and a solution counts if the selectors would make that choice there. ``saturated``
+    puts outputs at a limit, which counts where their laws push against it.
     """
     scenario, found = model.scenario, list[LoopState]()
     loops = [loop for name, loop in scenario.control_loops.items() if name in setpoints]
+    saturated = dict(saturated or {})
+    free = [loop for loop in loops if loop.output_signal not in saturated]
+    held = model.initial_outputs | saturated
     for choice in product(*scenario.actuators.values()):
         selected = dict(zip(scenario.actuators, choice, strict=True))
-        acting = wiring.acting_loops(loops, [command.signal for command in choice])
-        for point, outputs in _Equations(model, selected, acting, setpoints).solutions():
+        acting = wiring.acting_loops(free, [command.signal for command in choice])
+        for point, outputs in _Equations(model, selected, acting, setpoints, held).solutions():
             signals = _steady_signals(model, point) | outputs
             for loop in loops:
                 if loop not in acting:
                     _override(model, loop, setpoints[loop.name], signals)
             is_new = not any(_is_same(model, point, old.point) for old in found)
-            if is_new and wiring.selected_commands(scenario, signals) == selected:
+            pushes = saturated.items() <= signals.items()
+            if is_new and pushes and wiring.selected_commands(scenario, signals) == selected:
                 found.append(LoopState(point, signals, selected))
     return sorted(
         found, key=lambda s: sum(abs(s.point.inputs[n] - v) for n, v in model.inputs.items())
@@ -60,7 +69,9 @@ class _Equations:
         selected: dict[str, Command],
         acting: list[ControlLoop],
         setpoints: Mapping[str, float | None],
+        held: dict[str, float],
     ) -> None:
+        self._held = held
         self._model, self._selected, self._acting = model, selected, acting
         self._unknowns = [loop.output_signal for loop in acting]
         self._setpoints = np.array([setpoints[loop.name] or 0.0 for loop in acting])
@@ -85,7 +96,7 @@ class _Equations:
                 bounds = bounds.extended(*segment)
             # A split range has this segment's slope at both of its ends too.
             inside = [low + scale / 2 for low, _, scale in segments]
-            outputs = model.initial_outputs | dict(zip(self._unknowns, inside, strict=True))
+            outputs = self._held | dict(zip(self._unknowns, inside, strict=True))
             system = partial(self._residuals, wiring.slopes_at(self._selected, outputs))
             for z in find_roots(system, [*map(bounds.clip, starts)], bounds, 24)[0]:
                 clearance = np.minimum(z - bounds.low, bounds.high - z) / bounds.scale
@@ -104,7 +115,7 @@ class _Equations:
 
     def _unpack(self, z: Array) -> tuple[Point, dict[str, float]]:
         model, order = self._model, len(self._model.states)
-        outputs = model.initial_outputs | dict(zip(self._unknowns, z[order:].tolist(), strict=True))
+        outputs = self._held | dict(zip(self._unknowns, z[order:].tolist(), strict=True))
         driven = {
             name.removeprefix("plant."): wiring.demand(command, name, outputs[command.signal])
             for name, command in self._selected.items()

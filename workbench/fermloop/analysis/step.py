@@ -11,6 +11,7 @@ import numpy as np
 from fermloop.analysis.gains import Gains, gains_of, is_exact, law_at_equilibrium
 from fermloop.analysis.margins import Margins
 from fermloop.analysis.operating import OperatingPoint
+from fermloop.core.ticks import HOUR
 from fermloop.results.transients import Array, Transient
 from fermloop.scenario.loops import ControlLoop
 from fermloop.scenario.schema import Scenario
@@ -46,11 +47,13 @@ def step_response(
     """The step figures of a loop that is stable with these ``margins``."""
     plant = point.sampled.plant
     bandwidth = margins.crossover or float(np.abs(plant.poles()).min(initial=1.0)) or 1.0
-    if point.sampled.diagram:
+    # A step far shorter than anything in the loop only costs time, and limits the horizon.
+    shortest = 0.002 / max(bandwidth, margins.phase_crossover or 0.0)
+    if point.sampled.diagram and loop.period / HOUR >= shortest:
         on_setpoint = gains_of(scenario, loop, point.equilibrium, on_setpoint=True)
         curves = _invert_transform(point, gains, on_setpoint)
     else:
-        curves = _simulate(scenario, loop, point, max(bandwidth, margins.phase_crossover or 0.0))
+        curves = _simulate(scenario, loop, point, shortest)
     earliest = 10 / bandwidth + 4 * plant.longest_delay
     latest = 0.5 / point.growth if point.growth else math.inf
     settled = False
@@ -77,14 +80,13 @@ def step_response(
 
 
 def _simulate(
-    scenario: Scenario, loop: ControlLoop, point: OperatingPoint, fastest: float
+    scenario: Scenario, loop: ControlLoop, point: OperatingPoint, shortest: float
 ) -> _Curves:
-    """Run the law itself against the plant. ``fastest`` is the loop's highest frequency."""
+    """Run the law itself against the plant's matrices, a PID at steps of ``shortest`` or more."""
     plant, rest = point.sampled.plant, point.equilibrium
     with law_at_equilibrium(scenario, loop, rest) as (law, sample):
         if is_exact(law):
-            # A step far shorter than anything in the loop only costs time.
-            sample.dt = max(sample.dt, 0.002 / fastest)
+            sample.dt = max(sample.dt, shortest)
         transition, now, before, whole = plant.sampled(sample.dt)
         x, y, u = np.zeros(len(plant.b)), [0.0], [0.0] * (min(whole, _LENGTHS[-1]) + 1)
         sample.setpoint += rest.perturbation
