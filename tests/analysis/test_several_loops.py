@@ -270,7 +270,10 @@ def test_only_the_selected_loop_is_closed(most, selected, other, s):
 
 def test_the_command(cli, tmp_path):
     save_scenario(cascade(), tmp_path)
-    found = cli("analyze", "scenario.yaml", "--loop", "outer", "--json").json
+    found = cli(
+        "analyze", "scenario.yaml", "--loop", "outer", "--set", "controller.kp=3", "--json"
+    ).json
+    assert found["loops"][0]["gains"]["kp"] == 3
     assert (found["loop"], found["loops"][0]["closed_loops"]) == ("outer", ["inner"])
     for arguments, words in (([], "--loop: outer, inner"), (["--loop", "iner"], "mean 'inner'")):
         outcome = cli("analyze", "scenario.yaml", *arguments)

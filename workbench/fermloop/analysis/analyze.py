@@ -21,8 +21,9 @@ from fermloop.core.ticks import HOUR, parse_duration
 from fermloop.results.output_folder import check_folder
 from fermloop.running.bare_model import time_unit_notes, with_scenario
 from fermloop.running.checking import check_scenario
-from fermloop.scenario.loading import ScenarioLike, load_scenario
-from fermloop.scenario.loops import MAIN, ControlLoop
+from fermloop.running.chosen_loop import load_for_loop, with_law
+from fermloop.scenario.loading import ScenarioLike
+from fermloop.scenario.loops import ControlLoop
 from fermloop.scenario.schema import Scenario
 
 
@@ -55,9 +56,8 @@ def analyze(
     hours = None if lam is None else _ticks(lam, "--lambda") / HOUR
     if hours == 0:
         raise InputError("cannot be zero", "Give a time above zero.", where="--lambda")
-    checked = load_scenario(
-        with_scenario(scenario, "1 min", "100 h"), controller=controller, set=set
-    )
+    source = with_scenario(scenario, "1 min", "100 h")
+    checked = load_for_loop(source, loop, set, controller=controller)
     with checked.places.locate():
         check_scenario(checked, every_controller=False)
         chosen = checked.control_loop(loop) if loop or checked.control_loops else None
@@ -157,13 +157,7 @@ def _with_rule(
     if loop.setpoint is None:
         hint = f"Add one, as with --set {'.'.join(map(str, loop.setpoint_key))}=1."
         raise InputError("the loop has no setpoint", hint, where="--rule")
-    if loop.name != MAIN:
-        return load_scenario(scenario, set={f"loops.{loop.name}.controller": chosen.controller})
-    # Another loop may use an entry of the rule's name, and must keep its law.
-    taken = [each.law_key for each in scenario.control_loops.values() if each is not loop]
-    name = f"{rule}-{MAIN}" if ("controllers", rule) in taken else rule
-    listed = scenario.as_data().get("controllers", {}) | {name: chosen.controller}
-    return load_scenario(scenario, controller=name, set={"controllers": listed})
+    return with_law(scenario, loop.name, rule, chosen.controller)
 
 
 def _ticks(time: str, where: str) -> int:

@@ -136,7 +136,7 @@ class _Equations:
         signals = {s: rows[order + names.index(name)] for s, name in self._variables.items()}
         for signal, value in outputs.items():
             signals[signal] = np.array([value, *[0.0] * order, *(signal == u for u in unknowns)])
-        errors = np.array([signals[y] - sum(signals[r] for r in rest) for y, *rest in self._reads])
+        errors = np.array([signals[y] - sum(signals[r] for r in refs) for y, *refs in self._reads])
         errors[:, 0] -= self._setpoints
         rows = np.vstack([rows[:order], errors])
         return rows[:, 0], rows[:, 1:]

@@ -83,19 +83,19 @@ def _simulate(
     scenario: Scenario, loop: ControlLoop, point: OperatingPoint, shortest: float
 ) -> _Curves:
     """Run the law itself against the plant's matrices, a PID at steps of ``shortest`` or more."""
-    plant, rest = point.sampled.plant, point.equilibrium
-    with law_at_equilibrium(scenario, loop, rest) as (law, sample):
+    plant, equilibrium = point.sampled.plant, point.equilibrium
+    with law_at_equilibrium(scenario, loop, equilibrium) as (law, sample):
         if is_exact(law):
             sample.dt = max(sample.dt, shortest)
         transition, now, before, whole = plant.sampled(sample.dt)
         x, y, u = np.zeros(len(plant.b)), [0.0], [0.0] * (min(whole, _LENGTHS[-1]) + 1)
-        sample.setpoint += rest.perturbation
+        sample.setpoint += equilibrium.perturbation
         for count in range(1, _LENGTHS[-1] + 1):
             sample.time += sample.dt
-            sample.measurement = rest.measurement + rest.perturbation * y[-1]
-            sample.error = rest.perturbation * (1 - y[-1])
+            sample.measurement = equilibrium.measurement + equilibrium.perturbation * y[-1]
+            sample.error = equilibrium.perturbation * (1 - y[-1])
             sample.output = cast(float, law.update(sample))
-            u.append((sample.output - rest.output) / rest.perturbation)
+            u.append((sample.output - equilibrium.output) / equilibrium.perturbation)
             x = transition @ x + now * u[count] + before * u[count - 1]
             y.append(float(plant.c @ x) + plant.d * u[count])
             if count in _LENGTHS:
