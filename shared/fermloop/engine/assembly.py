@@ -1,15 +1,12 @@
 """A scenario's components: built, checked against it, and wired."""
 
-import json
-import math
 from collections.abc import Mapping, Sequence
 
 from fermloop.core.component import Component, Port
 from fermloop.core.errors import InputError, Key, suggest, under
 from fermloop.engine.applied_output import AppliedOutput
 from fermloop.engine.checkpoint import Takeover
-from fermloop.engine.emulated_tracking import EmulatedTracking
-from fermloop.engine.loop_adapter import LoopAdapter
+from fermloop.engine.controller_builder import build_controller, law_key
 from fermloop.engine.output_ranges import OutputRanges
 from fermloop.engine.process import Process
 from fermloop.engine.services import Services
@@ -18,9 +15,8 @@ from fermloop.engine.simulated_process import SimulatedProcess
 from fermloop.engine.stepper import Stepper
 from fermloop.engine.timeline import SWAP, Timeline
 from fermloop.results.kpis import check_requirements
-from fermloop.scenario.loops import MAIN, ControlLoop
 from fermloop.scenario.schema import Scenario
-from fermloop.scenario.setups import ControllerSetup, controller_setup, estimator_setup, plant_setup
+from fermloop.scenario.setups import estimator_setup, plant_setup
 
 
 def roles_of(scenario: Scenario) -> list[str]:
@@ -58,19 +54,7 @@ class Assembly:
         """Build everything for a run that goes on at ``tick``."""
         scenario, loops = self.scenario, self.scenario.control_loops
         check_requirements(scenario)
-        if (
-            scenario.setpoint is not None
-            and MAIN not in loops
-            and not self.process.supplies("setpoint")
-        ):
-            self.components["setpoint"] = Setpoint(
-                scenario.setpoint, Port("setpoint", "", "Setpoint")
-            )
-        for loop in loops.values():
-            if not (
-                loop.setpoint is None or loop.follows or self.process.supplies(loop.setpoint_signal)
-            ):
-                self.components[loop.setpoint_signal] = setpoint_of(loop)
+        self._add_setpoint_profiles()
         inputs = self.process.open(scenario, self.components, self._services.build)
         self._ranges = ranges = OutputRanges(scenario, inputs)
         for loop in loops.values():
@@ -100,7 +84,14 @@ class Assembly:
         if role in self.components:
             self.components[role].close()
         if loop := self.scenario.control_loops.get(role):
-            component = self._build_controller(loop)
+            component = build_controller(
+                self.scenario,
+                loop,
+                self.takeovers[role],
+                self._ranges,
+                self._services,
+                self.process,
+            )
         else:
             estimator = estimator_setup(self.scenario, simulated=self.process.simulated)
             component = self._services.build(
@@ -113,6 +104,15 @@ class Assembly:
         while self.components:
             self.components.popitem()[1].close()
 
+    def _add_setpoint_profiles(self) -> None:
+        scenario, supplied = self.scenario, self.process.supplies
+        if not (scenario.setpoint is None or scenario.loop or supplied("setpoint")):
+            port = Port("setpoint", "", "Setpoint")
+            self.components[port.name] = Setpoint(scenario.setpoint, port)
+        for loop in scenario.control_loops.values():
+            if not (loop.setpoint is None or loop.follows or supplied(loop.setpoint_signal)):
+                self.components[loop.setpoint_signal] = setpoint_of(loop)
+
     def _add_applied_outputs(self) -> None:
         """Inner loops come first, since an outer loop needs to know whether they were followed."""
         scenario, ranges, known = self.scenario, self._ranges, set(self._signals())
@@ -122,44 +122,6 @@ class Assembly:
                     scenario, command, ranges.selectors, ranges.limits, known
                 )
                 known.add(command.applied_signal)
-
-    def _build_controller(self, loop: ControlLoop) -> Component:
-        takeover = self.takeovers[loop.name]
-        limits = {c.signal: _finite(*self._ranges.limits[c.signal]) for c in loop.commands}
-        setup = controller_setup(self.scenario, takeover.initial, takeover.law, loop, limits)
-        first = loop.commands[0]
-        inner = self.scenario.inner_loops(first) if first.initial is None else []
-        start_from = inner[0].measure if inner and not (first.ranges or takeover.swapped) else ""
-        takeover.law, setup.keep_initial = setup.name, not start_from
-        try:
-            component = self._services.build(setup)
-            if setup.applied and setup.applied not in component.interface.inputs:
-                if setup.rate_limit:
-                    component.close()
-                    component = self._services.build(setup.model_copy(update={"rate_limit": None}))
-                component = EmulatedTracking(component, setup)
-            _check_interface(component, setup, simulated=self.process.simulated)
-        except InputError as error:
-            raise self._located(error, loop, setup.name) from None
-        component = self.process.supervise(component, setup)
-        if loop.name == MAIN and loop.period == self.scenario.step and not setup.applied:
-            return component
-        return LoopAdapter(component, loop, setup, start_from)
-
-    def _located(self, error: InputError, loop: ControlLoop, law: str) -> InputError:
-        """A controller points at ``controllers.NAME``, but its law may be written elsewhere."""
-        listed, inline = self.scenario.controllers, self._law_key(loop, law)[0] == "loops"
-        if not inline and law not in listed and error.key[-1:] == ("kind",) and ":" not in law:
-            cause = f"the scenario has no controller named '{law}'"
-            key = ("controller",) if loop.name == MAIN else (*loop.key, "controller")
-            return InputError(cause, suggest(law, listed) if listed else error.hint, key=key)
-        if error.key[:2] == ("controllers", law):
-            error.key = (*self._law_key(loop, law), *error.key[2:])
-        return error
-
-    @staticmethod
-    def _law_key(loop: ControlLoop, law: str | None) -> Key:
-        return loop.law_key if law in (None, loop.law_name) else ("controllers", str(law))
 
     def _try_swap(self, timeline: Timeline, key: Key, tick: int, loop: str, law: str) -> None:
         """Build a law that an event will bring in, so that a mistake in it shows before the run."""
@@ -185,25 +147,8 @@ class Assembly:
             wanted += [((*loop.key, "measure"), loop.measure), ((*loop.key, "score"), loop.score)]
             wanted.append((loop.setpoint_key, loop.follows))
         for loop in scenario.control_loops.values():
-            key = self._law_key(loop, self.takeovers[loop.name].law)
+            key = law_key(loop, self.takeovers[loop.name].law)
             wanted += [(key, name) for name in self.components[loop.name].interface.inputs]
         for key, name in wanted:
             if name is not None and name not in known:
                 raise InputError(f"no signal is named '{name}'", suggest(name, known), key=key)
-
-
-def _finite(low: float, high: float) -> tuple[float | None, float | None]:
-    return low if math.isfinite(low) else None, high if math.isfinite(high) else None
-
-
-def _check_interface(controller: Component, setup: ControllerSetup, *, simulated: bool) -> None:
-    key, named = ("controllers", setup.name), json.dumps(setup.parameters)
-    given = [port.name for port in controller.interface.outputs]
-    for name in controller.interface.inputs if simulated else ():
-        if name.startswith("plant.") and name != setup.measure and f'"{name}"' not in named:
-            controller.close()
-            cause = f"it asks for the true {name}, which the scenario does not give it"
-            raise InputError(cause, "Read a sensor.", key=key)
-    if lacking := [name for name in setup.outputs if f"{MAIN}.{name}" not in given]:
-        controller.close()
-        raise InputError(f"it lacks the output '{lacking[0]}'", "Choose another law.", key=key)
