@@ -16,7 +16,7 @@ class Instruments:
     def __init__(self, setup: EstimatorSetup) -> None:
         specs = {f"sensor.{name}": spec for name, spec in setup.sensors.items()}
         self._sensors = {name: Sensor(name, spec, setup.seed) for name, spec in specs.items()}
-        self._reads = [sensor.read for sensor in self._sensors.values()]
+        self._reads = list(enumerate(sensor.read for sensor in self._sensors.values()))
         self._estimator = Estimation(setup) if setup.estimator else None
         self._wiring: list[int] = []
         ports = [
@@ -38,7 +38,7 @@ class Instruments:
         if changes:
             for name, effects in changes.items():
                 self._sensors[name].faults.effects = effects
-        values = [read(tick, value) for read, value in zip(self._reads, inputs, strict=True)]
+        values = [read(tick, inputs[index]) for index, read in self._reads]
         if self._estimator:
             values += self._estimator.step(tick, [values[i] for i in self._wiring], changes)
             if math.isnan(sum(values)):

@@ -33,7 +33,7 @@ class Sensor:
             value = self._measure(tick, value)
         elif self._deviation:
             value += self._stream.gauss(0.0, self._deviation)
-        return self.faults(value)
+        return self.faults.apply(value)
 
     def save(self) -> State:
         return {

@@ -123,7 +123,9 @@ class KindRegistry(Generic[A]):
             raise InputError(f"unknown kind '{kind}'", suggest(kind, [*self.builtin(), *installed]))
         if not (isinstance(found, type) and issubclass(found, self._base)):
             name = self._base.__name__
-            raise InputError(f"'{kind}' is no {name}", f"Derive it from fermloop.api.{name}.")
+            raise InputError(
+                f"'{kind}' is not a subclass of {name}", f"Derive it from fermloop.api.{name}."
+            )
         return found
 
     def build(self, kind: str, parameters: Mapping[str, Any], seed: int, folder: str = "") -> A:

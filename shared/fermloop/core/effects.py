@@ -32,7 +32,7 @@ class FaultInjector:
         self.effects: Sequence[Effect] = ()
         self.last = last
 
-    def __call__(self, value: float) -> float:
+    def apply(self, value: float) -> float:
         if self.effects:
             value = apply_effects(self.effects, value, self.last)
         if value == value:

@@ -59,9 +59,8 @@ class Actuator(LocalComponent):
     def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
         if changes:
             self._faults.effects = [_AS_ACTUATOR.get(e[0], e) for e in changes[self._name]]
-        return (
-            self._faults(self._only(inputs[0]) if self._only else self._selector.demand(inputs)),
-        )
+        demand = self._only(inputs[0]) if self._only else self._selector.demand(inputs)
+        return (self._faults.apply(demand),)
 
     def save(self) -> State:
         return self._faults.save()

@@ -4,6 +4,7 @@ from fermloop.controller.law import LAWS
 from fermloop.core.component import Port
 from fermloop.core.errors import InputError
 from fermloop.engine.execution import Execution
+from fermloop.running.chosen_loop import load_for_loop
 from fermloop.running.embedded import Embedded
 from fermloop.scenario.loading import load_scenario
 from fermloop.scenario.loops import MAIN
@@ -37,10 +38,7 @@ def _check_unused_law(scenario: Scenario, name: str) -> None:
     errors = []
     for loop in sorted(scenario.control_loops, key=lambda loop: loop != MAIN):
         try:
-            if loop == MAIN:
-                _assemble(load_scenario(scenario, controller=name))
-            else:
-                _assemble(load_scenario(scenario, set={f"loops.{loop}.controller": name}))
+            _assemble(load_for_loop(scenario, loop, None, controller=name))
             return
         except InputError as error:
             errors.append(error)

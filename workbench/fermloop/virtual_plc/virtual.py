@@ -11,7 +11,7 @@ from typing import Any
 
 from fermloop.core.component import Row
 from fermloop.core.errors import InputError, RunError
-from fermloop.core.text import read_text, write_atomically
+from fermloop.core.text import read_text, write_atomically, write_text
 from fermloop.core.ticks import SECOND
 from fermloop.engine.checkpoint import Checkpoint
 from fermloop.engine.clock import Clock, StopRequest, monotonic
@@ -212,7 +212,4 @@ class VirtualPlc(Observer):
             raise InputError(
                 "already exists with different content", "Add --overwrite.", where=str(path)
             )
-        try:
-            write_atomically(path, text)
-        except OSError as error:
-            raise InputError(f"cannot be written: {error.strerror}", where=str(path)) from None
+        write_text(path, text)

@@ -79,7 +79,7 @@ class FmuLaw(Law):
     def update(self, sample: Sample) -> float:
         value = self._step(sample, sample.setpoint)
         if self._taking_over:
-            # Many FMUs answer a new input only in a step, so the offset waits for the first.
+            # Many FMUs answer a new input only in a step, so the offset is set at the first.
             self._offset, self._taking_over = sample.output - value, False
         return value + self._offset
 
@@ -159,7 +159,9 @@ class FmuLaw(Law):
         writes = [name for _, name in wires]
         for key, name in wires:
             if name not in inputs:
-                raise InputError(f"'{name}' is no input of the FMU", suggest(name, inputs), key=key)
+                raise InputError(
+                    f"'{name}' is not an input of the FMU", suggest(name, inputs), key=key
+                )
             if writes.count(name) > 1:
                 raise InputError(f"'{name}' is wired twice", "Give an input one source.", key=key)
         if inputs and not {"measurement", "error"} & roles.keys() and not self.signals:
@@ -172,7 +174,7 @@ class FmuLaw(Law):
         name = self.output or (outputs[0] if len(outputs) == 1 else "output")
         if name in self._fmu.variables and self._fmu.variables[name].numeric:
             return name
-        cause = f"'{name}' is no output of the FMU" if self.output else "is missing"
+        cause = f"'{name}' is not an output of the FMU" if self.output else "is missing"
         raise InputError(cause, suggest(name, outputs), key=("output",))
 
 

@@ -111,7 +111,7 @@ def _write_draft(
 ) -> None:
     import os
 
-    from fermloop.core.text import write_atomically
+    from fermloop.core.text import write_text
     from fermloop.gateway import tag_map
     from fermloop.gateway.browsing import draft
 
@@ -122,10 +122,7 @@ def _write_draft(
     signals += [tag_map.OUTPUT, tag_map.CONTROLLER_HEARTBEAT, *tag_map.PLC_TAG_NAMES]
     folder = os.path.relpath(security.identity.folder, path.parent) if security.identity else None
     text = draft(found, signals, loop.actuate if loop else "", tag_map.head_lines(url, folder))
-    try:
-        write_atomically(path, text)
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}", where=str(path)) from None
+    write_text(path, text)
     print(f"Drafted {path}", file=sys.stderr)
 
 
