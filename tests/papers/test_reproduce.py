@@ -4,7 +4,7 @@ import pytest
 
 from fermloop.analysis.reduction import FirstOrder
 from fermloop.papers import madu
-from fermloop.papers.finding import unchecked, value
+from fermloop.papers.finding import compare_value, unverifiable
 
 PAGE = (Path(__file__).parents[2] / "docs" / "papers.md").read_text(encoding="utf-8")
 
@@ -38,12 +38,12 @@ def test_another_plant_fails_the_reproduction(cli, monkeypatch):
 
 
 def test_a_row_fails_either_way():
-    assert value("", "", 1.0, 1.005).as_expected
-    assert not value("", "", 1.0, 1.02).as_expected
-    assert not value("", "", 1.0, float("nan")).as_expected
-    assert not value("", "", 1.0, 1.0, "a misprint").as_expected
-    assert not value("", "", 1.0, 3.0, "a misprint").known(2.0).as_expected
-    assert not unchecked("", "", None, 3.0, "assumed").known(2.0).as_expected
+    assert compare_value("", "", 1.0, 1.005).as_expected
+    assert not compare_value("", "", 1.0, 1.02).as_expected
+    assert not compare_value("", "", 1.0, float("nan")).as_expected
+    assert not compare_value("", "", 1.0, 1.0, "a misprint").as_expected
+    assert not compare_value("", "", 1.0, 3.0, "a misprint").known(2.0).as_expected
+    assert not unverifiable("", "", None, 3.0, "assumed").known(2.0).as_expected
 
 
 def test_an_unknown_paper(cli):

@@ -1,28 +1,37 @@
-"""The nonlinear closed loops, against a separate calculation with scipy."""
+"""The nonlinear closed loops, against the calculations in tests/oracles."""
 
 import numpy as np
 import pytest
 from pytest import approx
 
 from fermloop.api import load_scenario, run
+from oracles import haldane, kefir
+
+UNSTABLE, STABLE = (-0.5499, -0.0638, -0.2018), (-0.5612, -2.0712, 0.0133)
+PRASAD = (-5.2, -5.2 / 0.8272, 0)
 
 
 @pytest.mark.parametrize(
-    ("name", "controller", "iae"),
+    ("controller", "gains", "iae"),
     [
-        ("haldane-scheduled", "gs-pid", 1.67),
-        ("haldane-scheduled", "pid-unstable", 2.41),
-        ("haldane-scheduled", "pid", 0.41),
-        ("kefir", "manual", 0.0083),
-        ("kefir", "pid", 0.00177),
-        ("kefir", "mrac", 0.00218),
-        ("kefir-modified", "manual", 0.0265),
-        ("kefir-modified", "pid", 0.0054),
-        ("kefir-modified", "mrac", 0.0074),
+        ("gs-pid", (UNSTABLE, STABLE), 1.68),
+        ("pid-unstable", (UNSTABLE, UNSTABLE), 2.43),
+        ("pid", (PRASAD, PRASAD), 0.417),
     ],
 )
-def test_iae(name, controller, iae):
-    assert run(name, controller=controller).kpis["iae"] == approx(iae, rel=0.03)
+def test_iae_of_the_continuous_culture(controller, gains, iae):
+    expected = haldane.scheduled_iae(*gains)
+    assert expected == approx(iae, rel=0.003)
+    assert run("haldane-scheduled", controller=controller).kpis["iae"] == approx(
+        expected, rel=0.003
+    )
+
+
+@pytest.mark.parametrize("name", ["kefir", "kefir-modified"])
+@pytest.mark.parametrize("controller", ["manual", "pid", "mrac"])
+def test_iae_of_the_kefir_batch(name, controller):
+    expected = kefir.iae(name, controller)
+    assert run(name, controller=controller).kpis["iae"] == approx(expected, rel=0.003)
 
 
 def test_the_unstable_point_is_held():

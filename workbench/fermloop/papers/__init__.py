@@ -1,1 +1,1 @@
-"""Private: the five papers' tables and statements, computed afresh."""
+"""Recomputes the tables and statements of the five papers. This package is private."""

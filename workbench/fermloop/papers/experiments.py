@@ -1,4 +1,4 @@
-"""The runs and linearisations that the papers share."""
+"""Simulations and linearisations that several papers need."""
 
 import math
 from collections.abc import Mapping
@@ -18,29 +18,30 @@ from fermloop.scenario.loading import load_scenario
 from fermloop.scenario.schema import FORMAT, Scenario
 
 
-def shipped(
+def builtin_scenario(
     name: str, controller: str | None = None, changes: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """A built-in scenario, whatever files of that name the working folder holds."""
+    """Load a built-in scenario, even if the working folder has a file of the same name."""
     return load_scenario(builtin.SCENARIOS / f"{name}.yaml", controller=controller, set=changes)
 
 
-def finished(scenario: Scenario) -> Result:
+def run_to_end(scenario: Scenario) -> Result:
     result = run(scenario)
     if result.status != "finished":
-        raise RunError(f"a run of the reproduction failed: {result.cause}")
+        raise RunError(f"a simulation for the paper failed: {result.cause}")
     return result
 
 
 def kpi(result: Result, name: str) -> float:
+    """The KPI's value, or NaN if the run has none."""
     found = result.kpis[name]
     return math.nan if found is None else found
 
 
-def unit_step(
+def unit_step_scenario(
     plant: FirstOrder, gains: Mapping[str, float], step: float, duration: float
 ) -> Scenario:
-    """A PID on the error of a linear plant. Times are in hours."""
+    """A unit setpoint step for a linear plant under a PID on the error. Times are in hours."""
     parameters = {"numerator": [plant.slope], "denominator": [1, -plant.pole], "delay": plant.delay}
     data = {
         "format": FORMAT,
@@ -48,7 +49,7 @@ def unit_step(
         "duration": f"{duration} h",
         "plant": {"fmu": "linear", "parameters": parameters},
         "loop": {"measure": "plant.y", "actuate": "plant.u", "initial": 0},
-        # The first output is bumpless, so a step at time 0 would get no kick.
+        # The controller starts without a bump, which would cancel a step at time 0.
         "setpoint": {"0 h": 0, f"{step} h": 1},
         "controllers": {"pid": {"kind": "pid", "derivative_on": "error", **gains}},
     }
@@ -56,12 +57,12 @@ def unit_step(
 
 
 @cache
-def culture() -> tuple[Linearization, Linearization, Linearization]:
-    """Washout, the unstable and the stable steady state, at a dilution of 0.3 /h."""
-    with PlantModel(shipped("haldane-open")) as process:
+def haldane_linearizations() -> tuple[Linearization, Linearization, Linearization]:
+    """Linear models at washout, the unstable and the stable steady state, for D = 0.3 /h."""
+    with PlantModel(builtin_scenario("haldane-open")) as process:
         found = [linearize(process, point) for point in steady_states(process, process.inputs)[0]]
     if len(found) != 3:
-        raise RunError(f"the culture has {len(found)} steady states, where 3 are known")
+        raise RunError(f"expected 3 steady states of the culture, but found {len(found)}")
     return found[0], found[1], found[2]
 
 
@@ -70,5 +71,5 @@ def biomass_channel(point: Linearization) -> Channel:
 
 
 def biomass_model(point: Linearization) -> FirstOrder:
-    """The mode at −D cancels, so this is exact."""
+    """The model from dilution to biomass. First order is exact, as a zero cancels the pole −D."""
     return first_order(biomass_channel(point))

@@ -1,4 +1,4 @@
-"""Each paper's findings, by name."""
+"""Looks a paper up by its first author's name, and computes its findings."""
 
 from fermloop.core.errors import InputError, suggest
 from fermloop.papers import galvanauskas, madu, prasad, rajinikanth, ritonja
@@ -14,11 +14,14 @@ PAPERS = {
 
 
 def reproduce(paper: str | None = None) -> dict[str, list[Finding]]:
-    """Compute a paper's tables afresh, or those of all five. Keys are the first authors."""
-    return {name: list(PAPERS[name].rows()) for name in chosen(paper)}
+    """Recompute the tables of one paper, or of all five if ``paper`` is None.
+
+    Returns each paper's findings under its first author's name, such as ``"prasad"``.
+    """
+    return {name: list(PAPERS[name].findings()) for name in select_papers(paper)}
 
 
-def chosen(paper: str | None) -> list[str]:
+def select_papers(paper: str | None) -> list[str]:
     if paper is None:
         return list(PAPERS)
     # "Madu 2022" and "madu-2022" mean the same paper.

@@ -7,12 +7,13 @@ from fermloop.analysis.linearization import channel_of, linearize
 from fermloop.analysis.operating import along_run
 from fermloop.analysis.plant_model import PlantModel, Point
 from fermloop.core.ticks import HOUR
-from fermloop.papers.experiments import finished, kpi, shipped
-from fermloop.papers.finding import Finding, Value, claim, unchecked, value
+from fermloop.papers.experiments import builtin_scenario, kpi, run_to_end
+from fermloop.papers.finding import Finding, Value, check_claim, compare_value, unverifiable
 
 TITLE = "Ritonja 2021: model reference adaptive control of a kefir batch"
 
-# b2, b1, b0, a2, a1, a0; then the printed zero, real pole and complex pole.
+# Each table gives the stirrer's transfer function as (b2, b1, b0, a2, a1, a0), and prints its
+# complex zero, real pole and complex pole.
 _FILTERS = {
     "Table 2": (
         (1.985e-5, 0.324e-5, 0.065e-5, 0.597, 0.282, 0.0175),
@@ -28,18 +29,21 @@ _FILTERS = {
     ),
 }
 _LAWS = {"pid": "PI", "mrac": "adaptive"}
-# As our copy has them. The PI's ITAE has lost its decimal point there.
+# IAE, ISE and ITAE. In our copy of the paper, the PI's ITAE lacks its decimal point.
 _TABLE_8: dict[str, tuple[Value, ...]] = {
     "pid": (1.1e-3, 6.5e-8, "illegible"),
     "mrac": (1.9e-3, 18.7e-8, 23.4e-3),
 }
-_KNOWN_IAE = {"kefir": (0.00177, 0.00218), "kefir-modified": (0.0054, 0.0074)}
+REFERENCE_IAE = {"kefir": (0.00177, 0.00218), "kefir-modified": (0.0054, 0.0074)}
+"""Independent values for the PI and the adaptive law, which tests/oracles/kefir.py confirms."""
 
 
-def rows() -> Iterator[Finding]:
-    yield unchecked("Tables 1, 5, 7", "all values", None, None, "Our copy lacks them.")
+def findings() -> Iterator[Finding]:
+    yield unverifiable(
+        "Tables 1, 5, 7", "all values", None, None, "Our copy of the paper lacks these tables."
+    )
     yield from _stirrer_filters()
-    yield from _reference()
+    yield from _reference_model()
     yield from _closed_loops()
     yield from _enhanced_model()
 
@@ -47,54 +51,66 @@ def rows() -> Iterator[Finding]:
 def _stirrer_filters() -> Iterator[Finding]:
     for table, (coefficients, printed) in _FILTERS.items():
         named = dict(zip(("b2", "b1", "b0", "a2", "a1", "a0"), coefficients, strict=True))
-        with PlantModel(shipped("kefir", None, {"plant.parameters": named})) as process:
+        with PlantModel(builtin_scenario("kefir", None, {"plant.parameters": named})) as process:
             start = linearize(process, Point(process.equations.start, process.inputs, 0.0))
         channel = channel_of(start, "speed", "co2").connected()
         zero = max(channel.zeros().tolist(), key=lambda z: z.imag)
-        _, real, swinging = sorted(channel.poles().tolist(), key=lambda p: p.imag)
+        _, real, oscillatory = sorted(channel.poles().tolist(), key=lambda p: p.imag)
         names = ("zeros", "real pole", "complex poles")
-        for name, shown, computed in zip(names, printed, (zero, real.real, swinging), strict=True):
-            yield value(table, name, shown, computed)
+        for name, shown, computed in zip(
+            names, printed, (zero, real.real, oscillatory), strict=True
+        ):
+            yield compare_value(table, name, shown, computed)
 
 
-def _reference() -> Iterator[Finding]:
+def _reference_model() -> Iterator[Finding]:
     model = {"numerator": [4.5e-3], "denominator": [1, 0.8, 0.16]}
     equation_5 = 4.5e-3 * (1 - 5 * math.exp(-4))
     ours, theirs = (
-        float(finished(shipped("kefir", "manual", {"duration": "10 h"} | more))["setpoint"][-1])
+        float(
+            run_to_end(builtin_scenario("kefir", "manual", {"duration": "10 h"} | more))[
+                "setpoint"
+            ][-1]
+        )
         for more in ({}, {"setpoint": {"model": model, "command": 1}})
     )
-    yield value("Eq. 5", "reference at 10 h (g/L)", equation_5, ours, tolerance=1e-9)
+    yield compare_value("Eq. 5", "reference at 10 h (g/L)", equation_5, ours, tolerance=1e-9)
     why = "The output vector must be [0.16·kr, 0] to give equation 5."
-    yield value("Eq. 21", "reference at 10 h (g/L)", equation_5, theirs, why).known(
+    yield compare_value("Eq. 21", "reference at 10 h (g/L)", equation_5, theirs, why).known(
         equation_5 / 0.16
     )
-    why = "A misprint: T must be positive definite. The identity is used."
-    yield unchecked("Eq. 22", "last row of T", "0 0 1 0", None, why)
+    why = "This is a misprint, as T must be positive definite. We use the identity matrix."
+    yield unverifiable("Eq. 22", "last row of T", "0 0 1 0", None, why)
 
 
 def _closed_loops() -> Iterator[Finding]:
-    assumed = "Measured in the laboratory. Computed on a model with assumed values."
-    for name, known in _KNOWN_IAE.items():
+    assumed = "The printed value was measured. Ours is from a model with assumed parameters."
+    for name, references in REFERENCE_IAE.items():
         original = name == "kefir"
         table = "Table 8" if original else "Table 9"
-        results = {law: finished(shipped(name, law)) for law in _LAWS}
-        for (law, result), true in zip(results.items(), known, strict=True):
+        results = {law: run_to_end(builtin_scenario(name, law)) for law in _LAWS}
+        for (law, result), reference in zip(results.items(), references, strict=True):
             for figure, shown in zip(("iae", "ise", "itae"), _TABLE_8[law], strict=True):
                 quantity, computed = f"{_LAWS[law]}: {figure.upper()}", kpi(result, figure)
                 if original:
-                    row = unchecked(table, quantity, shown, computed, assumed)
-                    yield row.known(true, 0.1) if figure == "iae" else row
+                    row = unverifiable(table, quantity, shown, computed, assumed)
+                    yield row.known(reference, 0.1) if figure == "iae" else row
                 elif figure == "iae":
-                    row = unchecked(table, quantity, None, computed, "Our copy lacks this table.")
-                    yield row.known(true, 0.1)
+                    row = unverifiable(
+                        table, quantity, None, computed, "Our copy lacks this table."
+                    )
+                    yield row.known(reference, 0.1)
         best = _LAWS[min(results, key=lambda law: kpi(results[law], "iae"))]
-        why = "" if original else "With the assumed values and the printed T, the PI stays ahead."
-        yield value(table, "the lower IAE", "PI" if original else "adaptive", best, why)
+        why = (
+            ""
+            if original
+            else "With the assumed values and the printed T, the PI has the lower IAE."
+        )
+        yield compare_value(table, "the lower IAE", "PI" if original else "adaptive", best, why)
         if original:
             speed = results["mrac"]["plant.speed"]
             low, high = speed.min(), speed.max()
-            yield claim(
+            yield check_claim(
                 "Fig. 22",
                 "speed (1/min)",
                 "within 0 to 400",
@@ -105,11 +121,11 @@ def _closed_loops() -> Iterator[Finding]:
 
 def _enhanced_model() -> Iterator[Finding]:
     changes = {"plant.fmu": "kefir-enhanced", "duration": "1 h"}
-    with PlantModel(shipped("kefir", "manual", changes)) as process:
+    with PlantModel(builtin_scenario("kefir", "manual", changes)) as process:
         point = along_run(process, [HOUR])[0][0]
         linear = linearize(process, point)
         mu_m, s_m = map(process.equations.nominal, ("mu_m", "s_m"))
     x1, x2 = linear.states["x1"], linear.states["x2"]
     formula = mu_m * (x2**2 - s_m * x1 + s_m * x2) / (s_m + x2) ** 2
     largest = max(linear.eigenvalues.real.tolist(), key=abs)
-    yield value("Eq. 41", "λ3 at 1 h (1/h)", formula, largest, tolerance=1e-9)
+    yield compare_value("Eq. 41", "λ3 at 1 h (1/h)", formula, largest, tolerance=1e-9)

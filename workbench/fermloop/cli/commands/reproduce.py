@@ -28,11 +28,11 @@ def reproduce(
 
     Example: fermloop reproduce prasad
     """
-    from fermloop.papers.reproduce import PAPERS, chosen, reproduce
+    from fermloop.papers.reproduce import PAPERS, reproduce, select_papers
 
     papers: list[dict[str, Any]] = []
     unexpected = 0
-    for name in chosen(paper):
+    for name in select_papers(paper):
         title, rows = PAPERS[name].TITLE, reproduce(name)[name]
         unexpected += sum(not row.as_expected for row in rows)
         papers.append({"paper": name, "title": title, "rows": [_as_data(row) for row in rows]})
