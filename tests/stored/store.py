@@ -1,6 +1,7 @@
-"""Adds a sample of each stored format: ``python tests/stored/store.py NEW_FOLDER``.
+"""Adds a sample of each stored format: ``python -m stored.store NEW_FOLDER``.
 
-Run it when a format version changes, or a law gains state. Old samples are never changed.
+Run it in ``tests`` when a format version changes, or a law gains state. Old samples are
+never changed.
 """
 
 import shutil
@@ -11,8 +12,11 @@ from fermloop.api import load_scenario, run
 from fermloop.engine.handle import Observer
 from fermloop.running.embedded import Embedded
 from fermloop.running.launch import Launch
+from stored.commissioning import write_sample
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+PLC_PORT = 24840
+"""Below the range from which systems hand out free ports, so that no other test takes it."""
 STOPPED = {
     "fedbatch": ["gs-pi", "mfa", "pid", "manual"],
     "fedbatch-offline": ["ff-pi"],
@@ -47,6 +51,7 @@ if __name__ == "__main__":
             launch = Launch()
             launch.observers = [Stop(launch)]
             launch.start(brief(name, controller), Embedded(), folder / f"stopped-{controller}")
-    for report in folder.glob("*/report.html"):
+    write_sample(folder / "commissioned", PLC_PORT)
+    for report in folder.rglob("report.html"):
         report.unlink()
     shutil.copy(EXAMPLES / "tags" / "siemens.yaml", folder / "tags.yaml")

@@ -10,6 +10,7 @@ from ruamel.yaml import YAML
 
 from fermloop.api import load_run, resume, run
 from fermloop.gateway.tag_map import load_tag_map
+from stored.commissioning import assert_resumes
 
 HERE = Path(__file__).parent
 
@@ -45,6 +46,11 @@ def test_a_checkpoint_is_resumed_from_its_states(path, tmp_path):
     assert resumed.status == "finished"
     assert (folder / "signals.csv").read_bytes().startswith((path / "signals.csv").read_bytes())
     assert_same_signals(resumed, run(path / "scenario.yaml"))
+
+
+@samples("commissioned")
+def test_a_run_on_a_plant_goes_on_from_its_state(path, cli, tmp_path):
+    assert_resumes(shutil.copytree(path, tmp_path / "sample"), cli)
 
 
 @samples("tags.yaml")
