@@ -10,6 +10,7 @@ from concurrent.futures import Future
 import numpy as np
 import pytest
 
+from fermloop.core.ticks import HOUR
 from fermloop.engine.handle import Observer
 from fermloop.running.embedded import Embedded
 from fermloop.running.launch import Launch
@@ -98,7 +99,8 @@ class LiveRun(Page, Observer):
         goal = self.count + count
         for _ in range(count):
             self.handle.clock.single_step()
-        wait_for(lambda: self.state()["time"] * 720 > goal - 1.5 and self.count == goal)
+        per_hour = HOUR / self.handle.scenario.step
+        wait_for(lambda: self.state()["time"] * per_hour > goal - 1.5 and self.count == goal)
 
     def finish(self):
         self.handle.clock.set_speed(None)

@@ -9,7 +9,7 @@ from fermloop.lockstep.protocol import NAMESPACE
 from fermloop.opcua.connection import Security, connect, disconnect
 from fermloop.opcua.credentials import Login
 from fermloop.opcua.server import Listen, create_server, start_server
-from fermloop.scheduler.operator_methods import add_operator_methods
+from fermloop.scheduler.operator_methods import add_loop_methods, add_operator_methods
 from support import free_port, rows_in, wait_for
 from support.scenarios import brief
 
@@ -26,8 +26,10 @@ async def calls(url, security, *methods):
     client = await connect(url, security, 60)
     try:
         index = await client.get_namespace_index(NAMESPACE)
-        node, answers = client.get_node(ua.NodeId("Operator", index)), []
-        for name, *arguments in methods:
+        answers = []
+        for path, *arguments in methods:
+            owner, _, name = f"Operator.{path}".rpartition(".")
+            node = client.get_node(ua.NodeId(owner, index))
             # A loaded machine may be too slow for a call's patience, and then nothing changed.
             while (
                 "Try again" in (answer := await node.call_method(f"{index}:{name}", *arguments))[2]
@@ -43,7 +45,9 @@ def served(handle, security, *methods):
     async def go():
         server = await create_server("test", Listen())
         index = await server.register_namespace(NAMESPACE)
-        await add_operator_methods(server.nodes.objects, index, lambda: handle)
+        node = await add_operator_methods(server.nodes.objects, index, lambda: handle)
+        for loop in handle.scenario.control_loops.values() if handle else ():
+            await add_loop_methods(node, loop, lambda: handle)
         try:
             return await calls(await start_server(server, Listen()), security, *methods)
         finally:
@@ -105,3 +109,19 @@ def test_four_processes_operated_over_opc_ua_replay_in_one(spawn, tmp_path):
     assert result["time_h"][result["setpoint"] == 0.35][0] == answers[1][1]
     run(out / "scenario.yaml", out=tmp_path / "again")
     assert (tmp_path / "again" / "signals.csv").read_bytes() == (out / "signals.csv").read_bytes()
+
+
+def test_each_loop_has_its_own_methods(live, loops_example):
+    page = live(loops_example({"events": []}))
+    answers = served(
+        page.handle,
+        OPERATOR,
+        ("oxygen.SetSetpoint", 55.0),
+        ("broth.SetOutput", 30.0),
+        ("jacket.SetSetpoint", 30.0),
+    )
+    assert [accepted for accepted, *_ in answers] == [True, True, False]
+    assert [event.set for event in page.handle.scenario.events] == [
+        {"oxygen.setpoint": 55},
+        {"broth.output": 30},
+    ]

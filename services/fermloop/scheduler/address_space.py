@@ -13,7 +13,7 @@ from fermloop.lockstep.fast_path import with_fast_path
 from fermloop.opcua.analog import add_analog, reading
 from fermloop.opcua.server import add_method
 from fermloop.results.result import Result
-from fermloop.scheduler.operator_methods import add_operator_methods
+from fermloop.scheduler.operator_methods import add_loop_methods, add_operator_methods
 from fermloop.scheduler.registry import ServiceRegistry
 
 _MIRROR_SECONDS = 0.1
@@ -44,20 +44,18 @@ class AddressSpace(Observer):
         await add_method(
             lockstep, protocol.EXCHANGE, protocol.EXCHANGE_IN, protocol.EXCHANGE_OUT, exchange
         )
-        run = await objects.add_object(*self._names("Run"))
+        self._run = await objects.add_object(*self._names("Run"))
         self._run_nodes = {
-            name: await run.add_variable(*self._names(f"Run.{name}"), value)
+            name: await self._run.add_variable(*self._names(f"Run.{name}"), value)
             for name, value in self._run_values().items()
         }
         self._folder = await objects.add_folder(*self._names("Signals"))
-        await add_operator_methods(objects, self._index, self._running_handle)
+        self._operator = await add_operator_methods(objects, self._index, self._running_handle)
         self._task = asyncio.create_task(self._mirror_periodically())
 
     def begin(self, handle: RunHandle) -> None:
         self._handle, self._status = handle, "running"
-        for port in handle.ports:
-            node = self._loop.run_until_complete(add_analog(self._folder, port.name, port))
-            self._signals.append(node)
+        self._loop.run_until_complete(self._add_scenario_nodes(handle))
 
     def rows(self, rows: Sequence[Row]) -> None:
         self._newest = rows[-1]
@@ -65,6 +63,15 @@ class AddressSpace(Observer):
     def end(self, result: Result) -> None:
         self._status = result.status
         self._loop.run_until_complete(self._mirror())
+
+    async def _add_scenario_nodes(self, handle: RunHandle) -> None:
+        for port in handle.ports:
+            self._signals.append(await add_analog(self._folder, port.name, port))
+        laws = await self._run.add_folder(*self._names("Run.Controllers"))
+        for name, loop in handle.scenario.control_loops.items():
+            key = f"Controllers.{name}"
+            self._run_nodes[key] = await laws.add_variable(*self._names(f"Run.{key}"), "")
+            await add_loop_methods(self._operator, loop, self._running_handle)
 
     def _running_handle(self) -> RunHandle | None:
         return self._handle if self._status == "running" else None
@@ -76,9 +83,12 @@ class AddressSpace(Observer):
     def _run_values(self) -> dict[str, str]:
         handle = self._handle
         paused = self._status == "running" and handle and handle.clock and handle.clock.paused
+        laws = {loop: law["name"] for loop, law in handle.controllers.items()} if handle else {}
+        only = next(iter(laws.values())) if len(laws) == 1 else ""
         return {
             "Status": "paused" if paused else self._status,
-            "Controller": handle.controller.get("name", "") if handle else "",
+            "Controller": laws.get("controller", only),
+            **{f"Controllers.{loop}": name for loop, name in laws.items()},
         }
 
     async def _mirror_periodically(self) -> None:
@@ -87,10 +97,10 @@ class AddressSpace(Observer):
             await self._mirror()
 
     async def _mirror(self) -> None:
-        run_values: list[tuple[Node, Any]] = [
-            (self._run_nodes[name], value) for name, value in self._run_values().items()
-        ]
-        for node, value in [*zip(self._signals, self._newest, strict=False), *run_values]:
+        run = self._run_values()
+        values: list[tuple[Node, Any]] = list(zip(self._signals, self._newest, strict=False))
+        values += [(node, run.get(name, "")) for name, node in self._run_nodes.items()]
+        for node, value in values:
             if self._written.get(node) != value:
                 self._written[node] = value
                 data = ua.DataValue(ua.Variant(value)) if isinstance(value, str) else reading(value)

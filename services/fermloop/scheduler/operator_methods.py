@@ -12,6 +12,7 @@ from fermloop.engine.handle import RunHandle
 from fermloop.engine.operator import Operator
 from fermloop.opcua.arguments import Argument
 from fermloop.opcua.server import add_method
+from fermloop.scenario.loops import ControlLoop
 
 OBJECT = "Operator"
 
@@ -20,15 +21,19 @@ _ACTION_TIMEOUT = 1.5
 
 _TEXT, _DOUBLE = ua.VariantType.String, ua.VariantType.Double
 _Command = Callable[..., Awaitable[float | None]]
+_Methods = dict[str, tuple[_Command, tuple[Argument, ...]]]
+_HandleSource = Callable[[], RunHandle | None]
 
 
-async def _retune(operator: Operator, names: list[str], values: list[float]) -> float:
+async def _retune(
+    operator: Operator, names: list[str], values: list[float], loop: str | None = None
+) -> float:
     if len(set(names)) != len(names) or len(names) != len(values):
         raise InputError("each parameter needs one name and one value")
-    return await operator.retune(dict(zip(names, values, strict=True)))
+    return await operator.retune(dict(zip(names, values, strict=True)), loop)
 
 
-_METHODS: dict[str, tuple[_Command, tuple[Argument, ...]]] = {
+_METHODS: _Methods = {
     "Pause": (Operator.pause, ()),
     "Resume": (Operator.resume, ()),
     "Step": (Operator.step, ()),
@@ -57,6 +62,7 @@ _METHODS: dict[str, tuple[_Command, tuple[Argument, ...]]] = {
         ),
     ),
 }
+_LOOP_METHODS = ("SetSetpoint", "Manual", "SetOutput", "Auto", "Retune")
 _RESULTS = (
     Argument("Accepted", ua.VariantType.Boolean, "If not, nothing has changed"),
     Argument("Time", _DOUBLE, "Hour of the step at which a change acts, or else NaN"),
@@ -64,24 +70,44 @@ _RESULTS = (
 )
 
 
-async def add_operator_methods(
-    objects: Node, index: int, handle: Callable[[], RunHandle | None]
-) -> None:
+async def add_operator_methods(objects: Node, index: int, handle: _HandleSource) -> Node:
     """Add the object ``Operator``. ``handle`` returns None while no run is in progress."""
+    return await _add_object(objects, ua.Int16(index), OBJECT, _METHODS, handle)
+
+
+async def add_loop_methods(operator: Node, loop: ControlLoop, handle: _HandleSource) -> None:
+    """Add the object ``Operator.NAME``, whose methods act on that loop."""
+    methods = {name: _METHODS[name] for name in _LOOP_METHODS}
+    for command in loop.commands[1:]:
+        output = command.signal.partition(".")[2]
+        setter = partial(Operator.set_output, output=output)
+        methods[f"SetOutput_{output}"] = setter, _METHODS["SetOutput"][1]
+    index, identifier = operator.nodeid.NamespaceIndex, f"{OBJECT}.{loop.name}"
+    await _add_object(operator, index, identifier, methods, handle, loop=loop.name)
+
+
+async def _add_object(
+    parent: Node,
+    index: ua.Int16,
+    identifier: str,
+    methods: _Methods,
+    handle: _HandleSource,
+    **keywords: str,
+) -> Node:
+    """``keywords`` are passed to each method's command, after the caller's arguments."""
 
     async def call(command: _Command, *values: Any) -> tuple[bool, float, str]:
         if (current := handle()) is None:
             return False, math.nan, "no run is going"
         try:
-            hour = await command(Operator(current, _ACTION_TIMEOUT), *values)
+            hour = await command(Operator(current, _ACTION_TIMEOUT), *values, **keywords)
         except InputError as error:
             return False, math.nan, str(error)
         return True, math.nan if hour is None else hour, ""
 
-    space = ua.Int16(index)
-    node = await objects.add_object(
-        ua.NodeId(ua.String(OBJECT), space), ua.QualifiedName(OBJECT, space)
-    )
-    for name, (command, inputs) in _METHODS.items():
+    browse_name = ua.QualifiedName(identifier.rpartition(".")[2], index)
+    node = await parent.add_object(ua.NodeId(ua.String(identifier), index), browse_name)
+    for name, (command, inputs) in methods.items():
         body = partial(call, command)
-        await add_method(node, f"{OBJECT}.{name}", inputs, _RESULTS, body, role="operator")
+        await add_method(node, f"{identifier}.{name}", inputs, _RESULTS, body, role="operator")
+    return node

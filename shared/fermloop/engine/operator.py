@@ -9,6 +9,7 @@ from fermloop.core.ticks import HOUR
 from fermloop.engine.clock import Clock
 from fermloop.engine.handle import Action, RunHandle
 from fermloop.scenario.events import FAULTS, MODIFIERS
+from fermloop.scenario.loops import ControlLoop
 
 SIZELESS_FAULTS = ("stuck", "dropout", "bad_quality")
 
@@ -18,6 +19,7 @@ class Operator:
 
     A change is added to the scenario as an event, and returns the hour at which it takes effect.
     The clock's commands change no signal, so they add no event.
+    Without ``loop``, an action is for the top-level loop, or else for the only one.
     """
 
     def __init__(self, handle: RunHandle, timeout: float) -> None:
@@ -37,22 +39,29 @@ class Operator:
         """Run at ``speed`` times real time, or as fast as possible if it is 0."""
         self._clock.set_speed(speed or None)
 
-    async def set_setpoint(self, value: float) -> float:
-        return await self._act({"set": {"setpoint": value}})
+    async def set_setpoint(self, value: float, loop: str | None = None) -> float:
+        return await self._act({"set": {self._loop(loop).setpoint_signal: value}})
 
-    async def manual(self) -> float:
-        return await self._act({"set": {"controller.mode": "manual"}})
+    async def manual(self, loop: str | None = None) -> float:
+        return await self._act({"set": {self._loop(loop).mode_signal: "manual"}})
 
-    async def set_output(self, value: float) -> float:
-        return await self._act({"set": {"controller.output": value}})
+    async def set_output(
+        self, value: float, loop: str | None = None, output: str = "output"
+    ) -> float:
+        """``output`` chooses among the outputs of a law that has several."""
+        found = self._loop(loop)
+        if output not in (outputs := _output_names(found)):
+            raise InputError(f"the loop has no output '{output}'", suggest(output, outputs))
+        return await self._act({"set": {f"{found.name}.{output}": value}})
 
-    async def auto(self) -> float:
-        return await self._act({"set": {"controller.mode": "auto"}})
+    async def auto(self, loop: str | None = None) -> float:
+        return await self._act({"set": {self._loop(loop).mode_signal: "auto"}})
 
-    async def retune(self, parameters: Mapping[str, float]) -> float:
-        if not parameters or {"mode", "output"} & set(parameters):
+    async def retune(self, parameters: Mapping[str, float], loop: str | None = None) -> float:
+        found = self._loop(loop)
+        if not parameters or {"mode", "setpoint", *_output_names(found)} & set(parameters):
             raise InputError("a retuning takes one or more of the law's parameters")
-        return await self._act({"set": {f"controller.{k}": v for k, v in parameters.items()}})
+        return await self._act({"set": {f"{found.name}.{k}": v for k, v in parameters.items()}})
 
     async def inject_fault(
         self, kind: str, target: str, size: float | None = None, duration: str = ""
@@ -67,6 +76,9 @@ class Operator:
             raise InputError(f"'{kind}' needs a size")
         action: dict[str, Any] = {kind: [target] if kind in SIZELESS_FAULTS else {target: size}}
         return await self._act(action | ({"for": duration} if duration else {}))
+
+    def _loop(self, name: str | None) -> ControlLoop:
+        return self._handle.scenario.control_loop(name)
 
     @property
     def _clock(self) -> Clock:
@@ -85,3 +97,7 @@ class Operator:
         except InputError as error:
             # The key begins with the event's verb, which says nothing to an operator.
             raise InputError(error.cause, error.hint, key=error.key[-1:]) from None
+
+
+def _output_names(loop: ControlLoop) -> list[str]:
+    return [command.signal.partition(".")[2] for command in loop.commands]

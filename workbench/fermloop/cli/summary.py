@@ -64,8 +64,17 @@ def print_summary(result: Result, as_json: bool) -> None:
 
 
 def _print_kpis(result: Result) -> None:
-    kpis = result.kpis
-    if rows := [(name, kpis[name], text) for name, text in _MEANINGS.items() if name in kpis]:
+    kpis, loops = result.kpis, result.scenario.control_loops
+    if len(loops) > 1:
+        table = [
+            [n, *(kpis.get(loop.kpi_prefix + k) for k in _MEANINGS)] for n, loop in loops.items()
+        ]
+        if kpis:
+            print_table(("loop", *_MEANINGS), table)
+        return
+    prefix = "".join(loop.kpi_prefix for loop in loops.values())
+    meanings = {prefix + name: text for name, text in _MEANINGS.items()}
+    if rows := [(name, kpis[name], text) for name, text in meanings.items() if name in kpis]:
         print_table(("KPI", "value", "meaning"), rows)
     names = [key.removesuffix("_peak_error") for key in kpis if key.endswith("_peak_error")]
     rows_ = [[name, *(kpis[f"{name}_{figure}"] for figure in FIGURES)] for name in names]

@@ -9,52 +9,62 @@ from fermloop.core.ticks import HOUR
 from fermloop.engine.handle import Observer, RunHandle
 from fermloop.results.result import Result
 
-WIDTH, HEIGHT = 68, 12
+WIDTH = 68
+_HEIGHT_ALONE, _HEIGHT_OF_SEVERAL = 12, 5
+_MAX_PLOTS = 6
 
 
 class TerminalPlot(Observer):
-    """Plots a run in characters. It keeps one mean for each column, so memory is constant."""
+    """Plots each loop in characters. It keeps one mean for each column, so memory is constant."""
 
     def __init__(self) -> None:
         self.lines: list[str] = []
 
     def begin(self, handle: RunHandle) -> None:
-        loop, names = handle.scenario.loop, [port.name for port in handle.ports]
-        drawn = [loop.score or loop.measure] if loop else []
-        drawn = drawn or [name for name in names if name.startswith("plant.")][:1]
-        drawn += ["setpoint"] if "setpoint" in names else []
-        self._ports = [handle.ports[names.index(name)] for name in drawn]
-        self._columns = [names.index(name) for name in drawn]
+        names = [port.name for port in handle.ports]
+        loops = handle.scenario.control_loops.values()
+        plots = [[loop.scored, loop.setpoint_signal] for loop in loops]
+        plots = plots or [[name for name in names if name.startswith("plant.")][:1]]
+        self._plots = [[names.index(n) for n in plot if n in names] for plot in plots[:_MAX_PLOTS]]
+        self._ports, self._left_out = handle.ports, len(plots[_MAX_PLOTS:])
         self._hours = handle.scenario.duration / HOUR
-        self._sums = [[[0.0, 0] for _ in range(WIDTH)] for _ in drawn]
+        self._sums = {i: [[0.0, 0] for _ in range(WIDTH)] for plot in self._plots for i in plot}
         self._stride = max(1, handle.scenario.steps // (20 * WIDTH))
 
     def rows(self, rows: Sequence[Row]) -> None:
         for row in rows[:: self._stride]:
-            place = min(int(row[0] / self._hours * WIDTH), WIDTH - 1)
-            for column, sums in zip(self._columns, self._sums, strict=True):
-                if math.isfinite(row[column]):
-                    sums[place][0] += row[column]
-                    sums[place][1] += 1
+            x = min(int(row[0] / self._hours * WIDTH), WIDTH - 1)
+            for signal, sums in self._sums.items():
+                if math.isfinite(row[signal]):
+                    sums[x][0] += row[signal]
+                    sums[x][1] += 1
 
     def end(self, result: Result) -> None:
-        curves = [{x: total / n for x, (total, n) in enumerate(s) if n} for s in self._sums]
+        height = _HEIGHT_ALONE if len(self._plots) == 1 else _HEIGHT_OF_SEVERAL
+        self.lines = [line for signals in self._plots for line in self._draw(signals, height)]
+        if self.lines:
+            self.lines.append(f"{'':10}0{f'{self._hours:g} h':>{WIDTH - 1}}")
+        if self.lines and self._left_out:
+            self.lines.append(f"{'':10}The report has plots of all loops.")
+
+    def _draw(self, signals: list[int], height: int) -> list[str]:
+        ports, sums = [self._ports[i] for i in signals], [self._sums[i] for i in signals]
+        curves = [{x: total / n for x, (total, n) in enumerate(s) if n} for s in sums]
         values = [value for curve in curves for value in curve.values()]
         if not values or not math.isfinite(max(values) - min(values)):
-            return
+            return []
         low, high = min(values), max(values)
         unicode = "utf" in (sys.stdout.encoding or "").lower()
         *marks, axis, corner, rule = list("•─│└─" if unicode else "*-|+-")
-        grid = [[" "] * WIDTH for _ in range(HEIGHT)]
+        grid = [[" "] * WIDTH for _ in range(height)]
         for curve, mark in reversed(list(zip(curves, marks, strict=False))):
             for x, value in curve.items():
-                grid[round((high - value) / (high - low or 1) * (HEIGHT - 1))][x] = mark
-        labels = {0: f"{high:.3g}", HEIGHT - 1: f"{low:.3g}"}
-        unit = f"  in {self._ports[0].unit}" if self._ports[0].unit else ""
-        legend = "  ".join(f"{m} {port.name}" for port, m in zip(self._ports, marks, strict=False))
-        self.lines = [
+                grid[round((high - value) / (high - low or 1) * (height - 1))][x] = mark
+        labels = {0: f"{high:.3g}", height - 1: f"{low:.3g}"}
+        unit = f"  in {ports[0].unit}" if ports[0].unit else ""
+        legend = "  ".join(f"{m} {port.name}" for port, m in zip(ports, marks, strict=False))
+        return [
             f"{'':10}{legend}{unit}",
             *(f"{labels.get(y, ''):>8} {axis}{''.join(r)}".rstrip() for y, r in enumerate(grid)),
             f"{'':9}{corner}{rule * WIDTH}",
-            f"{'':10}0{f'{self._hours:g} h':>{WIDTH - 1}}",
         ]

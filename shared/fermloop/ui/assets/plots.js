@@ -187,5 +187,7 @@ async function drawOpenFigures() {
   document.body.dataset.drawn = "true";
 }
 
+addEventListener("hashchange", () => document.querySelector("details:target")?.setAttribute("open", ""));
+
 let drawing = drawOpenFigures();
 document.addEventListener("toggle", () => (drawing = drawing.then(drawOpenFigures)), true);

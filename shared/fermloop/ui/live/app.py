@@ -65,7 +65,10 @@ class LiveApp:
         except ValueError:
             return _refusal(400, "hours must be positive, end a number, and each trend an index")
         ended = self._view.result is not None
-        state = self._view.state(window)
+        try:
+            state = self._view.state(window)
+        except InputError as error:
+            return _refusal(404, str(error))
         self.last_poll, self.end_seen = time.monotonic(), ended
         return JSONResponse(state | {"may_act": may_act}, headers=_HEADERS)
 
@@ -115,7 +118,8 @@ def _window(request: Request) -> TrendWindow:
     hours, end = float(query.get("hours", "inf")), float(query["end"]) if "end" in query else None
     if not hours > 0 or not math.isfinite(end or 0):
         raise ValueError
-    return TrendWindow(hours, end, [int(index) for index in query.getlist("trend")])
+    trends = [int(index) for index in query.getlist("trend")]
+    return TrendWindow(hours, end, trends, query.get("loop"))
 
 
 async def _arguments(request: Request) -> dict[str, object]:

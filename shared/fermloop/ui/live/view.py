@@ -1,28 +1,28 @@
 """What the live page shows, as JSON."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 from fermloop.core.component import Changes
 from fermloop.core.ticks import HOUR, SECOND, format_duration
-from fermloop.core.values import finite
 from fermloop.engine.assembly import roles_of
 from fermloop.engine.handle import Observer, RunHandle
 from fermloop.engine.operator import SIZELESS_FAULTS
 from fermloop.engine.services import Services
-from fermloop.engine.timeline import Timeline
+from fermloop.engine.timeline import MODE, Timeline
 from fermloop.results.result import Result
 from fermloop.scenario.events import FAULTS, MODIFIERS
+from fermloop.scenario.loops import ControlLoop
 from fermloop.scenario.schema import Scenario
 from fermloop.ui.drawing import Json, draw
 from fermloop.ui.figures import TIME, Stack
+from fermloop.ui.live.faceplate import faceplate, tuning
 from fermloop.ui.report.history import SignalHistory
 from fermloop.ui.report.panels import event_marks, event_span, trend_panel
 from fermloop.ui.report.report import conditions, run_title
 from fermloop.ui.report.reporter import Reporter
-from fermloop.ui.report.trends import LOOP, MODE, MODES, OUTPUT
 
 RECENT_ROWS = 20_000
 _BUCKETS = 700
@@ -32,12 +32,14 @@ _DEFAULT_WALL_TIME = 120 * SECOND
 
 @dataclass(frozen=True)
 class TrendWindow:
-    """The time range and the additional trends that a browser asks for."""
+    """The time range, the additional trends and the loop that a browser asks for."""
 
     hours: float = math.inf
     end: float | None = None
     """None follows the run."""
     trends: Sequence[int] = ()
+    loop: str | None = None
+    """The loop to show in full. By default, the top-level loop or else the first."""
 
 
 class LiveView(Observer):
@@ -65,7 +67,14 @@ class LiveView(Observer):
         scenario, clock, newest = handle.scenario, handle.clock, history.newest()
         now = newest.get("time_h", 0.0)
         next_tick = round(now * HOUR) + scenario.step if newest else 0
-        changes = self._controller_changes(scenario, next_tick)
+        loop = _selected_loop(scenario, window.loop)
+        selected = loop.name if loop else None
+        changes = self._changes(scenario, next_tick).get(loop.name, {}) if loop else {}
+        ports = {port.name: port for port in handle.ports}
+        faceplates = {
+            name: faceplate(handle, each, ports, newest)
+            for name, each in scenario.control_loops.items()
+        }
         # Embedded components report no health, since they share this process.
         health = handle.health() or dict.fromkeys(roles_of(scenario), "ok")
         status = "paused" if clock and clock.paused else "running"
@@ -80,66 +89,40 @@ class LiveView(Observer):
             "duration": scenario.duration / HOUR if now <= scenario.duration / HOUR else None,
             "clock": clock and {"speed": clock.speed or 0},
             "health": health,
-            "faceplate": _faceplate(handle, newest),
-            "by_hand": changes.get(MODE) == "manual",
-            "tuning": _tuning(handle.controller, scenario, changes),
+            "faceplate": faceplates[loop.name] if loop else None,
+            "loops": list(faceplates.values()),
+            "by_hand": bool(loop and changes.get(MODE) == "manual"),
+            "tuning": tuning(handle, loop, changes) if loop else [],
             "faults": _faults(scenario) if clock else None,
             "events": _events(scenario, next_tick),
             "trends": [
-                {"name": t.title, "signals": [*t.roles], "own": t.section == LOOP}
+                {
+                    "name": f"{t.loop}: {t.title}" if t.loop and len(faceplates) > 1 else t.title,
+                    "signals": [*t.roles],
+                    "own": t.loop == selected,
+                }
                 for t in history.trends
             ],
-            "figure": draw(_figure(scenario, history, now, window)),
+            "figure": draw(_figure(scenario, history, now, replace(window, loop=selected))),
         }
 
-    def _controller_changes(self, scenario: Scenario, tick: int) -> Changes:
-        """The changes that the events up to ``tick`` have made to the controller."""
+    def _changes(self, scenario: Scenario, tick: int) -> Mapping[str, Changes]:
+        """The changes that the events up to ``tick`` have made, by role."""
         if self._timeline is None or self._timeline[0] is not scenario:
             self._timeline = scenario, Timeline(scenario)
-        return self._timeline[1].changes(-1, tick).get("controller", {})
+        return self._timeline[1].changes(-1, tick)
 
 
-def _tuning(law: Json, scenario: Scenario, changes: Changes) -> list[Json]:
-    """The law's current numeric parameters. ``stated`` is false for one at its default."""
-    changed = {
-        target.removeprefix("controller."): value
-        for target, value in changes.items()
-        if value is not None and target not in (MODE, OUTPUT)
-    }
-    stated = scenario.controller_named(law.get("name"))[1].parameters | changed
-    return [
-        {"name": name, "value": value, "stated": name in stated}
-        for name, value in (law.get("parameters", {}) | changed).items()
-        if type(value) in (int, float) and math.isfinite(value)
-    ]
-
-
-def _faceplate(handle: RunHandle, newest: dict[str, float]) -> Json | None:
-    loop, ports = handle.scenario.loop, {port.name: port for port in handle.ports}
-    if loop is None:
-        return None
-
-    def reading(name: str) -> Json | None:
-        if name not in ports:
-            return None
-        port, value = ports[name], newest.get(name, math.nan)
-        low, high = (loop.limits if name == OUTPUT else None) or (port.low, port.high)
-        return {"name": name, "value": finite(value), "unit": port.unit, "low": low, "high": high}
-
-    return {
-        "law": handle.controller.get("name", ""),
-        "mode": dict[float, str](enumerate(MODES)).get(newest.get(MODE, math.nan), ""),
-        "pv": reading(loop.measure),
-        "sp": reading("setpoint.command") or reading("setpoint"),
-        "mv": reading(OUTPUT),
-        "delivered": reading(loop.actuate),
-    }
+def _selected_loop(scenario: Scenario, name: str | None) -> ControlLoop | None:
+    loops = scenario.control_loops
+    if name is not None:
+        return scenario.control_loop(name)
+    return loops.get("controller") or next(iter(loops.values()), None)
 
 
 def _faults(scenario: Scenario) -> Json:
     """The kinds of fault that each target can have, and those that take no size."""
-    every = [scenario.loop.actuate] if scenario.loop else []
-    every += [f"sensor.{name}" for name in scenario.sensors]
+    every = [*scenario.actuators, *(f"sensor.{name}" for name in scenario.sensors)]
     inputs = [f"plant.{name}" for name in scenario.plant.inputs]
     inputs += [t for e in scenario.events for _, t, _ in e.actions() if t.startswith("plant.")]
     targets = {
@@ -175,7 +158,7 @@ def _figure(scenario: Scenario, history: SignalHistory, now: float, window: Tren
     panels = [
         trend_panel(trend, lines)
         for index, trend in enumerate(history.trends)
-        if trend.section == LOOP or index in window.trends
+        if trend.loop == window.loop or index in window.trends
     ]
     panels = [replace(panel, height=min(panel.height, 220)) for panel in panels]
     marks = event_marks(scenario, start, min(end, now))

@@ -13,7 +13,7 @@ from fermloop.core.component import Port, Row
 from fermloop.core.errors import InputError
 from fermloop.results.thinning import Array, Thinner, thin
 from fermloop.scenario.schema import Scenario
-from fermloop.ui.report.trends import TIME_COLUMNS, plan_trends
+from fermloop.ui.report.trends import TIME_COLUMNS, Trend, plan_trends
 
 _BLOCK = 2048
 
@@ -35,6 +35,9 @@ class SignalHistory:
         self._max_recent, self._recent = max(recent, 1), np.empty((0, len(self._names)))
         self._pending: list[Row] = []
         self._lock = threading.Lock()
+
+    def trends_of(self, section: str, loop: str = "") -> list[Trend]:
+        return [trend for trend in self.trends if (trend.section, trend.loop) == (section, loop)]
 
     def read(self, path: Path) -> None:
         """Add the rows of a ``signals.csv``."""

@@ -12,7 +12,7 @@ from fermloop.scenario.events import Event
 from fermloop.scenario.schema import Scenario
 from fermloop.ui.figures import Axis, Band, Line, Mark, Panel, Points, Trace
 from fermloop.ui.report.history import SignalHistory
-from fermloop.ui.report.trends import LOOP, MODE, MODES, Role, Trend
+from fermloop.ui.report.trends import MODES, Role, Trend
 
 Lines = Callable[[str], tuple[Array, Array]]
 
@@ -25,6 +25,7 @@ _STYLES: dict[Role, dict[str, Any]] = {
     "estimated": {"colour": 1},
     "true": {"colour": 0},
     "commanded": {"colour": 1, "steps": True},
+    "applied": {"colour": "ink", "dash": "dot", "steps": True},
     "delivered": {"colour": 0, "steps": True},
 }
 
@@ -42,26 +43,26 @@ def trend_panel(trend: Trend, lines: Lines) -> Panel:
         elif len(trend.roles) == 1 and role == "measured":
             traces.append(Line(label, time, values))
         else:
-            traces.append(Line(label, time, values, **_STYLES.get(role, {"steps": name == MODE})))
+            traces.append(Line(label, time, values, **_STYLES.get(role, {"steps": trend.is_mode})))
     # The setpoint goes on top, where noise cannot hide it.
-    traces.sort(key=lambda trace: trace.name == "setpoint")
+    traces.sort(key=lambda trace: trace.name == trend.setpoint)
     return _panel(trend, traces)
 
 
-def overlay_panels(runs: Mapping[str, SignalHistory], section: str) -> list[Panel]:
+def overlay_panels(runs: Mapping[str, SignalHistory], section: str, loop: str) -> list[Panel]:
     """Overlay runs, with a colour for each run and a panel for each signal that any has."""
     found: dict[tuple[str, str], tuple[Trend, list[Trace]]] = {}
     targets: dict[tuple[str, str], list[Line]] = {}
     for colour, (label, history) in enumerate(runs.items()):
-        for trend in (trend for trend in history.trends if trend.section == section):
+        for trend in history.trends_of(section, loop):
             alike = not any(trend.roles.values())
             for name in trend.roles if alike else [trend.port.name]:
                 key = (name, trend.port.unit)
                 alone = replace(trend, port=replace(trend.port, name=name), roles={name: ""})
-                line = Line(label, *history.line(name), colour=colour, steps=name == MODE)
+                line = Line(label, *history.line(name), colour=colour, steps=trend.is_mode)
                 found.setdefault(key, (alone, []))[1].append(line)
-                if "setpoint" in trend.roles and section == LOOP:
-                    target = Line("", *history.line("setpoint"), colour=colour, dash="dash")
+                if trend.setpoint:
+                    target = Line("", *history.line(trend.setpoint), colour=colour, dash="dash")
                     targets.setdefault(key, []).append(replace(target, steps=True))
     for key, lines in targets.items():
         same = all(np.array_equal(_points(t), _points(lines[0])) for t in lines)
@@ -100,13 +101,13 @@ def event_marks(scenario: Scenario, start: float, end: float) -> list[Mark]:
 
 def _panel(trend: Trend, traces: list[Trace]) -> Panel:
     port = trend.port
-    if port.name == MODE:
+    if trend.is_mode:
         return Panel(Axis(""), traces, title=trend.title, height=120, ticks=MODES)
     several = len(trend.roles) > 1 and not any(trend.roles.values())
     short = port.name.partition(".")[2] or port.name
     # The legend has every name, and an axis has room for a short one only.
     axis = Axis(port.unit) if several or len(short) > 11 else Axis(short, port.unit)
-    height = (300 if "setpoint" in trend.roles else 220) if trend.section == LOOP else 170
+    height = (300 if trend.setpoint else 220) if trend.loop else 170
     return Panel(axis, [*traces, *_limits(trend, traces)], title=trend.title, height=height)
 
 

@@ -12,7 +12,7 @@ from fermloop.results.thinning import BUCKETS
 from fermloop.scenario.schema import Scenario
 from fermloop.ui.figures import Stack
 from fermloop.ui.page import Code, Highlight, PageSection, PageTable, Part, write_page
-from fermloop.ui.report import tables
+from fermloop.ui.report import kpi_tables, tables
 from fermloop.ui.report.history import SignalHistory
 from fermloop.ui.report.panels import always_auto, event_marks, overlay_panels, trend_panel
 from fermloop.ui.report.trends import INTERNALS, LOOP, OTHERS, STATES
@@ -20,7 +20,7 @@ from fermloop.ui.report.trends import INTERNALS, LOOP, OTHERS, STATES
 NAME = "report.html"
 MAX_RUNS = 10
 """The number of colours in the palette."""
-_MAX_OPEN_PANELS = 12
+_MAX_OPEN_PANELS, _MAX_OPEN_LOOPS = 12, 6
 _MAX_SCENARIO_BYTES = 100_000_000
 
 
@@ -43,25 +43,35 @@ def write_report(folders: Sequence[str | PathLike[str]], out: str | PathLike[str
 
 def write_runs(out: Path, runs: tables.Runs, histories: Mapping[str, SignalHistory]) -> None:
     (label, first), alone = next(iter(runs.items())), len(runs) == 1
-    plots = {name: _plots(runs, histories, name) for name in (LOOP, INTERNALS, STATES, OTHERS)}
+    loops = kpi_tables.loop_names(runs)
     summary: list[Part] = [*_notices(runs)]
-    kpis = _non_empty(tables.kpi_table(runs))
-    if alone and (headlines := tables.headlines(first)).values:
-        summary.append(headlines)
-    elif kpis:
-        summary += [*kpis, *(["The lowest of each row is green."] * tables.comparable(runs))]
-    if changes := _non_empty(tables.transient_table(runs)):
-        changes.append(
-            "Each response is measured until the next change. A dash means that the signal did "
-            "not rise or settle by then. Noise above the loop's settling_band prevents settling."
-        )
+    loop_sections, kpis = [], []
+    if len(loops) == 1:
+        kpis = _non_empty(kpi_tables.kpi_table(runs, loops[0]))
+        headlines = kpi_tables.headlines(first, loops[0])
+        summary += [headlines] if alone and headlines.values else kpis
+        changes = _transients(runs, loops[0])
+        loop_sections = [
+            _plots(runs, histories, LOOP, loops[0]),
+            PageSection("Setpoint changes and disturbances", changes, folded=not alone),
+        ]
+    elif loops:
+        summary.append(kpi_tables.overview_table(runs))
+        if alone:
+            loop_sections.append(PageSection("Loops", [tables.wiring_table(first.scenario)]))
+        for loop in loops:
+            parts = [*_plots(runs, histories, LOOP, loop).parts, *_transients(runs, loop)]
+            parts += _non_empty(kpi_tables.kpi_table(runs, loop))
+            folded = len(loops) > _MAX_OPEN_LOOPS
+            loop_sections.append(PageSection(f"Loop {loop}", parts, folded=folded))
+    if not alone and any(kpi_tables.comparable(runs, loop) for loop in loops):
+        summary.append("The lowest of each row is green.")
     sections = [
         PageSection("", summary),
-        plots[LOOP],
-        PageSection("Setpoint changes and disturbances", changes, folded=not alone),
+        *loop_sections,
         PageSection("Events", _events(runs)),
         PageSection("Journal", _non_empty(tables.journal_table(first)) if alone else []),
-        *(plots[name] for name in (INTERNALS, STATES, OTHERS)),
+        *(_plots(runs, histories, name) for name in (INTERNALS, STATES, OTHERS)),
         PageSection("KPIs", kpis if alone else []),
         PageSection("Scenario", _scenarios(runs), folded=alone),
         PageSection("Record", [tables.record_table(runs), *_omissions(histories)], folded=True),
@@ -78,7 +88,9 @@ def run_title(scenario: Scenario, otherwise: str) -> str:
 
 
 def conditions(scenario: Scenario, *, simulated: bool) -> str:
-    law = f"controller {scenario.controller_named()[0]}" if scenario.loop else "open loop"
+    loops = list(scenario.control_loops.values())
+    law = f"controller {loops[0].law_name}" if len(loops) == 1 else f"{len(loops)} loops"
+    law = law if loops else "open loop"
     steps = f"steps of {format_duration(scenario.step)}"
     if not simulated:
         return f"on a plant's OPC UA server · {law} · {steps}"
@@ -92,11 +104,13 @@ def _labels(paths: Sequence[Path], results: Sequence[Result]) -> list[str]:
     while len({one[-depth:] for one in parts}) < len(parts):
         depth += 1
     names = [Path(*one[-depth:]).as_posix() for one in parts]
-    laws = [result.scenario.controller_named()[0] for result in results]
-    return [
-        name if law in name or len(set(laws)) == 1 else f"{name} ({law})"
-        for name, law in zip(names, laws, strict=True)
-    ]
+    laws = [{n: loop.law_name for n, loop in r.scenario.control_loops.items()} for r in results]
+    labels = []
+    for name, own in zip(names, laws, strict=True):
+        differing = [law for n, law in own.items() if any(o.get(n, law) != law for o in laws)]
+        listed = ", ".join(law for law in dict.fromkeys(differing) if law not in name)
+        labels.append(f"{name} ({listed})" if listed else name)
+    return labels
 
 
 def _notices(runs: tables.Runs) -> list[Highlight]:
@@ -120,12 +134,14 @@ def _notices(runs: tables.Runs) -> list[Highlight]:
     return notices
 
 
-def _plots(runs: tables.Runs, histories: Mapping[str, SignalHistory], section: str) -> PageSection:
+def _plots(
+    runs: tables.Runs, histories: Mapping[str, SignalHistory], section: str, loop: str = ""
+) -> PageSection:
     if len(histories) == 1:
         (history,) = histories.values()
-        panels = [trend_panel(t, history.line) for t in history.trends if t.section == section]
+        panels = [trend_panel(t, history.line) for t in history.trends_of(section, loop)]
     else:
-        panels = overlay_panels(histories, section)
+        panels = overlay_panels(histories, section, loop)
     panels = [panel for panel in panels if not always_auto(panel)]
     if not panels or not any(history.count for history in histories.values()):
         return PageSection(section, [])
@@ -133,6 +149,15 @@ def _plots(runs: tables.Runs, histories: Mapping[str, SignalHistory], section: s
     marks = event_marks(next(iter(runs.values())).scenario, 0, end) if _same_events(runs) else []
     folded = len(panels) > _MAX_OPEN_PANELS or (len(runs) > 1 and section == INTERNALS)
     return PageSection(section, [Stack(panels, marks=marks, link="time")], folded=folded)
+
+
+def _transients(runs: tables.Runs, loop: str) -> list[Part]:
+    note = (
+        "Each response is measured until the next change. A dash means that the signal did "
+        "not rise or settle by then. Noise above the loop's settling_band prevents settling."
+    )
+    table = kpi_tables.transient_table(runs, loop)
+    return [table, note] if table.rows else []
 
 
 def _same_events(runs: tables.Runs) -> bool:

@@ -1,24 +1,34 @@
 """Which signals of a run are drawn together, and how."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 from fermloop.core.component import Port
+from fermloop.scenario.loops import ControlLoop
 from fermloop.scenario.schema import Scenario
 
 Role = Literal[
-    "target", "command", "model", "measured", "estimated", "true", "commanded", "delivered", ""
+    "target",
+    "command",
+    "model",
+    "measured",
+    "estimated",
+    "true",
+    "commanded",
+    "applied",
+    "delivered",
+    "",
 ]
 
 LOOP, STATES, INTERNALS, OTHERS = "Control loop", "States", "Inside the controller", "Other signals"
-OUTPUT, MODE = "controller.output", "controller.mode"
 TIME_COLUMNS = ("time_h", "utc_s")
 MODES = ("manual", "auto", "hold", "fallback")
 
 MAX_TRENDS = 48
-"""The limit for each section. A large FMU has more outputs than a browser can draw."""
+"""Of each section but the loops'. A large FMU has more outputs than a browser can draw."""
 _MAX_LINES = 10
 
 
@@ -36,6 +46,13 @@ class Trend:
     samples: set[str] = field(default_factory=set)
     """Signals that have a value only at sample times, and are drawn as points."""
     limits: tuple[float, ...] = ()
+    loop: str = ""
+    """The name of the loop, for a trend of the section ``LOOP``."""
+    is_mode: bool = False
+
+    @property
+    def setpoint(self) -> str | None:
+        return next((name for name, role in self.roles.items() if role == "target"), None)
 
     @property
     def signals(self) -> list[str]:
@@ -44,64 +61,75 @@ class Trend:
 
 def plan_trends(scenario: Scenario, ports: Sequence[Port]) -> list[Trend]:
     """Assign each signal to a plot, next to the signal that it measures, estimates or follows."""
-    remaining = {port.name: port for port in ports if port.name not in TIME_COLUMNS}
-    trends = _loop(scenario, remaining)
+    by_name = {port.name: port for port in ports if port.name not in TIME_COLUMNS}
+    loops = scenario.control_loops
+    trends = [trend for loop in loops.values() for trend in _loop_trends(scenario, loop, by_name)]
+    # Loops may share a measurement or an actuator. Any other signal is drawn only once.
+    remaining = dict(by_name)
+    for trend in trends:
+        _claim_signals(trend, scenario, by_name, remaining)
     states = [name for name in [*scenario.record, *remaining] if name.startswith("plant.")]
-    for name in [
-        *states,
-        *(name for name in remaining if name.startswith(("sensor.", "estimator."))),
-    ]:
+    states += [name for name in remaining if name.startswith(("sensor.", "estimator."))]
+    for name in states:
         if port := remaining.get(name):
             roles = _with_measurements(scenario, name, remaining)
-            trends.append(
-                _claim_signals(Trend(STATES, port, port.description, roles), scenario, remaining)
-            )
-    groups: dict[tuple[str, str], Trend] = {}
-    for name, port in remaining.items():
-        section = INTERNALS if name.startswith("controller.") else OTHERS
-        key = (port.description or name, port.unit)
-        trend = groups.setdefault(key, Trend(section, port, key[0], {}))
-        if len(trend.roles) < _MAX_LINES:
-            trend.roles[name] = ""
+            trends.append(Trend(STATES, port, port.description, roles))
+            _claim_signals(trends[-1], scenario, by_name, remaining)
     # A description that many signals share, such as "Read from the plant", makes no title.
     uses = Counter(port.description for port in ports if not port.name.startswith("estimator."))
     for trend in trends:
         if not trend.title or uses[trend.title] > 1:
             trend.title = trend.port.name
+    groups: dict[tuple[str, str], Trend] = {}
+    for name, port in remaining.items():
+        owner, title = name.partition(".")[0], port.description or name
+        if owner in loops and len(loops) > 1 and port.description:
+            title = f"{owner}: {title}"
+        section = INTERNALS if owner in loops else OTHERS
+        trend = groups.setdefault((title, port.unit), Trend(section, port, title, {}))
+        if len(trend.roles) < _MAX_LINES:
+            trend.roles[name] = ""
     trends += groups.values()
-    sections = (LOOP, INTERNALS, STATES, OTHERS)
-    return [t for s in sections for t in [t for t in trends if t.section == s][:MAX_TRENDS]]
+    planned = [trend for trend in trends if trend.loop]
+    for section in (INTERNALS, STATES, OTHERS):
+        planned += [trend for trend in trends if trend.section == section][:MAX_TRENDS]
+    return planned
 
 
-def _loop(scenario: Scenario, remaining: dict[str, Port]) -> list[Trend]:
-    loop, trends = scenario.loop, []
-    if loop is None:
-        return []
-    if measure := remaining.get(loop.measure):
-        wanted: dict[str, Role] = {"setpoint.command": "command", "controller.reference": "model"}
-        wanted["setpoint"] = "target"
-        roles = {name: role for name, role in wanted.items() if name in remaining}
-        truth = remaining.get(loop.score or _true_signal(scenario, loop.measure), measure)
+def _loop_trends(scenario: Scenario, loop: ControlLoop, ports: dict[str, Port]) -> Iterator[Trend]:
+    """The controlled variable, each output with the plant inputs that it drives, and the mode."""
+    trend = partial(Trend, LOOP, loop=loop.name)
+
+    def recorded(roles: dict[str, Role]) -> dict[str, Role]:
+        return {name: role for name, role in roles.items() if name in ports}
+
+    if measure := ports.get(loop.measure):
+        roles: dict[str, Role] = {
+            f"{loop.setpoint_signal}.command": "command",
+            f"{loop.name}.reference": "model",
+            loop.setpoint_signal: "target",
+        }
+        truth = ports.get(loop.score or _true_signal(scenario, loop.measure), measure)
         if truth.unit and measure.unit and truth.unit != measure.unit:
             truth = measure
-        roles |= _with_measurements(scenario, loop.measure, remaining) | _with_measurements(
-            scenario, truth.name, remaining
-        )
-        trends.append(
-            _claim_signals(Trend(LOOP, truth, truth.description, roles), scenario, remaining)
-        )
-    if command := remaining.get(OUTPUT):
-        roles = {OUTPUT: "commanded"}
-        roles |= {loop.actuate: "delivered"} if loop.actuate in remaining else {}
-        ends = loop.limits or (command.low, command.high)
-        limits = tuple(end for end in ends if end is not None)
-        port = remaining.get(loop.actuate, command)
-        trends.append(
-            _claim_signals(Trend(LOOP, port, "Actuator", roles, limits=limits), scenario, remaining)
-        )
-    if MODE in remaining:
-        trends.append(Trend(LOOP, remaining.pop(MODE), "Mode", {MODE: ""}))
-    return trends
+        for name in (loop.measure, truth.name):
+            roles |= _with_measurements(scenario, name, ports)
+        yield trend(truth, truth.description, recorded(roles))
+    for command in loop.commands:
+        if output := ports.get(command.signal):
+            direct = [name for name, split in command.ranges.items() if not split and name in ports]
+            roles = {command.signal: "commanded", command.applied_signal: "applied"}
+            roles |= dict.fromkeys(direct, "delivered")
+            ends = command.limits or (output.low, output.high)
+            limits = tuple(end for end in ends if end is not None)
+            port, title = (ports[direct[0]], "Actuator") if direct else (output, "Output")
+            yield trend(port, title, recorded(roles), limits=limits)
+        for name, split in command.ranges.items():
+            if split and name in ports:
+                limits = tuple(sorted(split.to))
+                yield trend(ports[name], "Actuator", {name: "delivered"}, limits=limits)
+    if mode := ports.get(loop.mode_signal):
+        yield trend(mode, "Mode", {mode.name: ""}, is_mode=True)
 
 
 def _true_signal(scenario: Scenario, name: str) -> str:
@@ -111,28 +139,27 @@ def _true_signal(scenario: Scenario, name: str) -> str:
     return f"plant.{short}" if owner == "estimator" else name
 
 
-def _with_measurements(
-    scenario: Scenario, name: str, remaining: dict[str, Port]
-) -> dict[str, Role]:
+def _with_measurements(scenario: Scenario, name: str, ports: dict[str, Port]) -> dict[str, Role]:
     """The roles of the signals that measure or estimate ``name`` in its unit, then its own."""
     roles: dict[str, Role] = {"sensor": "measured", "estimator": "estimated"}
-    views = [
+    readings = [
         other
-        for other, port in remaining.items()
-        if other != name
-        and _true_signal(scenario, other) == name
-        and port.unit == remaining[name].unit
+        for other, port in ports.items()
+        if other != name and _true_signal(scenario, other) == name and port.unit == ports[name].unit
     ]
-    own = roles.get(name.partition(".")[0], "true" if views else "")
-    return {view: roles[view.partition(".")[0]] for view in views} | {name: own}
+    own = roles.get(name.partition(".")[0], "true" if readings else "")
+    return {other: roles[other.partition(".")[0]] for other in readings} | {name: own}
 
 
-def _claim_signals(trend: Trend, scenario: Scenario, remaining: dict[str, Port]) -> Trend:
+def _claim_signals(
+    trend: Trend, scenario: Scenario, ports: dict[str, Port], remaining: dict[str, Port]
+) -> None:
+    """Find the trend's deviations and samples, and remove its signals from ``remaining``."""
     for name, role in trend.roles.items():
-        remaining.pop(name, None)
-        if role == "estimated" and f"{name}_sd" in remaining:
-            trend.deviations[name] = remaining.pop(f"{name}_sd").name
+        if role == "estimated" and f"{name}_sd" in ports:
+            trend.deviations[name] = f"{name}_sd"
         sensor = scenario.sensors.get(name.removeprefix("sensor."))
         if sensor and sensor.period and not sensor.hold:
             trend.samples.add(name)
-    return trend
+    for name in trend.signals:
+        remaining.pop(name, None)

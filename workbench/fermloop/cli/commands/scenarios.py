@@ -49,19 +49,30 @@ def check(
 
     Example: fermloop check my-batch.yaml
     """
-    from fermloop.cli.output import print_json, stdout_guarded
+    from fermloop.cli.output import print_json, print_table, stdout_guarded
     from fermloop.running.checking import check_scenario
+    from fermloop.ui.report.tables import wiring_table
 
     checked = options.scenario_from(scenario, controller, settings)
     with stdout_guarded():
         ports, notes = check_scenario(checked, every_controller=controller is None)
     if as_json:
         signals = {port.name: port.unit for port in ports}
-        print_json({"valid": True, "steps": checked.steps, "signals": signals, "notes": notes})
-    else:
-        print(
-            f"{scenario} is valid: {checked.steps:,} steps, {len(ports)} signals", *notes, sep="\n"
-        )
+        loops = {
+            name: {
+                "law": loop.law_name,
+                "measure": loop.measure,
+                "follows": loop.follows,
+                "actuators": list(loop.actuators),
+            }
+            for name, loop in checked.control_loops.items()
+        }
+        facts = {"steps": checked.steps, "signals": signals, "loops": loops, "notes": notes}
+        print_json({"valid": True} | facts)
+        return
+    if (wiring := wiring_table(checked)).rows:
+        print_table([column.lower() for column in wiring.columns], wiring.rows)
+    print(f"{scenario} is valid: {checked.steps:,} steps, {len(ports)} signals", *notes, sep="\n")
 
 
 def new(

@@ -5,24 +5,31 @@ export function create(tag, text = "", properties = {}) {
   return Object.assign(document.createElement(tag), { textContent: text }, properties);
 }
 
-export function setText(id, text, className) {
-  if ($(id).textContent !== text) $(id).textContent = text;
-  if (className !== undefined) $(id).className = className;
+export function setText(element, text, className) {
+  if (element.textContent !== text) element.textContent = text;
+  if (className !== undefined) element.className = className;
+}
+
+export function onSubmit(form, handle) {
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    handle();
+  };
 }
 
 // Rebuilds the children only when their data change, which preserves open lists and selections.
 const rendered = new WeakMap();
 export function renderIfChanged(element, data, build) {
   const key = JSON.stringify(data);
-  if (rendered.get(element) === key) return false;
+  if (rendered.get(element) === key) return;
   rendered.set(element, key);
   element.replaceChildren(...build(data));
-  return true;
 }
 
 export function setOptions(select, choices) {
   const chosen = select.value;
-  renderIfChanged(select, choices, () => choices.map(([value, text]) => create("option", text, { value })));
+  renderIfChanged(select, choices, () =>
+    choices.map(([value, text]) => create("option", text, { value })));
   if (select.value !== chosen && choices.some(([value]) => String(value) === chosen)) {
     select.value = chosen;
   }

@@ -1,6 +1,7 @@
 // Polls the run's state a few times a second, and sends the operator's actions.
-import { $, formatTime, renderIfChanged, create, setOptions, setText } from "./dom.js";
-import { bindLoopControls, showLoop } from "./faceplate.js";
+import { $, create, formatTime, onSubmit, renderIfChanged, setOptions, setText } from "./dom.js";
+import { bindLoopControls, showLoops } from "./faceplate.js";
+import { bindFaultControls, showFaults } from "./faults.js";
 import { bindTrendControls, showTrends, trendQuery } from "./trends.js";
 
 const POLL_MS = 250;
@@ -12,6 +13,7 @@ const TONES = {
 const FINAL_STATUSES = ["finished", "stopped", "failed"];
 
 let state = { status: "waiting" };
+let selectedLoop = null;
 let pollNow = () => {};
 let speedSample = null;
 let messageTimer;
@@ -51,15 +53,15 @@ async function act(name, values = {}, words = "") {
 }
 
 function showMessage(text, tone) {
-  setText("answer", text, `notice ${tone}`);
+  setText($("answer"), text, `notice ${tone}`);
   $("answer").hidden = false;
   clearTimeout(messageTimer);
   messageTimer = setTimeout(() => ($("answer").hidden = true), tone === "bad" ? 20000 : 4000);
 }
 
 function showStatus(status, banner, tone, mayAct) {
-  setText("status", status, `pill ${TONES[status] ?? "warn"}`);
-  setText("banner", banner, `notice ${tone}`);
+  setText($("status"), status, `pill ${TONES[status] ?? "warn"}`);
+  setText($("banner"), banner, `notice ${tone}`);
   $("banner").hidden = !banner;
   for (const set of document.querySelectorAll("#clock, #faceplate, form.card > fieldset")) {
     set.disabled = !mayAct;
@@ -74,29 +76,29 @@ function bannerFor({ status, cause, folder, clock, shadow, health }) {
     return [`The run ${how[status].replace(/\.$/, "")}.${where}`, TONES[status] ?? "warn"];
   }
   const unavailable = Object.keys(health).filter((role) => health[role] !== "ok");
-  if (clock && unavailable.length) return [`The run waits for the ${unavailable.join(" and the ")}.`, "bad"];
+  if (clock && unavailable.length) return [`The run waits for: ${unavailable.join(", ")}.`, "bad"];
   if (shadow) return ["Shadow: nothing done here is written to the plant.", "good"];
   return [clock ? "" : "Writing: what is done here acts on the plant.", "warn"];
 }
 
 function showClock({ time, duration, clock, status }) {
-  setText("time", formatTime(time));
-  setText("duration", duration ? `of ${formatTime(duration)}` : "");
+  setText($("time"), formatTime(time));
+  setText($("duration"), duration ? `of ${formatTime(duration)}` : "");
   Object.assign($("progress"), { hidden: !duration, value: duration ? time / duration : 0 });
   $("clock").hidden = !clock;
   if (!clock) return;
-  setText("pause", status === "paused" ? "Resume" : "Pause");
+  setText($("pause"), status === "paused" ? "Resume" : "Pause");
   const speeds = [...new Set([...SPEEDS, clock.speed || 1])].sort((a, b) => a - b);
   setOptions($("speed"), [...speeds.map((speed) => [speed, `${speed}×`]), [0, "Fastest"]]);
   if (document.activeElement !== $("speed")) $("speed").value = clock.speed;
   // Show the measured speed only if it falls short of the requested one.
   const now = performance.now();
   if (status !== "running" || speedSample?.speed !== clock.speed) speedSample = null;
-  if (!speedSample) setText("pace", "");
+  if (!speedSample) setText($("pace"), "");
   else if (now - speedSample.now > 3000) {
     const pace = ((time - speedSample.time) * 3.6e6) / (now - speedSample.now);
     const short = !clock.speed || (clock.speed > 100 && pace < 0.7 * clock.speed);
-    setText("pace", short ? `reaches ${Number(pace.toPrecision(2))}×` : "");
+    setText($("pace"), short ? `reaches ${Number(pace.toPrecision(2))}×` : "");
     speedSample = null;
   }
   speedSample ??= { now, time, speed: clock.speed };
@@ -111,14 +113,14 @@ function showLists({ health, events = [] }) {
   $("log").hidden = !events.length;
   renderIfChanged($("events"), events, () => events.map(({ mark, at, text, waiting }) => {
     const row = create("tr");
-    row.append(create("td", mark, { className: "muted" }), create("td", formatTime(at)), create("td", text));
-    row.append(create("td", waiting ? "at the next step" : "", { className: "warn" }));
+    row.append(create("td", mark, { className: "muted" }), create("td", formatTime(at)));
+    row.append(create("td", text), create("td", waiting ? "at the next step" : "", { className: "warn" }));
     return row;
   }));
 }
 
 async function refresh() {
-  const query = trendQuery();
+  const query = trendQuery(selectedLoop);
   let status;
   try {
     const response = await request(`state?${query}`);
@@ -127,6 +129,8 @@ async function refresh() {
   } catch {
     status = 0;
   }
+  // The page may outlive its run, and the next run at this address may have other loops.
+  if (status === 404) return (selectedLoop = null);
   document.body.classList.toggle("stale", status !== 200);
   if (status !== 200) {
     $("unlock").hidden = status !== 401;
@@ -139,28 +143,33 @@ async function refresh() {
   showStatus(state.status, ...bannerFor(state), state.may_act && !ended);
   showLists(state);
   if (state.status === "waiting") return;
-  setText("title", (document.title = state.title));
-  setText("conditions", state.conditions);
+  setText($("title"), (document.title = state.title));
+  setText($("conditions"), state.conditions);
   showClock(state);
-  showLoop(state, state.time > 0);
+  showLoops(state);
+  showFaults(state.faults);
   $("window").disabled = $("add-trend").disabled = $("follow").disabled = ended;
-  if (ended || query === trendQuery()) await showTrends(state);
+  for (const tile of $("loops").children) tile.disabled = ended;
+  if (ended || query === trendQuery(selectedLoop)) await showTrends(state);
 }
 
 takeToken();
 addEventListener("hashchange", takeToken);
-$("unlock").onsubmit = (event) => {
-  event.preventDefault();
+onSubmit($("unlock"), () => {
   sessionStorage.setItem("token", $("token").value.trim().split("token=").pop());
   $("token").value = "";
-};
+});
 $("pause").onclick = () => act(state.status === "paused" ? "resume" : "pause");
 $("step").onclick = () => act("step");
 $("speed").onchange = async ({ target }) => {
   await act("set_speed", { speed: Number(target.value) });
   target.blur();
 };
-bindLoopControls(act);
+bindLoopControls(act, (name) => {
+  selectedLoop = name;
+  pollNow();
+});
+bindFaultControls(act);
 bindTrendControls(() => pollNow());
 
 while (!FINAL_STATUSES.includes(state.status)) {

@@ -6,10 +6,11 @@ let chosen = null;
 let drawn = "";
 let dragging = false;
 
-export function trendQuery() {
+export function trendQuery(loop) {
   const hours = $("window").value;
   const query = new URLSearchParams(zoom ? { hours: zoom[1] - zoom[0], end: zoom[1] } : { hours });
   for (const index of chosen ?? []) query.append("trend", index);
+  if (loop) query.set("loop", loop);
   return String(query);
 }
 
