@@ -49,11 +49,12 @@ def run_on_plant(
 ) -> None:
     from fermloop.cli.interrupts import stop_on_signals
     from fermloop.cli.output import stdout_guarded
-    from fermloop.cli.summary import print_summary
+    from fermloop.cli.summary import print_summary, warn_of_slow_measurements
     from fermloop.gateway.tag_map import load_tag_map
     from fermloop.running.serving import await_credentials
 
     tag_map = load_tag_map(tags, endpoint)
+    warn_of_slow_measurements(scenario)
     if tag_map.security != "none" and how.duty != "both":
         await_credentials(credentials, how.deadline)
     security = tag_map.client_security(credentials)

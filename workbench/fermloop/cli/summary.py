@@ -14,6 +14,8 @@ from fermloop.cli.terminal_plot import TerminalPlot
 from fermloop.results.result import Result
 from fermloop.results.transients import FIGURES
 from fermloop.running.launch import MODES, Launch
+from fermloop.running.slow_measurement import slow_measurement_warnings
+from fermloop.scenario.schema import Scenario
 
 _MEANINGS = {
     "mae": "mean absolute error",
@@ -40,6 +42,12 @@ def run_and_summarize(
     if not as_json and plot.lines:
         print(*plot.lines, "", sep="\n")
     print_summary(result, as_json)
+
+
+def warn_of_slow_measurements(scenario: Scenario) -> None:
+    with stdout_guarded():
+        for warning in slow_measurement_warnings(scenario):
+            print(f"warning: {warning}", file=sys.stderr)
 
 
 def print_summary(result: Result, as_json: bool) -> None:

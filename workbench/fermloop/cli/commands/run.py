@@ -29,10 +29,11 @@ def run(
 
     Example: fermloop run fedbatch --controller mfa --set duration=4h
     """
-    from fermloop.cli.summary import run_and_summarize
+    from fermloop.cli.summary import run_and_summarize, warn_of_slow_measurements
     from fermloop.running.launch import services_for
 
     checked = options.scenario_from(scenario, controller, settings, seed)
+    warn_of_slow_measurements(checked)
 
     def start(launch: "Launch") -> "Result":
         with services_for(mode) as services:
