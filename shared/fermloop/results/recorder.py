@@ -1,12 +1,13 @@
-"""Keeps a run's rows, in its folder or in memory, and scores them."""
+"""Keeps a run's rows, in its folder or in memory, scores them and watches them for alarms."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
 from fermloop.core.component import Port, Row
+from fermloop.results.alarms import Alarm, AlarmMonitor
 from fermloop.results.kpis import Scorer
 from fermloop.results.result import Result
 from fermloop.results.run_folder import RunFolder, utc_now, versions
@@ -34,14 +35,25 @@ class Recorder:
         self._record.pop("cause", None)
         self._record["signals"] = [asdict(port) for port in ports]
         self._writer: SignalsWriter | None = None
+        self._monitor = AlarmMonitor(scenario, ports, self._record.get("alarms", ()))
         if folder:
             kept = read_rows(folder.signals, 0, keep) if keep else iter(())
             while block := list(islice(kept, _FLUSH_ROWS)):
                 self._scorer.add(block)
+                self._monitor.add(block)
             self._writer = SignalsWriter(folder.signals, columns, keep)
             self._record.setdefault("started", utc_now())
             self._record["versions"] = versions()
+        # The alarms in the kept rows have been announced before.
+        self._monitor.evaluate()
+        self._monitor.take_changes()
+        self._record["alarms"] = self._monitor.alarms
         self.follow(scenario)
+
+    @property
+    def record(self) -> Mapping[str, Any]:
+        """The present content of ``run.json``. Values are replaced, so any thread may read it."""
+        return self._record
 
     def follow(self, scenario: Scenario) -> None:
         """Store the scenario again, since an operator's action adds an event to it."""
@@ -64,10 +76,20 @@ class Recorder:
     def add(self, rows: Sequence[Row]) -> None:
         self._scorer.add(rows)
         self._rows += rows
+        self._monitor.add(rows)
+        if self._publish_alarms():
+            self.note()
         if self._writer and (
             len(self._rows) >= _FLUSH_ROWS or time.monotonic() > self._flushed + _FLUSH_SECONDS
         ):
             self.flush()
+
+    def set_gateway_alarms(self, hour: float, active: Mapping[str, str]) -> None:
+        """Make these the only active alarms ``gateway.NAME``. ``active`` has each name's text."""
+        self._monitor.set_gateway_alarms(hour, active)
+
+    def alarm_changed(self, alarm: Alarm) -> None:
+        """Is called when an alarm has been raised, and again when it has cleared."""
 
     def flush(self, *, to_disk: bool = False) -> int:
         """Write the buffered rows. Returns the size of ``signals.csv`` in bytes."""
@@ -80,6 +102,8 @@ class Recorder:
         return self._writer.size
 
     def finish(self, status: str, cause: str = "") -> Result:
+        self._monitor.evaluate()
+        self._publish_alarms()
         kpis = self._scorer.finish()
         if self.folder is None or self._writer is None:
             self._record |= {"status": status, "cause": cause}
@@ -95,6 +119,14 @@ class Recorder:
         except OSError as error:
             self._record |= {"status": "failed", "cause": cause or describe_write_error(error)}
         return Result(self.scenario, kpis, self.folder.path, self._record)
+
+    def _publish_alarms(self) -> bool:
+        """Returns whether any alarm has changed."""
+        if changes := self._monitor.take_changes():
+            self._record["alarms"] = self._monitor.alarms
+        for alarm in changes:
+            self.alarm_changed(alarm)
+        return bool(changes)
 
 
 def describe_write_error(error: OSError) -> str:
