@@ -122,18 +122,18 @@ capacity = CARBON_MASS * qo_max * activity * o2 / (o2 + k_o) / (1 + acetate / k_
 # The shares of each pathway's carbon that become biomass.
 share, share_overflow, share_acetate = (CARBON_MASS * c_x * y for y in (y_xs, y_xs_overflow, y_xa))
 model.require(Max(share, share_overflow, share_acetate) < 1, "a yield exceeds the carbon balance")
-respired = Min(uptake, capacity + share / (1 - share) * Max(capacity - m, 0))
-overflow = uptake - respired
-for_growth = Max(respired - m, 0)
-burnt = respired - share * for_growth
-acetate_uptake = Min(
-    qa_max * acetate / (acetate + k_a), Max(capacity - burnt, 0) / (1 - share_acetate)
-)
+# What would be burnt for energy if there were oxygen enough, and what is. Glucose comes first.
+demand = (1 - share) * uptake + share * Min(uptake, m)
+acetate_demand = (1 - share_acetate) * qa_max * acetate / (acetate + k_a)
+glucose_burnt, burnt = Min(demand, capacity), Min(demand + acetate_demand, capacity)
+for_growth = Max(glucose_burnt - m, 0) / (1 - share)
+overflow = uptake - glucose_burnt - share * for_growth
+acetate_uptake = (burnt - glucose_burnt) / (1 - share_acetate)
 acetate_release = y_as * (1 - share_overflow) * overflow
 mu = y_xs * for_growth + y_xs_overflow * overflow + y_xa * acetate_uptake
 
 # Gas exchange, in mmol/(L h).
-o2_uptake = (burnt + (1 - share_acetate) * acetate_uptake) * x / CARBON_MASS
+o2_uptake = burnt * x / CARBON_MASS
 co2_release = ((uptake + acetate_uptake - acetate_release) / CARBON_MASS - c_x * mu) * x
 power = power_number * MILLI * density * (stirrer / MINUTE) ** 3 * d_stirrer**5  # W
 velocity = gas / (MILLI * MINUTE) / (math.pi * d_vessel**2 / 4)  # m/s

@@ -80,3 +80,58 @@ def advance(state, hours, inputs, tolerance=1e-10):
         rates, start, [0, hours], inputs, rtol=tolerance, atol=tolerance / 1e3, mxstep=10**5
     )
     return dict(zip(state, path[-1].tolist(), strict=True))
+
+
+class Pi:
+    """A PI controller with external reset, run every 10 s."""
+
+    def __init__(self, gain, seconds, low, high, reset=0.0):
+        self.gain, self.low, self.high, self.reset = gain, low, high, reset
+        self.share = 1 - exp(-10 / seconds)
+
+    def output(self, error):
+        return min(max(self.gain * error + self.reset, self.low), self.high)
+
+    def follow(self, applied):
+        self.reset += self.share * (applied - self.reset)
+
+
+def closed_loop(rate, cutback=True):
+    """The figures of 20 h with an exponential feed of this rate, and sensors without noise."""
+    loops = (
+        Pi(0.004, 40, 0, 3),
+        Pi(1, 600, 0, 0.15),
+        Pi(4, 600, 10, 55, reset=37),
+        Pi(-0.001, 60, 0, 0.6),
+    )
+    state, demanding, high_samples = START, False, 0
+    feed_start, cutback_start, peak = None, None, 0
+    for step in range(7200):
+        hours, do = step / 360, state["do_probe"]
+        errors = (30 - do, 7 - state["ph_probe"], 37 - state["temperature"], 20 - do)
+        supply, base, jacket, allowed = map(Pi.output, loops, errors)
+        demanding = demanding or supply > 0.5
+        high_samples = high_samples + 1 if demanding and do > 45 else 0
+        if feed_start is None and high_samples == 3:
+            feed_start = hours
+        feed = 0
+        if feed_start is not None:
+            feed = min((rate / 0.51 + 0.04) * 45 / 520 * exp(rate * (hours - feed_start)), 0.6)
+            if cutback and allowed < feed:
+                feed = allowed
+                # In its first minutes, the feed only rises through the selector.
+                if cutback_start is None and hours > feed_start + 0.5:
+                    cutback_start = hours
+        for loop, applied in zip(loops, (supply, base, jacket, feed), strict=True):
+            loop.follow(applied)
+        first, second, third = (min(max(supply - start, 0), 1) for start in range(3))
+        inputs = (feed, base, 400 + 600 * first, 3.5 + 7 * second, 0.2 * third, jacket)
+        state = advance(state, 1 / 360, inputs, tolerance=1e-6)
+        peak = max(peak, state["acetate"])
+    return {
+        "feed_start": feed_start,
+        "cutback_start": cutback_start,
+        "x": state["x"],
+        "biomass": state["x"] * state["volume"],
+        "peak_acetate": peak,
+    }
