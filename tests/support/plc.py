@@ -46,12 +46,13 @@ class Plc(Threaded):
     """Like Siemens and Kepware, it refuses a write with a status, a timestamp or another type.
 
     ``tags`` maps a string id to its type, value and, optionally, "w". ``Alive`` counts by itself.
+    ``on_write`` maps an id to a function from the written value to the stored one and a status.
     """
 
     def __init__(self, tags, **habits):
         super().__init__()
         self.tags = {name: list(tag) for name, tag in tags.items()}
-        self.statuses, self.refusals = {}, {}
+        self.statuses, self.refusals, self.on_write = {}, {}, {}
         self.writes, self.requests = [], []
         self.sessions, self.opened, self.renewals = set(), 0, 0
         self.running, self.browse_status = True, S.Good
@@ -231,8 +232,9 @@ class _Session(InternalSession):
             elif len(plc.tags[name]) < 3:
                 verdict = S.BadNotWritable
             elif not (verdict := plc.refusals.get(name, S.Good)):
-                plc[name] = data.Value.Value
-                plc.writes.append((time.monotonic(), name, plc[name]))
+                value = data.Value.Value
+                plc[name], verdict = plc.on_write.get(name, lambda v: (v, S.Good))(value)
+                plc.writes.append((time.monotonic(), name, value))
             verdicts.append(ua.StatusCode(verdict))
         return verdicts
 

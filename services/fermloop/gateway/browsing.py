@@ -40,7 +40,7 @@ async def browse(
     for parent, path in queue:
         if len(seen) > most:
             break
-        for child in await session.children(parent):
+        for child in await session.references(parent):
             node = ua.NodeId(child.NodeId.Identifier, child.NodeId.NamespaceIndex)
             variable = child.NodeClass == ua.NodeClass.Variable
             wanted = variable or child.NodeClass == ua.NodeClass.Object

@@ -4,13 +4,14 @@ import asyncio
 import socket
 import struct
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Collection, Sequence
 from contextlib import suppress
 from typing import Any, Self, TypeVar
 
 from asyncua import Client, ua
 
-from fermloop.opcua.connection import Security, connect, disconnect
+from fermloop.core.errors import InputError
+from fermloop.opcua.connection import Security, connect, disconnect, reason
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -29,6 +30,14 @@ _LIMITS = {
     "read": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
     "write": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
 }
+
+
+class _IgnoreChanges:
+    def datachange_notification(self, node: Any, val: Any, data: Any) -> None:
+        pass
+
+    def status_change_notification(self, status: Any) -> None:
+        pass
 
 
 class PlantSession:
@@ -86,8 +95,33 @@ class PlantSession:
         ]
         return await self._in_batches("write", call, items)
 
-    async def children(self, node: ua.NodeId) -> list[ua.ReferenceDescription]:
-        """One node at a time, since a small server has few continuation points."""
+    async def subscribe(self, nodes: Sequence[ua.NodeId], seconds: float) -> None:
+        """Make the server sample these nodes at this interval. The values are still read."""
+        interval = ua.Double(1000 * seconds)
+        try:
+            subscription = await self.client.create_subscription(interval, _IgnoreChanges())
+            for node in dict.fromkeys(nodes):
+                await subscription.subscribe_data_change(
+                    self.client.get_node(node), sampling_interval=interval
+                )
+        except ua.UaStatusCodeError as error:
+            url, hint = self.client.server_url.geturl(), "Free one there, or remove 'subscribe'."
+            raise InputError(f"{url} refuses the subscription: {reason(error)}", hint) from None
+
+    async def properties(self, node: ua.NodeId, names: Collection[str]) -> dict[str, Any]:
+        """The values of those of the named properties that the node has."""
+        try:
+            children = await self.references(node)
+        except ua.UaStatusCodeError:
+            # A user may have the right to read and write a tag, and yet none to browse.
+            return {}
+        found = {str(c.BrowseName.Name): c.NodeId for c in children if c.BrowseName.Name in names}
+        return dict(zip(found, map(good_value, await self.read([*found.values()])), strict=True))
+
+    async def references(
+        self, node: ua.NodeId, direction: ua.BrowseDirection = ua.BrowseDirection.Forward
+    ) -> list[ua.ReferenceDescription]:
+        """A node's children or parents. One node a call, as continuation points may be few."""
 
         async def call(part: list[ua.BrowseDescription]) -> list[ua.BrowseResult]:
             results = await self.client.uaclient.browse(
@@ -102,7 +136,7 @@ class PlantSession:
             return results
 
         below = ua.NodeId(ua.Int32(ua.ObjectIds.HierarchicalReferences))
-        wanted = ua.BrowseDescription(node, ua.BrowseDirection.Forward, below, True)
+        wanted = ua.BrowseDescription(node, direction, below, True)
         wanted.ResultMask = ua.UInt32(ua.BrowseResultMask.All)
         (result,) = await self._in_batches("browse", call, [wanted])
         return list(result.References or ())

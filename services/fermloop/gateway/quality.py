@@ -16,7 +16,7 @@ from fermloop.gateway.tag_map import (
     PLC_HEARTBEAT,
     READBACK,
 )
-from fermloop.gateway.variable import Reading
+from fermloop.gateway.variable import Reading, Variable
 
 
 @dataclass
@@ -54,22 +54,26 @@ class QualityMonitor:
             self._session, self._not_yet_changed = scan.session, set(self._heartbeats)
             self._seen = {n: seen for n, seen in self._seen.items() if n not in self._heartbeats}
         for name, reading in scan.readings.items():
-            limit = scan.variables[name].tag.max_age
-            if reading.fault:
-                continue
-            if name in self._heartbeats:
-                if self._age(name, reading.value, now) > self._watchdog:
-                    readings[name] = Reading(math.nan, "stands still")
-            elif (
-                limit and self._age(name, (reading.value, reading.timestamp), now) > limit / SECOND
-            ):
-                readings[name] = Reading(math.nan, "not updated within its max_age")
+            if not reading.fault and (cause := self._staleness(scan.variables[name], reading, now)):
+                readings[name] = Reading(math.nan, cause)
         # Until a heartbeat has changed or timed out, neither control nor fall back.
         if awaited := [
             n for n in self._heartbeats if n in self._not_yet_changed and not readings[n].fault
         ]:
             return Snapshot(faults=dict.fromkeys(awaited, "has not changed yet"))
         return _snapshot(scan, readings, self._heartbeats)
+
+    def _staleness(self, variable: Variable, reading: Reading, now: float) -> str:
+        name, tag = variable.name, variable.tag
+        if name in self._heartbeats:
+            return "stands still" if self._age(name, reading.value, now) > self._watchdog else ""
+        age = self._age(name, (reading.value, reading.timestamp), now)
+        unchanged = self._age(f"value of {name}", reading.value, now)
+        if tag.max_age and age > tag.max_age / SECOND:
+            return "not updated within its max_age"
+        if tag.frozen_after and unchanged > tag.frozen_after / SECOND:
+            return "frozen: its value has not changed within its frozen_after"
+        return ""
 
     def _age(self, name: str, mark: object, now: float) -> float:
         """Seconds since ``mark`` changed, or was first seen."""
@@ -90,6 +94,10 @@ def _snapshot(scan: Scan, readings: Mapping[str, Reading], heartbeats: list[str]
     if scan.abnormal_state or PLC_HEARTBEAT in faults:
         invalid = ("sensor.", "plant.", "estimator.", "setpoint")
     values |= {name: math.nan for name in values if name.startswith(invalid)}
+    # These are logged and shown like faults, but leave the values valid.
+    for name, reading in readings.items():
+        if not reading.fault and (warning := reading.warning or scan.variables[name].unit_problem):
+            faults[name] = warning
     enable, command = values.get(ENABLE, 1.0), values.get(OUTPUT, math.nan)
     enabled = None if math.isnan(enable) else enable != 0
     actuator = ActuatorStatus(enabled, values.get(READBACK, command), command, scan.session)

@@ -5,15 +5,31 @@ import json
 import re
 import uuid
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from asyncua import ua
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from fermloop.core.errors import InputError, suggest
 from fermloop.core.ticks import MINUTE, SECOND
-from fermloop.core.values import Duration, Number, Section, Span, check_format, validate
+from fermloop.core.values import (
+    Duration,
+    NonNegative,
+    Number,
+    Section,
+    Span,
+    check_format,
+    validate,
+)
 from fermloop.opcua.connection import Security, check_url
 from fermloop.scenario.document import Document, read_document
 
@@ -30,18 +46,40 @@ PLC_TAG_NAMES = (READBACK, ENABLE, PLC_HEARTBEAT, BATCH, BATCH_TIME, SPEED)
 _FIXED = ("setpoint", *PLC_TAG_NAMES)
 _GROUPS = ("sensor.", "plant.", "estimator.", "controller.")
 _NODE = re.compile(r"(?:ns=(\d{1,5});|nsu=([^;]+);)?([sigb])=(.+)", re.DOTALL)
+_ALWAYS_STORED = ("node", "scale", "offset", "unit", "range", "max_age", "read_only")
+
+_Text = Annotated[str, AfterValidator(str.strip)]
 
 
 class Tag(Section):
     """The signal is the server's value times ``scale``, plus ``offset``."""
 
-    node: Annotated[str, AfterValidator(str.strip)]
+    node: _Text
     scale: Number = 1.0
     offset: Number = 0.0
     unit: str = ""
     range: tuple[Number, Number] | None = None
     max_age: Span | None = None
     read_only: bool = False
+    server: _Text | None = None
+    field: _Text | None = None
+    index: Annotated[int, Field(ge=0, strict=True)] | None = None
+    bit: Annotated[int, Field(ge=0, le=63, strict=True)] | None = None
+    equals: bool | int | Number | str | None = None
+    server_unit: str | None = None
+    frozen_after: Span | None = None
+    tolerance: NonNegative | None = None
+    resolution: NonNegative | None = None
+
+    @property
+    def is_condition(self) -> bool:
+        """Whether the signal is 1 or 0, by ``bit`` and ``equals``."""
+        return self.bit is not None or self.equals is not None
+
+    @model_serializer(mode="wrap")
+    def _without_unused_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A saved state's fingerprint hashes this, so a key that is not used must not show."""
+        return {k: v for k, v in dump(self).items() if v is not None or k in _ALWAYS_STORED}
 
     @model_validator(mode="after")
     def _check_scale_and_range(self) -> Self:
@@ -49,6 +87,8 @@ class Tag(Section):
             raise InputError("cannot be zero", "Leave it out for 1.", key=("scale",))
         if self.range and self.range[0] >= self.range[1]:
             raise InputError("is empty", "Write [low, high].", key=("range",))
+        if self.bit is not None and self.equals not in (None, 0, 1):
+            raise InputError("can only be 0 or 1 for a bit", key=("equals",))
         return self
 
     def node_id(self, namespace: str | None, namespaces: Sequence[str]) -> ua.NodeId:
@@ -80,15 +120,31 @@ def _expand_short_form(value: Any) -> Any:
     return {"node": value} if isinstance(value, str) else value
 
 
-class TagMap(Document):
+class ServerSettings(Section):
+    """Where a server is, and how to connect to it."""
+
+    endpoint: Annotated[_Text, AfterValidator(check_url)]
+    namespace: _Text | None = None
+    security: (
+        Literal["none", "Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"] | None
+    ) = None
+    security_mode: Literal["SignAndEncrypt", "Sign"] = "SignAndEncrypt"
+    credentials: str | None = None
+    timeout: Span = 2 * SECOND
+    subscribe: Span | None = None
+
+
+class FurtherServer(ServerSettings):
+    """An entry under ``servers``. It gets the user and the password only if it asks for them."""
+
+    login: bool = False
+
+
+class TagMap(Document, ServerSettings):
     """A checked tag map. Its durations are wall-clock time, in ticks."""
 
     format: int
-    endpoint: Annotated[str, AfterValidator(str.strip), AfterValidator(check_url)]
-    namespace: Annotated[str, AfterValidator(str.strip)] | None = None
-    security: Literal["none", "Basic256Sha256"] = "Basic256Sha256"
-    credentials: str | None = None
-    timeout: Span = 2 * SECOND
+    servers: dict[str, FurtherServer] = {}
     watchdog: Span | None = None
     shutdown: Duration = 5 * SECOND
     resume_within: Span = 15 * MINUTE
@@ -107,20 +163,59 @@ class TagMap(Document):
                 raise InputError("does not apply here", hint, key=("tags", name, "read_only"))
         return self
 
+    @model_validator(mode="after")
+    def _servers_are_known(self) -> Self:
+        for name, tag in self.tags.items():
+            key = ("tags", name, "server")
+            if tag.server is None:
+                continue
+            if tag.server not in self.servers:
+                hint = suggest(tag.server, list(self.servers)) if self.servers else ""
+                raise InputError("is not listed under 'servers'", hint, key=key)
+            if not (name.startswith(("sensor.", "plant.")) or tag.read_only) or name.startswith(
+                "plc."
+            ):
+                hint = "Commands, permissions and heartbeats are on the map's own endpoint."
+                raise InputError("applies only to measurements", hint, key=key)
+        return self
+
+    def server_named(self, name: str | None) -> ServerSettings:
+        """None names the main server, whose keys are at the top of the map."""
+        return self if name is None else self.servers[name]
+
     def client_security(self, folder: Path | None) -> Security:
-        """``folder`` comes from the command line, and overrides the map's credentials."""
-        if self.security == "none":
+        """For the main server. ``folder`` comes from the command line, and overrides the map's."""
+        return self._security(self, folder or self._credentials(self), ("security",))
+
+    def server_security(self, name: str | None, main: Security) -> Security:
+        """A further server without credentials of its own gets the main server's certificate."""
+        if name is None:
+            return main
+        server = self.servers[name]
+        shared = main.identity.folder if main.identity else self._credentials(self)
+        security = self._security(server, self._credentials(server) or shared, ("servers", name))
+        return security if server.login else replace(security, login=None)
+
+    def _credentials(self, server: ServerSettings) -> Path | None:
+        if not server.credentials:
+            return None
+        return Path(self.places.name).parent / Path(server.credentials).expanduser()
+
+    def _security(
+        self, server: ServerSettings, folder: Path | None, key: tuple[str, ...]
+    ) -> Security:
+        if server.security == "none":
             return Security.of(None)
-        if folder is None and self.credentials:
-            folder = Path(self.places.name).parent / Path(self.credentials).expanduser()
         if folder is None:
+            how = "--credentials DIR" if server is self else "'credentials: DIR'"
             raise InputError(
                 "an encrypted connection needs a certificate",
-                "Make one with 'fermloop cert new DIR' and add --credentials DIR, "
+                f"Make one with 'fermloop cert new DIR' and add {how}, "
                 "or ask for a plain connection with 'security: none'.",
-                where=self.places.of(("security",)),
+                where=self.places.of(key),
             )
-        return Security.of(folder)
+        sign_only = server.security_mode == "Sign"
+        return replace(Security.of(folder), policy=server.security, sign_only=sign_only)
 
 
 def load_tag_map(path: Path, endpoint: str = "") -> TagMap:
@@ -141,7 +236,7 @@ def head_lines(endpoint: str, credentials: str | None) -> str:
     """The lines that say where and how to connect. Without credentials, nothing is encrypted."""
     if credentials is None:
         return f"endpoint: {endpoint}\nsecurity: none"
-    return f"endpoint: {endpoint}\nsecurity: Basic256Sha256\ncredentials: {quoted(credentials)}"
+    return f"endpoint: {endpoint}\ncredentials: {quoted(credentials)}"
 
 
 def tag_line(name: str, node: str, unit: str = "") -> str:

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from asyncua import ua
 
 from fermloop.core.errors import InputError
+from fermloop.gateway.engineering_units import unit_name, unit_problem
 from fermloop.gateway.plant_session import PlantSession, good_value
-from fermloop.gateway.tag_map import HEARTBEATS, OUTPUT, READBACK, TagMap
+from fermloop.gateway.selection import Layout, read_layout, select
+from fermloop.gateway.tag_map import HEARTBEATS, Tag, TagMap
 from fermloop.gateway.variable import UNLIMITED, Limits, Variable, status_name
 
 _A = ua.AttributeIds
@@ -21,6 +23,9 @@ _ATTRIBUTES = (
     _A.Value,
 )
 _LAST_BUILT_IN = ua.VariantType.LocalizedText.value
+_PROPERTIES = ("EURange", "EngineeringUnits", "ValuePrecision")
+_FEWEST_STEPS = 10
+"""A command with fewer steps between its limits has probably lost its scale."""
 
 
 @dataclass(frozen=True)
@@ -29,8 +34,10 @@ class TagAccess:
 
     reads: Collection[str] = ()
     writes: Collection[str] = ()
-    limits: Limits = UNLIMITED
-    """The limits of the controller's output."""
+    limits: Mapping[str, Limits] = field(default_factory=dict)
+    """The limits of each command, by its tag."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """The units of signals, for the tags that state none."""
 
 
 @dataclass
@@ -48,20 +55,28 @@ class ResolvedTags:
                 if name in self.problems
             ]
             hint = "\nLook for the right nodes with: fermloop probe --tags FILE --search WORD"
-            raise InputError(f"these tags do not fit {tags.endpoint}:{''.join(lines)}{hint}")
+            urls = {tags.server_named(tags.tags[name].server).endpoint for name in self.problems}
+            where = " and ".join(sorted(urls))
+            raise InputError(f"these tags do not fit {where}:{''.join(lines)}{hint}")
 
 
-async def resolve_tags(session: PlantSession, tags: TagMap, needs: TagAccess) -> ResolvedTags:
+async def resolve_tags(
+    session: PlantSession, tags: TagMap, needs: TagAccess, server: str | None = None
+) -> ResolvedTags:
+    """Resolve the tags of one server. None is the main one."""
     found, nodes = ResolvedTags(), {}
     for name, tag in tags.tags.items():
         try:
-            nodes[name] = tag.node_id(tags.namespace, session.namespaces)
+            if tag.server == server:
+                nodes[name] = tag.node_id(tags.server_named(server).namespace, session.namespaces)
         except InputError as error:
             found.problems[name] = error.cause
     columns = [await session.read(list(nodes.values()), attribute) for attribute in _ATTRIBUTES]
     for (name, node), *facts in zip(nodes.items(), *columns, strict=True):
         try:
-            variable = found.variables[name] = await _variable(session, tags, name, node, facts)
+            variable = await _variable(session, name, tags.tags[name], node, facts)
+            unit = variable.tag.unit or needs.units.get(name, "")
+            variable = found.variables[name] = await _with_properties(session, variable, unit)
             _check_use(variable, needs, nodes)
         except InputError as error:
             found.problems[name] = error.cause
@@ -78,7 +93,7 @@ def type_of(declared: ua.DataValue, value: ua.DataValue) -> ua.VariantType | Non
 
 
 async def _variable(
-    session: PlantSession, tags: TagMap, name: str, node: ua.NodeId, facts: Sequence[ua.DataValue]
+    session: PlantSession, name: str, tag: Tag, node: ua.NodeId, facts: Sequence[ua.DataValue]
 ) -> Variable:
     node_class, declared, rank, access, own_access, value = facts
     if good_value(node_class) is None:
@@ -86,30 +101,46 @@ async def _variable(
         raise InputError(f"is not on the server ({status})")
     if good_value(node_class) != ua.NodeClass.Variable:
         raise InputError("is not a variable")
-    if (good_value(rank) or 0) > 0 or isinstance(good_value(value), list):
-        raise InputError("is an array: name one of its elements")
-    if (kind := type_of(declared, value)) is None:
+    if (good_value(rank) or 0) > 1 or len((value.Value and value.Value.Dimensions) or ()) > 1:
+        raise InputError("is an array of several dimensions, which cannot be mapped")
+    if tag.field and good_value(declared):
+        layout = await read_layout(session, good_value(declared))
+    elif (kind := type_of(declared, value)) is not None:
+        layout = Layout(kind)
+    else:
         raise InputError("has neither a plain type nor a value")
+    array = good_value(rank) == 1 or isinstance(good_value(value), list)
+    selection, kind = select(tag, replace(layout, array=array))
+    if tag.index is not None and good_value(value) and selection.pick(good_value(value)) is None:
+        raise InputError(f"has no element {tag.index}, counted from 0")
     levels = [level for level in (good_value(access), good_value(own_access)) if level is not None]
     readable, writable = (
         all(level & bit.mask for level in levels)
         for bit in (ua.AccessLevel.CurrentRead, ua.AccessLevel.CurrentWrite)
     )
-    tag, eu_range = tags.tags[name], None
-    try:
-        children = await session.children(node)
-    except ua.UaStatusCodeError:
-        # A user may have the right to read and write a tag, and yet none to browse.
-        children = []
-    for child in children:
-        if child.BrowseName.Name == "EURange":
-            stated = good_value((await session.read([child.NodeId]))[0])
-            if isinstance(stated, ua.Range) and stated.Low < stated.High:
-                low, high = sorted(
-                    end * tag.scale + tag.offset for end in (stated.Low, stated.High)
-                )
-                eu_range = low, high
-    return Variable(name, tag, node, kind, readable, writable, eu_range)
+    return Variable(name, tag, node, kind, readable, writable, selection=selection)
+
+
+async def _with_properties(session: PlantSession, variable: Variable, unit: str) -> Variable:
+    """Add the range, unit and precision that the server states."""
+    tag, eu_range = variable.tag, None
+    # They describe the whole variable, and so neither one of its fields nor a condition.
+    whole = not (tag.field or tag.is_condition)
+    stated = await session.properties(variable.node, _PROPERTIES) if whole else {}
+    span, digits = stated.get("EURange"), stated.get("ValuePrecision")
+    if isinstance(span, ua.Range) and span.Low < span.High:
+        low, high = sorted(map(variable.signal, (span.Low, span.High)))
+        eu_range = low, high
+    theirs = (
+        unit_name(stated.get("EngineeringUnits")) if tag.server_unit is None else tag.server_unit
+    )
+    return replace(
+        variable,
+        eu_range=eu_range,
+        server_unit=theirs,
+        unit_problem=unit_problem(tag, theirs, unit, integer=variable.is_integer),
+        precision=int(digits) if isinstance(digits, int | float) and 0 < digits < 16 else None,
+    )
 
 
 def _check_use(variable: Variable, needs: TagAccess, nodes: Mapping[str, ua.NodeId]) -> None:
@@ -120,17 +151,36 @@ def _check_use(variable: Variable, needs: TagAccess, nodes: Mapping[str, ua.Node
         raise InputError("cannot be read by this user")
     if name in HEARTBEATS and (tag.scale, tag.offset, tag.range) != (1, 0, None):
         raise InputError("is a counter, and takes no scale, offset or range")
+    if variable.unit_problem and needs.writes and name in (*needs.reads, *needs.writes):
+        raise InputError(variable.unit_problem)
     if name not in needs.writes:
         return
+    if variable.selection.path or tag.is_condition:
+        raise InputError(
+            "is written, so it must be a whole variable: no bit, equals, index or field"
+        )
     if not variable.writable:
         raise InputError("cannot be written by this user")
     for other, node in nodes.items():
-        if node == variable.node and other != name and (name, other) != (OUTPUT, READBACK):
+        reads_back = name in needs.limits and other.endswith((".readback", ".applied"))
+        if node == variable.node and other != name and not reads_back:
             raise InputError(f"is written, and is also the node of {other}")
-    if name == OUTPUT:
-        for limit in filter(math.isfinite, needs.limits):
-            variable.encode(limit, needs.limits)
-            low, high = variable.eu_range or UNLIMITED
-            slack = 1e-6 * (high - low)
-            if not low - slack <= limit <= high + slack:
-                raise InputError(f"ranges from {low:g} to {high:g}, and a limit is {limit:g}")
+    if name in needs.limits:
+        _check_limits(variable, needs.limits[name])
+
+
+def _check_limits(variable: Variable, limits: Limits) -> None:
+    step, (least, most) = variable.resolution, limits
+    # A stated resolution says that the few steps are meant, as for an on/off valve.
+    meant = (variable.tag.resolution or 0) >= step * (1 - 1e-9)
+    if step * (1 if meant else _FEWEST_STEPS) > (most - least) * (1 + 1e-9):
+        raise InputError(
+            f"({variable.type.name}) has a resolution of {step:g}, too coarse for the limits "
+            f"{least:g} to {most:g}: give its 'scale', or its 'resolution' if that is meant"
+        )
+    for limit in filter(math.isfinite, limits):
+        variable.encode(limit, limits)
+        low, high = variable.eu_range or UNLIMITED
+        slack = 1e-6 * (high - low)
+        if not low - slack <= limit <= high + slack:
+            raise InputError(f"ranges from {low:g} to {high:g}, and a limit is {limit:g}")

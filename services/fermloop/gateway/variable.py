@@ -1,15 +1,16 @@
 """A tag as its server has it: the type, the access, and values in both directions."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from asyncua import ua
 
 from fermloop.core.errors import InputError
-from fermloop.gateway.tag_map import BATCH, ENABLE, HEARTBEATS, Tag
+from fermloop.gateway.selection import Selection
+from fermloop.gateway.tag_map import BATCH, HEARTBEATS, Tag
 
 _T = ua.VariantType
 _FLOAT_MAX = float(np.finfo(np.float32).max)
@@ -25,6 +26,7 @@ _RANGES: dict[ua.VariantType, tuple[float, float]] = {
     _T.Double: (-math.inf, math.inf),
 }
 _EXACT_IN_FLOAT = 2**24
+_MEASUREMENTS = ("sensor.", "plant.")
 
 Limits = tuple[float, float]
 UNLIMITED = (-math.inf, math.inf)
@@ -38,6 +40,10 @@ class Reading(NamedTuple):
     fault: str = ""
     timestamp: datetime | None = None
     text: str = ""
+    status: str = "Good"
+    """The kind of Good, such as GoodLocalOverride for a value that is forced."""
+    warning: str = ""
+    """What the user should know about a value that is used nevertheless."""
 
 
 @dataclass(frozen=True)
@@ -52,24 +58,53 @@ class Variable:
     writable: bool = True
     eu_range: Limits | None = None
     """Its EURange, in the signal's unit."""
+    selection: Selection = field(default_factory=Selection)
+    server_unit: str = ""
+    unit_problem: str = ""
+    """Why its scale does not fit its units."""
+    precision: int | None = None
+    """Its ValuePrecision: how many decimals the server keeps."""
+
+    @property
+    def is_integer(self) -> bool:
+        return self.type in _INTEGER_RANGES
+
+    @property
+    def is_enable(self) -> bool:
+        return self.name.endswith(".enable") and not self.name.startswith(_MEASUREMENTS)
+
+    @property
+    def resolution(self) -> float:
+        """The smallest step of its value in the signal's unit, or 0 if none is known."""
+        step = max(self.is_integer, 0 if self.precision is None else 10.0**-self.precision)
+        return max(self.tag.resolution or 0.0, step * abs(self.tag.scale))
 
     def type_problem(self) -> str:
         """Why its type cannot carry its signal, or ""."""
-        if self.type == _T.Boolean and self.name in HEARTBEATS:
+        kind, tag = self.type, self.tag
+        if kind == _T.Boolean and self.name in HEARTBEATS:
             return "is a Boolean, which can toggle twice between two reads: use an integer"
-        also = {ENABLE: _T.Boolean, BATCH: _T.String}.get(self.name)
-        if self.name.startswith(("sensor.", "plant.")):
-            also = _T.Boolean
-        if self.type in _RANGES or self.type == also:
+        if tag.bit is not None:
+            least, most = _INTEGER_RANGES.get(kind, (0, 0))
+            has_bit = tag.bit < (most - least).bit_length()
+            return "" if has_bit else f"is a {kind.name}, which has no bit {tag.bit}"
+        if tag.equals is not None:
+            kinds = (_T.String,) if isinstance(tag.equals, str) else (_T.Boolean, *_RANGES)
+            return "" if kind in kinds else f"is a {kind.name}, which never equals {tag.equals!r}"
+        switch = self.is_enable or self.name.startswith(_MEASUREMENTS)
+        if kind in _RANGES or (switch and kind == _T.Boolean):
             return ""
-        return f"is a {self.type.name}, not a number"
+        return "" if (self.name, kind) == (BATCH, _T.String) else f"is a {kind.name}, not a number"
 
     def decode(self, data: ua.DataValue) -> Reading:
-        if data.StatusCode is not None and not data.StatusCode.is_good():
-            return Reading(math.nan, status_name(data.StatusCode))
-        raw = data.Value.Value if data.Value else None
+        code = data.StatusCode or ua.StatusCode()
+        status = status_name(code)
+        if not code.is_good():
+            return Reading(math.nan, status)
+        raw = self.selection.pick(data.Value.Value if data.Value else None)
         if self.name == BATCH and isinstance(raw, str | int | float):
             return Reading(0.0, text=str(raw))
+        raw = self._condition(raw) if self.tag.is_condition else raw
         if not isinstance(raw, int | float):
             return Reading(math.nan, "no number")
         value, bounds = self.signal(raw), self.tag.range or UNLIMITED
@@ -77,7 +112,21 @@ class Variable:
             return Reading(math.nan, "not finite")
         if not bounds[0] <= value <= bounds[1]:
             return Reading(math.nan, f"outside its range of {bounds[0]:g} to {bounds[1]:g}")
-        return Reading(value, timestamp=data.SourceTimestamp)
+        warning = "" if status == "Good" else f"is {status}, and its value is used"
+        if self.is_enable and value not in (0, 1):
+            hint = "say with 'bit' or 'equals' what permits"
+            value, warning = 0.0, f"is {value:g}, neither 0 nor 1, and counts as off: {hint}"
+        return Reading(value, timestamp=data.SourceTimestamp, status=status, warning=warning)
+
+    def _condition(self, raw: Any) -> bool | None:
+        bit, wanted = self.tag.bit, self.tag.equals
+        if bit is not None:
+            wanted = 1 if wanted is None else wanted
+            return (raw >> bit & 1) == wanted if isinstance(raw, int) else None
+        if self.type == _T.Float and isinstance(wanted, float):
+            wanted = float(np.float32(wanted))
+        unknown = raw is None or (isinstance(raw, float) and math.isnan(raw))
+        return None if unknown else bool(raw == wanted)
 
     def signal(self, raw: float) -> float:
         return raw * self.tag.scale + self.tag.offset
@@ -94,7 +143,7 @@ class Variable:
             raise InputError(
                 f"cannot take {value:g}, since {raw:g} does not fit the type {self.type.name}"
             )
-        if self.type in _INTEGER_RANGES:
+        if self.is_integer:
             # The slack is for the scale's own rounding: 0.3 / 0.1 is just under 3.
             low, high, raw = low - 1e-9, high + 1e-9, round(raw)
             raw += (raw < low) - (raw > high)
@@ -109,11 +158,9 @@ class Variable:
 
     def next_heartbeat(self, count: float) -> ua.Variant:
         """A heartbeat's next value."""
-        most = _INTEGER_RANGES[self.type][1] if self.type in _INTEGER_RANGES else _EXACT_IN_FLOAT
+        most = _INTEGER_RANGES[self.type][1] if self.is_integer else _EXACT_IN_FLOAT
         following = int(count) + 1 if 0 <= count < most else 0
-        return ua.Variant(
-            following if self.type in _INTEGER_RANGES else float(following), self.type
-        )
+        return ua.Variant(following if self.is_integer else float(following), self.type)
 
 
 def status_name(status: ua.StatusCode) -> str:

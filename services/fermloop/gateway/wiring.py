@@ -45,7 +45,7 @@ class GatewayWiring(Process):
     def needs(self) -> TagAccess:
         loop = self.loop
         limits = (loop.limits if loop else None) or UNLIMITED
-        return TagAccess(self.reads, self.outputs if self.writing else (), limits)
+        return TagAccess(self.reads, self.outputs if self.writing else (), {OUTPUT: limits})
 
     def check_event(self, event: Event) -> None:
         for _, target, _ in event.actions():

@@ -7,7 +7,7 @@ from asyncua import ua
 
 from fermloop.core.errors import InputError
 from fermloop.gateway.event_log import EventLog
-from fermloop.gateway.plant_link import LinkDown, PlantLink, Scan
+from fermloop.gateway.plant_link import LinkDown, PlantLink, Scan, WriteResult
 from fermloop.gateway.supervisor import OutputSupervisor
 from fermloop.gateway.tag_map import CONTROLLER_HEARTBEAT, ESTIMATOR_HEARTBEAT, HEARTBEATS, OUTPUT
 from fermloop.gateway.tag_resolution import TagAccess
@@ -38,13 +38,14 @@ class TagWriter:
         if not values:
             return
         try:
-            rejections = self._link.write(scan, values)
+            results = self._link.write(scan, values)
         except LinkDown as down:
-            rejections = dict.fromkeys(values, f"not confirmed: {down}")
-        for name, rejection in rejections.items():
+            results = dict.fromkeys(values, WriteResult(False, f"not confirmed: {down}"))
+        for name, (accepted, status) in results.items():
+            rejection = "" if accepted else status
             raw = values[name].Value
             value = scan.variables[name].signal(raw)
-            self._events.add("write", tag=name, value=value, raw=raw, status=rejection or "Good")
+            self._events.add("write", tag=name, value=value, raw=raw, status=status)
             self._record_outcome(name, rejection)
             if name == OUTPUT and self._supervisor and not rejection:
                 self._supervisor.wrote(value)
@@ -61,7 +62,7 @@ class TagWriter:
             # A NaN can stop a PLC's program. The stopped heartbeat signals the gap instead.
             if math.isfinite(value):
                 try:
-                    limits = self._needs.limits if name == OUTPUT else UNLIMITED
+                    limits = self._needs.limits.get(name, UNLIMITED)
                     values[name] = scan.variables[name].encode(value, limits)
                 except InputError as error:
                     self._record_outcome(name, error.cause)

@@ -9,7 +9,15 @@ from fermloop.core.component import Port
 
 _UNECE = "http://www.opcfoundation.org/UA/units/un/cefact"
 # UNECE Recommendation 20 codes. Other units go by their display name alone.
-_CODES = {"h": "HUR", "s": "SEC", "kg": "KGM", "g": "GRM", "kg/h": "E93", "g/L": "GL", "L": "LTR"}
+UNECE_CODES = {
+    "h": "HUR",
+    "s": "SEC",
+    "kg": "KGM",
+    "g": "GRM",
+    "kg/h": "E93",
+    "g/L": "GL",
+    "L": "LTR",
+}
 
 
 async def add_analog(parent: Node, identifier: str, port: Port) -> Node:
@@ -35,7 +43,7 @@ async def add_analog(parent: Node, identifier: str, port: Port) -> Node:
     (added,) = await parent.session.add_nodes([item])
     added.StatusCode.check()
     node = Node(parent.session, added.AddedNodeId)
-    code = _CODES.get(port.unit)
+    code = UNECE_CODES.get(port.unit)
     unit = ua.EUInformation(
         NamespaceUri=ua.String(_UNECE),
         UnitId=ua.Int32(int.from_bytes(code.encode()) if code else -1),
