@@ -32,6 +32,8 @@ from fermloop.core.values import (
 )
 from fermloop.opcua.connection import Security, check_url
 from fermloop.scenario.document import Document, read_document
+from fermloop.scenario.loops import MAIN
+from fermloop.scenario.structure import RESERVED
 
 FORMAT = 1
 
@@ -45,10 +47,28 @@ PLC_TAG_NAMES = (READBACK, ENABLE, PLC_HEARTBEAT, BATCH, BATCH_TIME, SPEED)
 
 _FIXED = ("setpoint", *PLC_TAG_NAMES)
 _GROUPS = ("sensor.", "plant.", "estimator.", "controller.")
+_LOOP_TAGS = ("output", "enable", "readback", "applied", "setpoint")
 _NODE = re.compile(r"(?:ns=(\d{1,5});|nsu=([^;]+);)?([sigb])=(.+)", re.DOTALL)
 _ALWAYS_STORED = ("node", "scale", "offset", "unit", "range", "max_age", "read_only")
 
 _Text = Annotated[str, AfterValidator(str.strip)]
+
+
+def enable_tag(loop: str) -> str:
+    """The loop's own enable. ``plc.enable`` also holds for a loop whose own is not mapped."""
+    return ENABLE if loop == MAIN else f"{loop}.enable"
+
+
+def is_enable(name: str) -> bool:
+    return name.endswith(".enable") and not name.startswith(_GROUPS)
+
+
+def readback_tag(written: str) -> str:
+    """The read-back of a loop's output, or of a plant input that fermloop writes."""
+    if written == OUTPUT:
+        return READBACK
+    loop, _, output = written.partition(".")
+    return f"{loop if output == 'output' and loop != 'plant' else written}.readback"
 
 
 class Tag(Section):
@@ -146,6 +166,8 @@ class TagMap(Document, ServerSettings):
     format: int
     servers: dict[str, FurtherServer] = {}
     watchdog: Span | None = None
+    readback_within: Span | None = None
+    time_limit: Span | None = None
     shutdown: Duration = 5 * SECOND
     resume_within: Span = 15 * MINUTE
     tags: dict[str, Annotated[Tag, BeforeValidator(_expand_short_form)]]
@@ -155,10 +177,11 @@ class TagMap(Document, ServerSettings):
         if not self.tags:
             raise InputError("is empty", "Draft some with fermloop probe.", key=("tags",))
         for name, tag in self.tags.items():
-            if name not in _FIXED and not name.startswith(_GROUPS):
+            if not (name in _FIXED or name.startswith(_GROUPS) or self._is_of_a_loop(name)):
                 known = [*_FIXED, OUTPUT, *(f"{group}NAME" for group in _GROUPS)]
+                known += [f"LOOP.{part}" for part in _LOOP_TAGS]
                 raise InputError("is not a signal", suggest(name, known), key=("tags", name))
-            if tag.read_only and name.startswith("controller."):
+            if tag.read_only and name == CONTROLLER_HEARTBEAT:
                 hint = "Nothing is written without --write."
                 raise InputError("does not apply here", hint, key=("tags", name, "read_only"))
         return self
@@ -182,6 +205,11 @@ class TagMap(Document, ServerSettings):
     def server_named(self, name: str | None) -> ServerSettings:
         """None names the main server, whose keys are at the top of the map."""
         return self if name is None else self.servers[name]
+
+    def _is_of_a_loop(self, name: str) -> bool:
+        """Whether it has the form of a named loop's tag. Only a scenario can tell more."""
+        loop, _, part = name.partition(".")
+        return loop not in RESERVED and (part in _LOOP_TAGS or f"{loop}.output" in self.tags)
 
     def client_security(self, folder: Path | None) -> Security:
         """For the main server. ``folder`` comes from the command line, and overrides the map's."""
