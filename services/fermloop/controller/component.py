@@ -31,6 +31,7 @@ class Controller:
         self._own_targets = {f"controller.{name}" for name in ("mode", "output", *setup.outputs)}
         self._low = -math.inf if setup.low is None else setup.low
         self._high = math.inf if setup.high is None else setup.high
+        self._feedback = law.feedback
         self._rate = setup.rate_limit
         self._sample = Sample(output=setup.initial, low=self._low, high=self._high)
         self._sample.further = self._further.outputs if self._further else ()
@@ -43,7 +44,8 @@ class Controller:
         self._report: Sequence[float] = [math.nan] * len(law.outputs)
         self.interface = Interface(
             inputs=(
-                *(("setpoint", setup.measure, *law.inputs) if law.feedback else ()),
+                *(("setpoint", setup.measure) if law.feedback else ()),
+                *law.inputs,
                 *self._applied,
             ),
             outputs=(
@@ -70,11 +72,13 @@ class Controller:
         if self._rate:
             sample.low = min(max(sample.output - self._rate * dt, self._low), self._high)
             sample.high = max(min(sample.output + self._rate * dt, self._high), self._low)
-        if inputs:
+        if self._feedback:
             sample.setpoint = setpoint = inputs[0]
             sample.measurement = measurement = inputs[1]
             sample.error = setpoint - measurement
             sample.signals = inputs[2:]
+        else:
+            sample.signals = inputs
         good = math.isfinite(sum(inputs))
         output: Any
         try:

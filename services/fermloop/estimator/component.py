@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from fermloop.core.component import Changes, Interface, Port, State
 from fermloop.core.errors import InputError, RunError, suggest
-from fermloop.estimator.estimation import Estimation
+from fermloop.estimator.estimation import estimation_of
+from fermloop.estimator.offgas import CER, OUR, RQ
 from fermloop.estimator.sensor import Sensor
 from fermloop.scenario.setups import EstimatorSetup
 
@@ -17,7 +18,7 @@ class Instruments:
         specs = {f"sensor.{name}": spec for name, spec in setup.sensors.items()}
         self._sensors = {name: Sensor(name, spec, setup.seed) for name, spec in specs.items()}
         self._reads = list(enumerate(sensor.read for sensor in self._sensors.values()))
-        self._estimator = Estimation(setup) if setup.estimator else None
+        self._estimator = estimation_of(setup) if setup.estimator or setup.offgas else None
         self._wiring: list[int] = []
         ports = [
             Port(name, description=f"Measured {spec.source}", unit_of=spec.source, gaps=True)
@@ -29,7 +30,8 @@ class Instruments:
                     self._estimator.close()
                     cause = f"it reads '{name}', and there is no such sensor"
                     hint = suggest(name, specs) if specs else "Add it under 'sensors'."
-                    raise InputError(cause, hint, key=("estimator",))
+                    keys = [("offgas", k) for k, v in (setup.offgas or {}).items() if v == name]
+                    raise InputError(cause, hint, key=keys[0] if keys else ("estimator",))
                 self._wiring.append(list(specs).index(name))
             ports += self._estimator.interface.outputs
         self.interface = Interface(tuple(spec.source for spec in specs.values()), tuple(ports))
@@ -70,6 +72,10 @@ class Instruments:
         readings = values[: len(self._reads)]
         if math.isnan(sum(readings)) or any(s.faults.effects for s in self._sensors.values()):
             return
-        ports = zip(self.interface.outputs, values, strict=False)
-        name = next((port.name for port, value in ports if not math.isfinite(value)), "an estimate")
-        raise RunError(f"{name} is not finite, although every sensor has a value")
+        for port, value in zip(self.interface.outputs, values, strict=True):
+            # The quotient rightly has no value while no oxygen is taken up.
+            if port != RQ and not math.isfinite(value):
+                hint = ": are the fractions in per cent?" if port in (OUR, CER) else ""
+                raise RunError(
+                    f"{port.name} is not finite, although every sensor has a value{hint}"
+                )

@@ -4,11 +4,55 @@ import math
 from collections.abc import Sequence
 
 from fermloop.core.algorithm import algorithm_error, parameters_of, state_of
-from fermloop.core.component import Changes, Interface, LocalComponent, State
+from fermloop.core.component import Changes, Component, Interface, LocalComponent, State
 from fermloop.core.errors import RunError, under
+from fermloop.core.sample_age import with_sample_ages
 from fermloop.core.ticks import HOUR
+from fermloop.core.values import validate
 from fermloop.estimator.estimator import ESTIMATORS
+from fermloop.estimator.offgas import OffgasBalance
+from fermloop.scenario.offgas import OffgasSection
 from fermloop.scenario.setups import EstimatorSetup
+
+
+def estimation_of(setup: EstimatorSetup) -> Component:
+    """The off-gas balance and then the estimator, as far as the scenario has them."""
+    parts: list[Component] = []
+    if setup.offgas:
+        parts.append(OffgasBalance(validate(OffgasSection, setup.offgas)))
+    if setup.estimator:
+        parts.append(with_sample_ages(Estimation(setup), setup.sensors))
+    return parts[0] if len(parts) == 1 else _Series(*parts)
+
+
+class _Series(LocalComponent):
+    """Two components as one. The second can read what the first puts out."""
+
+    def __init__(self, first: Component, second: Component) -> None:
+        self._first, self._second = first, second
+        made = [port.name for port in first.interface.outputs]
+        outside = [name for name in second.interface.inputs if name not in made]
+        inputs = (*first.interface.inputs, *outside)
+        self._count = len(first.interface.inputs)
+        self._wiring = [[*inputs, *made].index(name) for name in second.interface.inputs]
+        outputs = (*first.interface.outputs, *second.interface.outputs)
+        self.interface = Interface(inputs, outputs, second.interface.about)
+
+    def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
+        made = self._first.step(tick, inputs[: self._count], changes)
+        known = [*inputs, *made]
+        return [*made, *self._second.step(tick, [known[i] for i in self._wiring], changes)]
+
+    def save(self) -> State:
+        second = self._second.save()
+        return None if second is None else [self._first.save(), second]
+
+    def restore(self, state: State) -> None:
+        self._first.restore(state[0])
+        self._second.restore(state[1])
+
+    def close(self) -> None:
+        self._second.close()
 
 
 class Estimation(LocalComponent):

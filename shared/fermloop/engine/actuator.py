@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from fermloop.core.component import Changes, Interface, LocalComponent, Port, State
+from fermloop.core.component import NO_CHANGES, Changes, Interface, LocalComponent, Port, State
 from fermloop.core.effects import Effect, FaultInjector
+from fermloop.engine.setpoint import Setpoint
 from fermloop.scenario.loop_sections import SplitRange
 from fermloop.scenario.schema import Scenario
 
@@ -15,7 +16,7 @@ _AS_ACTUATOR: dict[str, Effect] = {"dropout": ("set", 0.0), "bad_quality": ("stu
 
 def actuator_role(scenario: Scenario, name: str) -> str:
     """The first has the plain name, under which checkpoints of format 1 keep the only one."""
-    return "actuator" if name == next(iter(scenario.actuators)) else f"actuator {name}"
+    return "actuator" if name == next(iter(scenario.actuators), None) else f"actuator {name}"
 
 
 class Drive(NamedTuple):
@@ -67,3 +68,22 @@ class Actuator(LocalComponent):
 
     def restore(self, state: State) -> None:
         self._faults.restore(state)
+
+
+class ProfiledInput(LocalComponent):
+    """A plant input that follows a profile. Events and faults act on it as on an actuator."""
+
+    def __init__(self, data: Any, port: Port, initial: float) -> None:
+        self._profile = Setpoint(data, port)
+        unlimited = Drive(port.name, -math.inf, math.inf, None)
+        self._actuator = Actuator(port, Selector([unlimited]), initial)
+        self.interface = self._profile.interface
+
+    def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
+        return self._actuator.step(tick, self._profile.step(tick, inputs, NO_CHANGES), changes)
+
+    def save(self) -> State:
+        return self._actuator.save()
+
+    def restore(self, state: State) -> None:
+        self._actuator.restore(state)

@@ -9,12 +9,14 @@ from fermloop.engine.checkpoint import Takeover
 from fermloop.engine.controller_builder import build_controller, law_key
 from fermloop.engine.output_ranges import OutputRanges
 from fermloop.engine.process import Process
+from fermloop.engine.sequencer import Sequencer
 from fermloop.engine.services import Services
 from fermloop.engine.setpoint import Setpoint, setpoint_of
 from fermloop.engine.simulated_process import SimulatedProcess
 from fermloop.engine.stepper import Stepper
 from fermloop.engine.timeline import SWAP, Timeline
 from fermloop.results.kpis import check_requirements
+from fermloop.scenario.phases import PHASE
 from fermloop.scenario.schema import Scenario
 from fermloop.scenario.setups import estimator_setup, plant_setup
 
@@ -23,7 +25,7 @@ def roles_of(scenario: Scenario) -> list[str]:
     """The services that a scenario needs."""
     needed = {
         "plant": True,
-        "estimator": scenario.sensors or scenario.estimator,
+        "estimator": scenario.sensors or scenario.has_estimates,
         "controller": scenario.control_loops,
     }
     return [role for role, need in needed.items() if need]
@@ -48,12 +50,15 @@ class Assembly:
         self.scenario = scenario
         self.components: dict[str, Component] = {}
         self.takeovers = {name: Takeover() for name in scenario.control_loops}
+        self.sequencer = Sequencer(scenario) if scenario.phases else None
         self._services = services
 
     def wire(self, tick: int = 0, ports: Sequence[Port] | None = None) -> Stepper:
         """Build everything for a run that goes on at ``tick``."""
         scenario, loops = self.scenario, self.scenario.control_loops
         check_requirements(scenario)
+        if self.sequencer:
+            self.components[PHASE] = self.sequencer
         self._add_setpoint_profiles()
         inputs = self.process.open(scenario, self.components, self._services.build)
         self._ranges = ranges = OutputRanges(scenario, inputs)
@@ -67,7 +72,10 @@ class Assembly:
         starts = self.process.connect(scenario, self.components, self._services.build, ranges)
         if self.process.simulated:
             self._check_names()
-        timeline = Timeline(scenario)
+        # A phase that is still to come is checked as if it began after all events.
+        begun = self.sequencer.starts if self.sequencer else []
+        later = (scenario.duration + (n + 1) * scenario.step for n in range(len(scenario.phases)))
+        timeline = Timeline(scenario, [*begun, *later])
         for key, at, role, swaps in timeline.planned():
             for name, law in swaps.items() if role == SWAP and at >= tick else ():
                 self._try_swap(timeline, key, at, name, law)
@@ -77,7 +85,15 @@ class Assembly:
                 loop.commands, self.takeovers[loop.name].initial, strict=True
             ):
                 starts[command.signal] = starts[command.applied_signal] = start
-        return Stepper(self.components, starts, ports)
+        stepper = Stepper(self.components, starts, ports)
+        for key, name in scenario.condition_signals:
+            with under(*key):
+                stepper.column(name)
+        if self.sequencer:
+            self.sequencer.bind(stepper.index)
+        if scenario.offgas:
+            scenario.offgas.check_units({port.name: port.unit for port in stepper.ports})
+        return stepper
 
     def build(self, role: str) -> Component:
         """A new component for a service's role, in place of any earlier one."""

@@ -93,8 +93,11 @@ def fingerprint(scenario: Scenario, tick: int) -> str:
             loop.law_name,
             *(str(e.set.get(loop.name)) for e in compress(scenario.events, past)),
         ]
+    used += [
+        str(phase.set.get(loop)) for phase in scenario.phases for loop in scenario.control_loops
+    ]
     data["controllers"] = {n: c for n, c in data.get("controllers", {}).items() if n in used}
-    for name in ("description", "duration", "require"):
+    for name in ("description", "duration", "require", "alarms"):
         data.pop(name, None)
     # An FMU's path moves with the folder.
     inline = [loop["controller"] for loop in data.get("loops", {}).values()]

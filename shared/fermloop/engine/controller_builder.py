@@ -5,6 +5,7 @@ import math
 
 from fermloop.core.component import Component
 from fermloop.core.errors import InputError, Key, suggest
+from fermloop.core.sample_age import with_sample_ages
 from fermloop.engine.checkpoint import Takeover
 from fermloop.engine.emulated_tracking import EmulatedTracking
 from fermloop.engine.loop_adapter import LoopAdapter
@@ -42,9 +43,9 @@ def build_controller(
     except InputError as error:
         raise _located(error, scenario, loop, setup.name) from None
     component = process.supervise(component, setup)
-    if loop.name == MAIN and loop.period == scenario.step and not setup.applied:
-        return component
-    return LoopAdapter(component, loop, setup, start_from)
+    if loop.name != MAIN or loop.period != scenario.step or setup.applied:
+        component = LoopAdapter(component, loop, setup, start_from)
+    return with_sample_ages(component, scenario.sensors)
 
 
 def law_key(loop: ControlLoop, law: str | None) -> Key:

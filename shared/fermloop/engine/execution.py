@@ -20,6 +20,7 @@ from fermloop.results.recorder import Recorder
 from fermloop.results.run_folder import RunFolder, utc_now
 from fermloop.results.signals_file import read_rows
 from fermloop.scenario.loops import MAIN
+from fermloop.scenario.phases import PHASE
 from fermloop.scenario.runtime_events import with_offered_law
 from fermloop.scenario.schema import Scenario
 
@@ -45,8 +46,11 @@ class Execution:
         self.process = self._assembly.process
         self.components = self._assembly.components
         self._previous = -1
+        self._phases_noted = 0
         self._joined_from: int | None = None
-        self._timeline = Timeline(scenario)
+        self.sequencer = self._assembly.sequencer
+        self.phase_starts = self.sequencer.starts if self.sequencer else []
+        self._timeline = self._timeline_of(scenario)
         self._baselines: dict[str, Baseline] = {}
         self._last: Row = []
         self._interrupted_role = ""
@@ -117,6 +121,9 @@ class Execution:
                 where = self.scenario.places.name
                 raise InputError("has changed since the run stopped", hint, where=where)
             self._assembly.takeovers |= {n: replace(t) for n, t in checkpoint.loops.items()}
+            if self.sequencer:
+                self.sequencer.restore(checkpoint.baselines[PHASE].state)
+                self._timeline = self._timeline_of(self.scenario)
             ports = [Port(**port) for port in folder.record["signals"]]
         self.assemble(ports)
         self.record_in(folder, checkpoint)
@@ -140,11 +147,11 @@ class Execution:
 
         The rows since then cannot be replayed, as they can in a simulation.
         """
-        self._assembly.scenario, self._timeline = scenario, Timeline(scenario)
-        self._joined_from = saved
+        self._assembly.scenario, self._joined_from = scenario, saved
         for role, component in self.components.items():
             if states.get(role) is not None:
                 component.restore(states[role])
+        self._timeline = self._timeline_of(scenario)
 
     def steps(self, ticks: Sequence[int], rows: list[Row]) -> None:
         """Step at each of ``ticks``. Each row goes to the record and to the empty list ``rows``."""
@@ -152,7 +159,9 @@ class Execution:
 
     def adopt(self, scenario: Scenario) -> None:
         """Go on with a scenario that has gained an event at the next step."""
-        event, timeline = scenario.events[-1], Timeline(scenario)
+        event, timeline = scenario.events[-1], self._timeline_of(scenario)
+        if self.sequencer and PHASE in event.set:
+            self.sequencer.check_request(event.set[PHASE])
         self.process.check_event(event)
         self._despite_restarts(check_planned, timeline, self.components, event.at)
         self._assembly.scenario, self._timeline = scenario, timeline
@@ -173,7 +182,7 @@ class Execution:
             self.process.store(checkpoint, self.recorder.folder.path)
 
     def _steps(self, ticks: Sequence[int], rows: list[Row]) -> None:
-        timeline, done = self._timeline, len(rows)
+        timeline, sequencer, done = self._timeline, self.sequencer, len(rows)
         step, row = self._stepper.step, self._stepper.row
         first_is_special = self._interrupted_role or self._joined_from is not None
         due = 0 if first_is_special else timeline.next_change(self._previous)
@@ -195,6 +204,9 @@ class Execution:
                     step(tick, changes, self._interrupted_role)
                     self._interrupted_role, due = "", timeline.next_change(tick)
                 rows.append(row[:])
+                if sequencer and sequencer.observe(tick, row):
+                    timeline = self._timeline = self._timeline_of(self.scenario)
+                    due = timeline.next_change(tick)
         except ServiceRestarted as again:
             if not swapping:
                 self._interrupted_role = again.role
@@ -205,13 +217,21 @@ class Execution:
                 self.tick = self._previous + self.scenario.step
                 self.process.write(self._previous, self._last)
                 self.recorder.add(new)
+                if sequencer and len(sequencer.starts) != self._phases_noted:
+                    self._phases_noted = len(sequencer.starts)
+                    self.recorder.note(phases=sequencer.history())
+
+    def _timeline_of(self, scenario: Scenario) -> Timeline:
+        return Timeline(scenario, self.phase_starts)
 
     def _changes(self, after: int, tick: int) -> dict[str, dict[str, Any]]:
         saved, self._joined_from = self._joined_from, None
         if saved is None:
             changes = self._timeline.changes(after, tick)
         else:
-            changes = changes_at_late_start(self.scenario, self.components, saved, tick)
+            changes = changes_at_late_start(
+                self.scenario, self._timeline, self.components, saved, tick
+            )
         self.process.announce(tick, changes)
         return changes
 
@@ -272,7 +292,7 @@ class Execution:
             before, takeover.law, kind, self.tick, loop
         )
         if self.scenario is not before:
-            self._timeline = Timeline(self.scenario)
+            self._timeline = self._timeline_of(self.scenario)
 
     def _swap(self, loop: str, law: str | None) -> None:
         commands = self.scenario.control_loops[loop].commands

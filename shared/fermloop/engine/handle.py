@@ -38,6 +38,8 @@ class RunHandle:
         self.folder = folder
         self.controllers: dict[str, dict[str, Any]] = {}
         """By loop, the name, kind and starting parameters of the law in charge."""
+        self.phase_starts: Sequence[int] = ()
+        """The tick at which each phase so far began. It grows as the run goes on."""
         self._requests: SimpleQueue[tuple[Action, Future[int]]] = SimpleQueue()
         self._closed = False
 

@@ -6,15 +6,20 @@ from typing import Any
 from fermloop.core.component import NO_CHANGES, Component
 from fermloop.engine.timeline import Timeline
 from fermloop.scenario.loops import MAIN
+from fermloop.scenario.phases import PHASE
 from fermloop.scenario.schema import Scenario
 
 
 def changes_at_late_start(
-    scenario: Scenario, components: Mapping[str, Component], saved: int, tick: int
+    scenario: Scenario,
+    timeline: Timeline,
+    components: Mapping[str, Component],
+    saved: int,
+    tick: int,
 ) -> dict[str, dict[str, Any]]:
     """``saved`` is the tick of the state that the components were restored from, or -1."""
-    timeline = Timeline(scenario)
     changes, since_saved = timeline.changes(-1, tick), timeline.changes(saved, tick)
+    changes[PHASE] = since_saved.get(PHASE, {})
     for loop in scenario.control_loops.values():
         role, reached = loop.setpoint_signal, saved
         # An override of the setpoint ends by itself, so earlier ones must come at their times.

@@ -64,7 +64,7 @@ class Runner:
         status, cause = "failed", "the run ended on an internal error"
         begun = []
         try:
-            handle.controllers = execution.controllers
+            handle.controllers, handle.phase_starts = execution.controllers, execution.phase_starts
             for observer in self._observers:
                 observer.begin(handle)
                 begun.append(observer)

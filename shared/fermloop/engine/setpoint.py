@@ -1,6 +1,5 @@
 """A loop's setpoint: a profile with an override and a reference model, or another signal."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -28,7 +27,8 @@ class Setpoint(LocalComponent):
         ports = [port]
         if self._model:
             ports.append(Port(f"{port.name}.command", description="Input of the reference model"))
-        self.interface = Interface((), tuple(ports))
+        self.interface = Interface(self._profile.inputs, tuple(ports))
+        self._phase_tick = 0
 
     def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
         if self._model:
@@ -36,6 +36,9 @@ class Setpoint(LocalComponent):
                 self._state, self._command, (tick - self._tick) / HOUR
             )
             self._tick = tick
+        if self._profile.phase:
+            # A run that joins a batch replays earlier overrides without inputs.
+            tick = self._phase_tick = round(inputs[0] * HOUR) if inputs else self._phase_tick
         if changes:
             # An override lasts until the profile's next move.
             override = changes["setpoint"]
@@ -43,6 +46,7 @@ class Setpoint(LocalComponent):
             self._command = override
         if tick >= self._until:
             self._command, self._until = self._profile.at(tick), self._profile.steady_until(tick)
+            self._command = self._command if self._model else _limited(self._command, self._port)
         if self._model:
             return _limited(self._model.output(self._state), self._port), self._command
         return (self._command,)
@@ -66,6 +70,11 @@ class RemoteSetpoint(LocalComponent):
 
 
 def _limited(value: float, port: Port) -> float:
-    if port.low is None or port.high is None or math.isnan(value):
-        return value
-    return min(max(value, port.low), port.high)
+    low, high = port.low, port.high
+    return (
+        low
+        if low is not None and value < low
+        else high
+        if high is not None and value > high
+        else value
+    )

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from fermloop.core.errors import Key
@@ -31,7 +31,9 @@ class Timeline:
     Every controller gets its changes under the protocol's names, such as ``controller.kp``.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, phase_starts: Sequence[int] = (0,)) -> None:
+        """The ``set`` of each phase that has begun counts as an event at the tick of its start."""
+        self._driven = set(scenario.driven_inputs)
         self._scenario, self._loops = scenario, scenario.control_loops
         self._setpoints = {"setpoint", *(loop.setpoint_signal for loop in self._loops.values())}
         self._entries: dict[str, list[_Entry]] = defaultdict(list)
@@ -40,13 +42,16 @@ class Timeline:
                 end, key = scenario.on_grid(loop.auto_at), (*loop.key, "auto_at")
                 self._entries[loop.mode_signal].append(_Entry(0, end, "set", "manual", key))
         commands = {c.signal: c for loop in self._loops.values() for c in loop.commands}
-        for index, event in sorted(enumerate(scenario.events), key=lambda pair: pair[1].at):
+        begun = enumerate(zip(scenario.phases, phase_starts, strict=False))
+        events = [(("phases", index), phase.as_event(start)) for index, (phase, start) in begun]
+        events += [(("events", index), event) for index, event in enumerate(scenario.events)]
+        for place, event in sorted(events, key=lambda pair: pair[1].at):
             start = scenario.on_grid(event.at)
             for verb, target, value in event.actions():
                 end = start + scenario.step if verb == "spike" else NEVER
                 if event.lasts:
                     end = max(scenario.on_grid(event.at + event.lasts), start + scenario.step)
-                key = ("events", index, verb, target)
+                key = (*place, verb, target)
                 if command := commands.get(target):
                     # A manual value is a mode too: either one ends the other.
                     target, value = f"{command.loop}.mode", {f"{MAIN}.{command.name}": float(value)}
@@ -98,7 +103,7 @@ class Timeline:
             return SWAP
         if target in self._setpoints:
             return target
-        if target in self._scenario.actuators:
+        if target in self._driven:
             return actuator_role(self._scenario, target)
         owner = target.partition(".")[0]
         return "estimator" if owner == "sensor" else owner

@@ -102,7 +102,7 @@ def transients(scenario: Scenario, loop: ControlLoop | None = None) -> list[Tran
         return Transient(name, scenario.on_grid(tick) / HOUR, band, command)
 
     found = []
-    if profile and not profile.interpolated and len(profile.moves) <= MAX_TRANSIENTS:
+    if profile and profile.has_fixed_steps and len(profile.moves) <= MAX_TRANSIENTS:
         moves = enumerate(profile.moves)
         found += [transient(f"setpoint_{index}", move.tick, move.value) for index, move in moves]
     for index, event in enumerate(scenario.events[:MAX_TRANSIENTS]):

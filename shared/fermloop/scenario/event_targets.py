@@ -1,29 +1,43 @@
 """Checks that an event acts on something that the scenario has, in a way that suits it."""
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 from fermloop.core.errors import InputError, suggest
 from fermloop.core.values import parse_number
 from fermloop.scenario.events import FAULTS, Event
 from fermloop.scenario.loops import MAIN, ControlLoop
+from fermloop.scenario.phases import NEXT, PHASE, Phase, check_phase_name
 from fermloop.scenario.structure import Structure, check_within
 
 
-def check_action(
-    event: Event, action: tuple[str, str, Any], structure: Structure, sensors: Collection[str]
-) -> None:
+class EventTargets(NamedTuple):
+    """What a scenario has for events to act on."""
+
+    structure: Structure
+    sensors: Collection[str]
+    driven_inputs: Collection[str]
+    phases: Sequence[Phase]
+
+
+def check_action(event: Event, action: tuple[str, str, Any], targets: EventTargets) -> None:
     verb, target, value = action
+    structure, sensors, driven_inputs, phases = targets
     owner, _, name = target.partition(".")
-    if owner == "sensor":
+    if target == PHASE:
+        if verb != "set" or event.lasts:
+            raise InputError("takes 'set' with a phase's name, and no 'for'")
+        if value != NEXT or not phases:
+            check_phase_name(value, phases)
+    elif owner == "sensor":
         parse_number(value)
         if name not in sensors:
             raise InputError("no such sensor", suggest(target, [f"sensor.{s}" for s in sensors]))
     elif owner == "plant":
         if not isinstance(value, bool):
             parse_number(value)
-        if verb in FAULTS and target not in structure.actuators:
-            cause = f"'{verb}' applies to sensors and to the inputs that a loop drives"
+        if verb in FAULTS and target not in driven_inputs:
+            cause = f"'{verb}' applies to sensors and to the inputs that a loop or a profile drives"
             raise InputError(cause, "Use set, scale or add.")
     elif owner not in (owners := dict.fromkeys((MAIN, "setpoint", *structure.loops))):
         known = ["plant", "sensor", *owners]

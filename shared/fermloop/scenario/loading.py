@@ -193,6 +193,7 @@ class _ProfileFile(Section):
     column: str | None = None
     time_unit: str | None = None
     interpolate: bool = True
+    phase: str | None = None
 
 
 def _resolve_files(data: dict[str, Any], folder: Path, places: KeyLocations) -> None:
@@ -212,10 +213,13 @@ def _resolve_files(data: dict[str, Any], folder: Path, places: KeyLocations) -> 
                 hint = suggest(path.name, builtin.model_names() + nearby)
                 raise InputError(cause, hint, key=(*key, "fmu"))
             section["fmu"] = str(path.resolve())
-        for name in ("setpoint", "command", "profile"):
-            if isinstance(section.get(name), dict) and "file" in section[name]:
-                with under(*key, name):
-                    section[name] = _points(section[name], home((*key, name, "file")))
+        holders = [(key, section, name) for name in ("setpoint", "command", "profile")]
+        if key == ("plant",) and isinstance(inputs := section.get("inputs"), dict):
+            holders += [((*key, "inputs"), inputs, name) for name in inputs]
+        for place, holder, name in holders:
+            if isinstance(holder.get(name), dict) and "file" in holder[name]:
+                with under(*place, name):
+                    holder[name] = _points(holder[name], home((*place, name, "file")))
 
 
 def _points(data: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -225,4 +229,5 @@ def _points(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     points = read_profile(
         folder / spec.file, time=spec.time, column=spec.column, time_unit=spec.time_unit
     )
-    return {"interpolate": spec.interpolate} | {format_duration(t): value for t, value in points}
+    options = {"interpolate": spec.interpolate} | ({"phase": spec.phase} if spec.phase else {})
+    return options | {format_duration(t): value for t, value in points}

@@ -19,8 +19,10 @@ from fermloop.core.values import (
     Whole,
     validate,
 )
+from fermloop.scenario.alarms import AlarmSection
+from fermloop.scenario.conditions import Condition, parse_condition
 from fermloop.scenario.document import Document
-from fermloop.scenario.event_targets import check_action
+from fermloop.scenario.event_targets import EventTargets, check_action
 from fermloop.scenario.events import Event
 from fermloop.scenario.loop_sections import (
     LoopSection,
@@ -29,12 +31,16 @@ from fermloop.scenario.loop_sections import (
     followed_signal,
 )
 from fermloop.scenario.loops import MAIN, Command, ControlLoop
+from fermloop.scenario.offgas import OffgasSection
+from fermloop.scenario.phases import PHASE, Phase, check_phase_name, check_phases
+from fermloop.scenario.profile import Profile, parse_profile, parse_setpoint
 from fermloop.scenario.structure import Structure, check_loop_names
 
 FORMAT = 1
 MAX_STEPS = 100_000_000
 MAX_EVENTS = 10_000
 MAX_LOOPS = 200
+MAX_PHASES = 100
 
 
 class PlantSection(Section):
@@ -45,6 +51,20 @@ class PlantSection(Section):
     tolerance: Annotated[Positive, Field(lt=1)] | None = None
     interface: Literal["co-simulation", "model-exchange"] | None = None
     validate_fmu: bool = Field(True, alias="validate")
+
+    @property
+    def profiles(self) -> dict[str, Any]:
+        """The inputs that follow a profile, by signal name."""
+        return {f"plant.{n}": value for n, value in self.inputs.items() if isinstance(value, dict)}
+
+    @property
+    def start_inputs(self) -> dict[str, Any]:
+        """The inputs' values at the start of the run."""
+        starts = dict(self.inputs)
+        for name, value in self.inputs.items():
+            with under("plant", "inputs", name):
+                starts[name] = parse_profile(value).at(0) if isinstance(value, dict) else value
+        return starts
 
 
 class SensorSection(Section):
@@ -73,6 +93,7 @@ class Scenario(Document):
     seed: Annotated[Whole, Field(ge=0)] = 0
     plant: PlantSection
     sensors: dict[str, SensorSection] = {}
+    offgas: OffgasSection | None = None
     estimator: KindSection | None = None
     loop: LoopSection | None = None
     setpoint: SetpointData = None
@@ -80,6 +101,8 @@ class Scenario(Document):
     controllers: dict[str, KindSection] = {}
     loops: dict[str, NamedLoopSection] = Field({}, max_length=MAX_LOOPS)
     select: dict[str, Literal["min", "max"]] = {}
+    phases: list[Phase] = Field([], max_length=MAX_PHASES)
+    alarms: dict[str, AlarmSection] = {}
     events: list[Event] = Field([], max_length=MAX_EVENTS)
     record: list[str] = []
     require: dict[str, Number] = {}
@@ -107,6 +130,23 @@ class Scenario(Document):
     def actuators(self) -> dict[str, list[Command]]:
         """Each plant input that a loop drives, with the outputs that drive it."""
         return self._structure.actuators
+
+    @property
+    def driven_inputs(self) -> list[str]:
+        """The plant inputs that a loop or a profile sets at every step."""
+        return [*self.actuators, *self.plant.profiles]
+
+    @property
+    def has_estimates(self) -> bool:
+        return bool(self.estimator or self.offgas)
+
+    @property
+    def condition_signals(self) -> list[tuple[Key, str]]:
+        """Each signal that a phase or an alarm tests, with the key of that condition."""
+        found: list[tuple[Key, Condition | None]] = []
+        found += [(("phases", i, "until"), phase.condition) for i, phase in enumerate(self.phases)]
+        found += [(("alarms", n, "when"), parse_condition(a.when)) for n, a in self.alarms.items()]
+        return [(key, name) for key, condition in found if condition for name in condition.signals]
 
     def control_loop(self, name: str | None = None) -> ControlLoop:
         """The loop of this name. By default that is the top-level loop, or the only one."""
@@ -182,10 +222,33 @@ class Scenario(Document):
         for name in self.sensors:
             if not name.isprintable() or not name.strip():
                 raise InputError(f"{name!r} cannot name a column", "Rename it.", key=("sensors",))
-        for index, event in enumerate(self.events):
+        self._check_profiles()
+        check_phases(self.phases)
+        keyed = [(("events", index), event) for index, event in enumerate(self.events)]
+        keyed += [(("phases", index), phase.as_event(0)) for index, phase in enumerate(self.phases)]
+        targets = EventTargets(structure, self.sensors, self.driven_inputs, self.phases)
+        for key, event in keyed:
             for verb, target, value in event.actions():
-                with under("events", index, verb, target):
+                with under(*key, verb, target):
                     if target == "setpoint" and self.setpoint is None:
                         raise InputError("the scenario has no such setpoint", "Remove the event.")
-                    check_action(event, (verb, target, value), structure, self.sensors)
+                    if target == PHASE and key[0] == "phases":
+                        raise InputError("a phase cannot set the phase", "Use 'until'.")
+                    check_action(event, (verb, target, value), targets)
         return self
+
+    def _check_profiles(self) -> None:
+        profiles: list[tuple[Key, Profile]] = []
+        for signal, data in self.plant.profiles.items():
+            with under(*(key := ("plant", "inputs", signal.removeprefix("plant.")))):
+                if signal in self.actuators:
+                    cause = f"is driven by {self.actuators[signal][0].signal} too"
+                    raise InputError(cause, "Give it a plain start value here.")
+                profiles.append((key, parse_profile(data)))
+        for loop in self.control_loops.values():
+            if loop.setpoint is not None and not loop.follows:
+                profiles.append((loop.setpoint_key, parse_setpoint(loop.setpoint)[0]))
+        for place, profile in profiles:
+            if profile.phase:
+                with under(*place, "phase"):
+                    check_phase_name(profile.phase, self.phases)

@@ -48,6 +48,8 @@ class EstimatorSetup(BaseModel):
     sensors: dict[str, SensorSection]
     estimator: KindSection | None
     folder: str
+    offgas: dict[str, Any] | None = None
+    """The scenario's section, as written."""
     simulated: bool = True
     """False where the sensor signals are real, and come as inputs."""
 
@@ -98,12 +100,14 @@ def plant_setup(scenario: Scenario) -> PlantSetup:
     for loop in scenario.control_loops.values():
         wanted += [(loop.measure, (*loop.key, "measure")), (loop.score, (*loop.key, "score"))]
         wanted.append((loop.follows, loop.setpoint_key))
+    wanted += [(name, key) for key, name in scenario.condition_signals]
     driven = {name: _driven_input(scenario, name) for name in scenario.actuators}
+    driven |= {name: DrivenInput(key=["plant", "inputs"]) for name in scenario.plant.profiles}
     record = {n: list(key) for n, key in wanted if n and n.startswith("plant.") and n not in driven}
     actuate = next(iter(driven), None)
     first = driven.pop(actuate) if actuate else DrivenInput()
     return PlantSetup(
-        **scenario.plant.model_dump(by_alias=True),
+        **scenario.plant.model_dump(by_alias=True) | {"inputs": scenario.plant.start_inputs},
         step=scenario.step,
         duration=scenario.duration,
         actuate=actuate,
@@ -134,6 +138,9 @@ def estimator_setup(scenario: Scenario, *, simulated: bool = True) -> EstimatorS
         seed=scenario.seed,
         sensors=scenario.sensors,
         estimator=scenario.estimator,
+        offgas=scenario.offgas.model_dump(mode="json", exclude_unset=True)
+        if scenario.offgas
+        else None,
         simulated=simulated,
         folder=str(scenario.folder),
     )

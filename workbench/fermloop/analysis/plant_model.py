@@ -35,7 +35,7 @@ class PlantModel:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         plant = scenario.plant
-        self._values = plant.parameters | plant.inputs
+        self._values = plant.parameters | plant.start_inputs
         commands = [c for loop in scenario.control_loops.values() for c in loop.commands]
         given = {c.signal: c.initial for c in commands if c.initial is not None}
         for name, command in wiring.selected_commands(scenario, given).items():

@@ -33,7 +33,7 @@ class JointModel:
         self._cache: list[tuple[dict[str, float], list[Array]] | None] = [None] * len(recordings)
         self.unknowns: list[Unknown] = []
         self._indices: list[dict[str, int]] = [{} for _ in recordings]
-        given = plant.plant.parameters | plant.plant.inputs
+        given = plant.plant.parameters | plant.plant.start_inputs
         for name, bounds in bounds_by_name(shared).items():
             if any(name in recording.parameters for recording in recordings):
                 raise InputError("is given as known too", "Keep one.", where=f"--parameter {name}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from fermloop.core.component import TIME, Interface
 from fermloop.core.errors import InputError
-from fermloop.estimator.estimation import Estimation
+from fermloop.estimator.estimation import estimation_of
 from fermloop.identification.log import BIOMASS_COLUMN, check_range, read_log
 from fermloop.identification.offline import calibrate_oxygen, read_offline
 from fermloop.identification.replay_result import (
@@ -115,7 +115,7 @@ def _scenario(kind: str, parameters: Mapping[str, Any]) -> Scenario:
 def _interface(kind: str, parameters: Mapping[str, Any]) -> Interface:
     """What the estimator reads and gives. A mistake is blamed on the flag that made it."""
     try:
-        with closing(Estimation(estimator_setup(_scenario(kind, parameters)))) as estimation:
+        with closing(estimation_of(estimator_setup(_scenario(kind, parameters)))) as estimation:
             return estimation.interface
     except InputError as error:
         name = str(error.key[1]) if len(error.key) > 1 else "kind"

@@ -12,9 +12,9 @@ def build_component(setup: Setup) -> Component:
         return Plant(setup)
     if isinstance(setup, EstimatorSetup):
         from fermloop.estimator.component import Instruments
-        from fermloop.estimator.estimation import Estimation
+        from fermloop.estimator.estimation import estimation_of
 
-        return Instruments(setup) if setup.simulated else Estimation(setup)
+        return Instruments(setup) if setup.simulated else estimation_of(setup)
     from fermloop.controller.component import Controller
 
     return Controller(setup)

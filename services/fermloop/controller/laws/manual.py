@@ -22,9 +22,11 @@ class Manual(Law):
     def __post_init__(self) -> None:
         with under("profile"):
             self._profile = None if self.profile is None else parse_profile(self.profile)
+        self.inputs = self._profile.inputs if self._profile else ()
 
     def update(self, sample: Sample) -> float:
-        return self._profile.at(round(sample.time * HOUR)) if self._profile else sample.output
+        hours = sample.signals[0] if self.inputs else sample.time
+        return self._profile.at(round(hours * HOUR)) if self._profile else sample.output
 
     track = update
 
