@@ -107,7 +107,8 @@ def plant_setup(scenario: Scenario) -> PlantSetup:
     actuate = next(iter(driven), None)
     first = driven.pop(actuate) if actuate else DrivenInput()
     return PlantSetup(
-        **scenario.plant.model_dump(by_alias=True) | {"inputs": scenario.plant.start_inputs},
+        **scenario.plant.model_dump(by_alias=True, exclude={"inputs"}),
+        inputs=scenario.plant.start_inputs,
         step=scenario.step,
         duration=scenario.duration,
         actuate=actuate,
