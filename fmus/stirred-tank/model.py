@@ -11,7 +11,7 @@ from sympy import Max, Min, exp
 from fermloop.export.model import Model
 
 HOUR, MINUTE = 3600, 60  # s
-MILLI = 1000  # mmol in a mol, L in a m3
+MILLI = 1000  # mmol in a mol, and L in a m3
 MOLAR_VOLUME = 22.414  # L/mol at 0 degC and 101.325 kPa
 O2_MASS, CO2_MASS, ACETATE_MASS = 0.032, 0.04401, 0.06  # g/mmol
 CARBON_MASS = 0.03  # g of glucose or acetate per mmol of carbon; burning it takes 1 mmol of O2
@@ -28,7 +28,7 @@ feed = model.input("feed", 0, "L/h", "Glucose feed", low=0)
 base = model.input("base", 0, "L/h", "Ammonia solution", low=0)
 stirrer = model.input("stirrer", 400, "rpm", "Stirrer speed", low=0)
 gas = model.input("gas", 3.5, "L/min", "Dry inlet gas at 0 degC and 101.325 kPa", low=0)
-oxygen = model.input("oxygen", 0, "1", "Share of pure oxygen in the inlet gas", low=0, high=1)
+oxygen = model.input("oxygen", 0, "mol/mol", "Share of pure oxygen in the gas", low=0, high=1)
 jacket = model.input("jacket", 37, "degC", "Setpoint of the jacket's thermostat")
 
 volume = model.state("volume", 7, "L", "Broth volume", low=0)
@@ -38,19 +38,17 @@ acetate = model.state("acetate", 0.02, "g/L", "Acetate concentration", low=0, no
 o2 = model.state("o2", 0.21, "mmol/L", "Dissolved oxygen", low=0, output=False)
 carbonate = model.state("carbonate", 0, "mmol/L", "Dissolved CO2 and bicarbonate", output=False)
 ammonia = model.state("ammonia", 60, "mmol/L", "Ammonia and ammonium", low=0)
-ph = model.state("ph", 7, "1", "pH of the broth")
+ph = model.state("ph", 7, "pH", "pH of the broth")
 temperature = model.state("temperature", 37, "degC", "Broth temperature")
 t_jacket = model.state("t_jacket", 37, "degC", "Jacket temperature", output=False)
 do_probe = model.state("do_probe", 100, "%", "Oxygen probe, relative to saturation with air")
-ph_probe = model.state("ph_probe", 7, "1", "pH probe")
-bubble_o2 = model.state("bubble_o2", AIR_O2, "1", "Dry O2 fraction in the bubbles", output=False)
+ph_probe = model.state("ph_probe", 7, "pH", "pH probe")
+bubble_o2 = model.state("bubble_o2", AIR_O2, "mol/mol", "Dry O2 in the bubbles", output=False)
 bubble_co2 = model.state(
-    "bubble_co2", AIR_CO2, "1", "Dry CO2 fraction in the bubbles", nominal=0.03, output=False
+    "bubble_co2", AIR_CO2, "mol/mol", "Dry CO2 in the bubbles", nominal=0.03, output=False
 )
-offgas_o2 = model.state("offgas_o2", AIR_O2, "1", "Dry O2 fraction in the off-gas")
-offgas_co2 = model.state(
-    "offgas_co2", AIR_CO2, "1", "Dry CO2 fraction in the off-gas", nominal=0.03
-)
+offgas_o2 = model.state("offgas_o2", AIR_O2, "mol/mol", "Dry O2 in the off-gas")
+offgas_co2 = model.state("offgas_co2", AIR_CO2, "mol/mol", "Dry CO2 in the off-gas", nominal=0.03)
 
 # The culture.
 qs_max = constant("qs_max", 1.3, "g/(g.h)", "Greatest glucose uptake")
@@ -70,8 +68,8 @@ c_x = constant("c_x", 40, "mmol/g", "Carbon in biomass")
 n_x = constant("n_x", 8, "mmol/g", "Nitrogen in biomass")
 alpha = model.parameter("alpha", 0.0495, "1/K", "Effect of temperature on uptake")
 t_ref = model.parameter("t_ref", 37, "degC", "Reference temperature")
-ph_low = constant("ph_low", 5, "1", "Acid pH that about halves the uptake")
-ph_high = constant("ph_high", 9, "1", "Alkaline pH that about halves the uptake")
+ph_low = constant("ph_low", 5, "pH", "Acid pH that about halves the uptake")
+ph_high = constant("ph_high", 9, "pH", "Alkaline pH that about halves the uptake")
 
 # The liquids.
 s_f = constant("s_f", 520, "g/L", "Glucose in the feed")
@@ -149,8 +147,8 @@ model.output("biomass", x * volume, "g", "Biomass in the vessel")
 model.output("weight", density * volume, "kg", "Broth weight")
 model.output("our", O2_MASS * o2_uptake * volume, "g/h", "Oxygen uptake rate")
 model.output("cer", CO2_MASS * co2_release * volume, "g/h", "CO2 evolution rate of the cells")
-inlet_o2 = model.output("inlet_o2", AIR_O2 + (1 - AIR_O2) * oxygen, "1", "Inlet O2 fraction")
-inlet_co2 = model.output("inlet_co2", AIR_CO2 * (1 - oxygen), "1", "Inlet CO2 fraction")
+inlet_o2 = model.output("inlet_o2", AIR_O2 + (1 - AIR_O2) * oxygen, "mol/mol", "Inlet O2")
+inlet_co2 = model.output("inlet_co2", AIR_CO2 * (1 - oxygen), "mol/mol", "Inlet CO2")
 model.local("kla", kla, "1/h", "Oxygen transfer coefficient")
 
 dilution = (feed + base) / volume

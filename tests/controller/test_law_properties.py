@@ -50,7 +50,8 @@ def test_every_law_is_tried():
 @quick
 @seeds
 def test_output_keeps_to_limits_and_rate(name, seed):
-    controller, before, then = controller_of(name, rate_limit=100.0), 0.3, 0
+    # Without a selector: behind one, an output may approach the applied value at any rate.
+    controller, before, then = controller_of(name, rate_limit=100.0, applied=None), 0.3, 0
     for tick, inputs in wander(controller, seed, bad=0.05):
         output = controller.step(tick, inputs, {})[0]
         assert 0 <= output <= 1
