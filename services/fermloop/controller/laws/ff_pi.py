@@ -19,6 +19,8 @@ _SATURATED = 0.9
 """The largest fraction of mu_max to aim for, since the glucose needed diverges at 1."""
 _MIN_GROWTH_RATE = 0.02
 """1/h. Keeps the trim's gain finite at a setpoint of zero."""
+_MAX_TRIM = 2.0
+"""Anti-windup for a stopped pump. Three times the feed forward still makes up for a weak one."""
 
 
 @dataclass
@@ -84,6 +86,7 @@ class FeedForwardPi(Law):
         output = scale * (need + base * self.trim + proportional)
         wanted = _step_fraction(sample.dt, self.response) * excess
         wanted += _step_fraction(sample.dt, slow) * (error - excess)
+        wanted = min(wanted, base * max(_MAX_TRIM - self.trim, 0.0))
         change = sample.room(scale * wanted, output)
         self.trim += change / (scale * base)
         output += change
