@@ -73,3 +73,13 @@ def test_it_stays_ahead_on_a_plant_that_is_a_tenth_off(name, nominal):
     for paper, ours in (cases[:2], cases[2:]):
         assert ours["mae"] < paper["mae"]
         assert ours["output_travel"] < paper["output_travel"]
+
+
+@pytest.mark.parametrize("at", ["20 min", pytest.param("8 h", marks=pytest.mark.slow)])
+def test_a_stopped_pump_does_not_wind_up_the_trim(at):
+    stop = [{"at": at, "for": "20 min", "scale": {"plant.feed": 0}}]
+    duration = "1 h" if at == "20 min" else "9 h"
+    changes = {"setpoint": 0.3, "duration": duration, "events": stop}
+    result = run("fedbatch", controller="ff-pi", set=changes)
+    assert result["plant.s"].max() < 0.1
+    assert result["plant.mu"][-20:].mean() == pytest.approx(0.3, abs=0.03)
