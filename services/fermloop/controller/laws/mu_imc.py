@@ -82,6 +82,7 @@ class GrowthRateImc(Law):
         self.history: list[list[float]] = []
         # The highest specific uptake measured since the surplus was last shown to be gone.
         self.peak = 0.0
+        self.followed_since: float | None = None
         self.cap: float | None = None
         self.cut_at: float | None = None
 
@@ -108,7 +109,7 @@ class GrowthRateImc(Law):
 
     def _observe(self, sample: Sample, in_control: bool) -> float | None:
         """Advance the model, and correct it by a new sample. Returns the present biomass."""
-        our, age, x, weight = sample.signals
+        _, age, x, weight = sample.signals
         if not x > 0 < weight:
             return None
         supply = self.gain * max(sample.applied, 0.0) * self.s_f / weight
@@ -127,7 +128,7 @@ class GrowthRateImc(Law):
                 self.period = min(max(self.age + sample.dt - age, sample.dt), _LONGEST_PERIOD)
                 # The estimator has integrated held samples, so it trails even a new one.
                 sampled = x * (1 + self.recent_mu * (self.period / 2 - age))
-                self._correct(sample.time - age, our, max(sampled, x / 2), weight, in_control)
+                self._correct(sample, max(sampled, x / 2), in_control)
         self.time, self.age = sample.time, age
         self.target = min(max(sample.setpoint, 0.0), _SATURATED * self.mu_max)
         if self.cap is not None:
@@ -162,8 +163,10 @@ class GrowthRateImc(Law):
         while self.history[1][0] < time - dt - self.delay:
             del self.history[0]
 
-    def _correct(self, time: float, our: float, x: float, weight: float, in_control: bool) -> None:
-        """Compare a sample that arrived at ``time`` with what the analyser should have shown."""
+    def _correct(self, sample: Sample, x: float, in_control: bool) -> None:
+        """Compare a new OUR, drawn at the biomass ``x``, with what the analyser should show."""
+        our, age, _, weight = sample.signals
+        time = sample.time - age
         _, expected, nominal = min(self.history, key=lambda row: abs(row[0] - time + self.delay))
         mu = (our / (x * weight) - self.m_ox) / self.y_ox
         measured = self._uptake(mu)
@@ -182,12 +185,17 @@ class GrowthRateImc(Law):
         if self.surplus == 0:
             rise = (self.gain if self.cut_at is None else seen) - self.trusted_gain
             self.trusted_gain += confidence * _share(self.period, _TRUST_TIME) * max(rise, 0.0)
-        self.peak = max(self.peak, measured)
-        if expected < (1 - _CUT) * self.peak and abs(measured - expected) < _TOLERANCE * expected:
-            # The feed was lowered anyway and OUR has followed, which shows what a cut would.
-            self.surplus, self.peak = 0.0, measured
         if in_control:
             self._move_cap(time, max(mu, 0.0), measured, self.trusted_gain * nominal)
+        self.peak = max(self.peak, measured)
+        # A lower setpoint that OUR follows shows what a cut would, and spares one.
+        lowered = in_control and not sample.overridden and expected < (1 - _CUT) * self.peak
+        if not (lowered and self.cap is None and abs(measured - expected) < _TOLERANCE * expected):
+            self.followed_since = None
+        elif self.followed_since is None:
+            self.followed_since = time
+        elif time - self.followed_since >= self._settling_time():
+            self._clear_surplus(self.gain / self.trusted_gain)
 
     def _move_cap(self, time: float, mu: float, measured: float, trusted: float) -> None:
         """Begin, continue or end a cut of the feed. ``trusted`` is the uptake that it explains."""
@@ -200,19 +208,25 @@ class GrowthRateImc(Law):
         # Near zero growth a ratio of uptakes is mostly noise, which the offset damps.
         offset = _RESTART_RATE / self.y_xs
         ratio, lasted = (measured + offset) / (trusted + offset), time - self.cut_at
-        if lasted < self.delay + 2 * self.lag + 3 * _GLUCOSE_TIME:
+        if lasted < self.delay + self._settling_time():
             return
         if ratio < 1 - 2 * _CUT and self.cap:
             # No yield explains this, so the uptake is still falling.
             self._cut(time, mu)
         elif ratio <= 1 + _TOLERANCE or (self.surplus == 0 and lasted > _LONGEST_CUT):
-            # OUR has followed the feed, so no glucose is left. What still lacks is yield.
-            self.trusted_gain = max(self.trusted_gain * min(max(ratio, 0.9), 1.0), _MIN_GAIN)
-            self.cut_at, self.surplus, self.peak = None, 0.0, 0.0
+            self._clear_surplus(ratio)
         self.gain = self.trusted_gain
 
     def _cut(self, time: float, mu: float) -> None:
         self.cut_at, self.cap, self.gain = time, (1 - _CUT) * mu, self.trusted_gain
+
+    def _clear_surplus(self, ratio: float) -> None:
+        """OUR has followed the feed down, so no glucose is left. What still lacks is yield."""
+        self.trusted_gain = max(self.trusted_gain * min(max(ratio, 0.9), 1.0), _MIN_GAIN)
+        self.cut_at, self.surplus, self.peak = None, 0.0, 0.0
+
+    def _settling_time(self) -> float:
+        return 2 * self.lag + 3 * _GLUCOSE_TIME
 
     def _uptake(self, mu: float) -> float:
         return mu / self.y_xs + self.m
@@ -228,5 +242,6 @@ class GrowthRateImc(Law):
 def _share(dt: float, time_constant: float) -> float:
     """The fraction of a difference that a first-order lag removes in ``dt``."""
     return -math.expm1(-dt / time_constant) if time_constant > 0 else 1.0
+
 
 KIND = GrowthRateImc
