@@ -3,10 +3,9 @@
 format: 1
 endpoint: opc.tcp://192.0.2.10:4840
 namespace: http://www.siemens.com/simatic-s7-opcua
-security: Basic256Sha256
 watchdog: 10 s
 tags:
-  sensor.our: {node: 's="Ferm"."OUR"', unit: g/h, range: [-1, 2000]}
+  sensor.our: {node: 's="Ferm"."OUR"', unit: g/h, range: [-1, 2000], frozen_after: 5 min}
   sensor.weight: {node: 's="Ferm"."Weight"', unit: kg, scale: 0.001, range: [1, 20]}
   controller.output: {node: 's="Ferm"."FeedSP"', unit: kg/h}
   controller.heartbeat: {node: 's="Ferm"."RemoteAlive"'}

@@ -4,6 +4,7 @@ import asyncio
 import threading
 import time
 from contextlib import suppress
+from datetime import UTC, datetime
 
 from asyncua import Server, ua
 from asyncua.common.utils import ServiceError
@@ -17,6 +18,11 @@ from support import free_port
 
 NAMESPACE = "urn:example:plc"
 T, S, IDS = ua.VariantType, ua.StatusCodes, ua.ObjectIds
+
+
+def unit(name):
+    """The property by which a variable states its unit."""
+    return {"EngineeringUnits": ua.EUInformation(DisplayName=ua.LocalizedText(name))}
 
 
 class Threaded:
@@ -47,6 +53,7 @@ class Plc(Threaded):
 
     ``tags`` maps a string id to its type, value and, optionally, "w". ``Alive`` counts by itself.
     ``on_write`` maps an id to a function from the written value to the stored one and a status.
+    With ``needs_subscription``, ``Alive`` gets only fresh timestamps until it is monitored.
     """
 
     def __init__(self, tags, **habits):
@@ -58,6 +65,7 @@ class Plc(Threaded):
         self.running, self.browse_status = True, S.Good
         self.max_nodes = self.max_sessions = self.session_ms = self.channel_ms = None
         self.hides_limits, self.namespaces_before, self.configure = False, 0, None
+        self.properties, self.needs_subscription = {}, False
         vars(self).update(habits)
         self.port, self.server = free_port(), None
         self.url = f"opc.tcp://127.0.0.1:{self.port}"
@@ -124,6 +132,10 @@ class Plc(Threaded):
             node = ua.NodeId(name, self.index)
             variable = await folder.add_variable(node, label, ua.Variant(value, kind))
             await variable.set_writable(bool(writable))
+            for key, stated in self.properties.get(name, {}).items():
+                await variable.add_property(
+                    ua.NodeId(f"{name}#{key}", self.index), f"0:{key}", stated
+                )
 
 
 class _Internals(InternalServer):
@@ -172,6 +184,8 @@ class _Internals(InternalServer):
 
 
 class _Session(InternalSession):
+    monitored = ()
+
     async def create_session(self, params, sockname=None):
         plc = self.iserver.plc
         if plc.max_sessions and len(plc.sessions) >= plc.max_sessions:
@@ -190,6 +204,10 @@ class _Session(InternalSession):
         self.iserver.plc.requests.append(("subscribe", 0))
         return await super().create_subscription(*arguments, **options)
 
+    async def create_monitored_items(self, params):
+        self.monitored += tuple(i.ItemToMonitor.NodeId.Identifier for i in params.ItemsToCreate)
+        return await super().create_monitored_items(params)
+
     def _admit(self, service, items):
         plc = self.iserver.plc
         plc.requests.append((service, len(items)))
@@ -206,7 +224,8 @@ class _Session(InternalSession):
 
     async def read(self, params):
         plc = self._admit("read", params.NodesToRead)
-        if plc.running and "Alive" in plc.tags:
+        awake = "Alive" in self.monitored or not plc.needs_subscription
+        if plc.running and awake and "Alive" in plc.tags:
             plc["Alive"] = (plc["Alive"] + 1) % 30_000
         results = await super().read(params)
         for place, item in enumerate(params.NodesToRead):
@@ -215,7 +234,8 @@ class _Session(InternalSession):
                 ours = item.NodeId.NamespaceIndex == plc.index
                 status = ua.StatusCode(plc.statuses.get(name, S.Good))
                 value = ua.Variant(plc[name], plc.tags[name][0])
-                results[place] = ua.DataValue(value, status) if ours else results[place]
+                stamp = datetime.now(UTC) if plc.needs_subscription else None
+                results[place] = ua.DataValue(value, status, stamp) if ours else results[place]
         return results
 
     async def write(self, params):

@@ -1,7 +1,7 @@
 """Walks a server's address space, and drafts a tag map from what it finds."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,8 @@ from fermloop.gateway import tag_map
 from fermloop.gateway.plant_session import PlantSession, good_value
 from fermloop.gateway.tag_resolution import type_of
 from fermloop.gateway.variable import status_name
+from fermloop.scenario.loops import MAIN
+from fermloop.scenario.schema import Scenario
 
 _OBJECTS = ua.NodeId(ua.Int32(ua.ObjectIds.ObjectsFolder))
 _SERVER = ua.NodeId(ua.Int32(ua.ObjectIds.Server))
@@ -83,14 +85,20 @@ def _describe(
     )
 
 
-def draft(found: Sequence[BrowsedVariable], signals: Sequence[str], actuate: str, head: str) -> str:
+def draft(
+    found: Sequence[BrowsedVariable], scenario: Scenario, units: Mapping[str, str], head: str
+) -> str:
     """A draft tag map. A guess for a tag that is written stays a comment for the user to choose."""
+    signals, commands = _signals(scenario)
     namespaces = [one.namespace for one in found]
     usual = max(set(namespaces), key=namespaces.count, default="")
 
     def line(name: str, one: BrowsedVariable) -> str:
         own = "" if one.namespace == usual else f"nsu={one.namespace.replace(';', '%3B')};"
-        return f"{tag_map.tag_line(name, own + one.node)}  # {one.type}; {one.access}"
+        text = tag_map.tag_line(name, own + one.node, units.get(name, ""))
+        if name in commands and "write" not in one.access:
+            text = f"{text.removesuffix('}')}, read_only: true}}"
+        return f"{text}  # {one.type}; {one.access}"
 
     lines = [
         "# A draft. Check each node, scale and unit, and then run: fermloop probe --tags FILE",
@@ -102,23 +110,40 @@ def draft(found: Sequence[BrowsedVariable], signals: Sequence[str], actuate: str
     left = list(found)
     for name in signals:
         exact = [one for one in left if one.path.endswith(f"/{name}")]
-        written = name.startswith("controller.")
-        word = (actuate if name == tag_map.OUTPUT else name).rpartition(".")[2]
+        written = name in commands or name == tag_map.CONTROLLER_HEARTBEAT
+        word = commands.get(name, name).rpartition(".")[2]
         alike = exact or [
             one
             for one in left
             if word.lower() in _words(one.path) and ("write" in one.access or not written)
         ]
-        measured = name.startswith(("sensor.", "plant."))
+        measured = name.startswith(("sensor.", "plant.")) and not (
+            written or name.endswith(".readback")
+        )
         if len(alike) == 1 and (exact or measured):
             lines.append(line(name, alike[0]) + ("" if exact else "; guessed from its name"))
             left.remove(alike[0])
         elif alike:
             lines += [f"#{line(name, one)}" for one in alike]
         elif name != tag_map.SPEED:
-            lines.append(f"#{tag_map.tag_line(name, '')}")
+            lines.append(f"#{tag_map.tag_line(name, '', units.get(name, ''))}")
     lines += ["", "# The server's other variables:"]
     return "\n".join([*lines, *(f"#{line('NAME', one)}" for one in left)]) + "\n"
+
+
+def _signals(scenario: Scenario) -> tuple[list[str], dict[str, str]]:
+    """The tags that a scenario can use, and for each command the signal to guess its node from."""
+    signals, commands = [f"sensor.{sensor}" for sensor in scenario.sensors], {}
+    for loop in scenario.control_loops.values():
+        signals += [loop.measure] if loop.measure.startswith("plant.") else []
+        for command in loop.commands:
+            own = {command.signal: command.direct_input or loop.name}
+            own |= {name: name for name, split in command.ranges.items() if split}
+            commands |= own
+            signals += [tag for name in own for tag in (name, tag_map.readback_tag(name))]
+        signals += [] if loop.name == MAIN else [tag_map.enable_tag(loop.name)]
+    signals += [tag_map.CONTROLLER_HEARTBEAT, *tag_map.PLC_TAG_NAMES]
+    return list(dict.fromkeys(signals)), commands
 
 
 def _words(path: str) -> list[str]:

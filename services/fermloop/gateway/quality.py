@@ -83,6 +83,16 @@ class QualityMonitor:
         return now - self._seen[name][1]
 
 
+def _is_computed_by_plc(name: str, scan: Scan) -> bool:
+    """Whether it is stale once the PLC stops. Commands and read-backs still hold."""
+    if name not in scan.variables or name.endswith(".readback") or name.startswith("plc."):
+        return False
+    tag = scan.variables[name].tag
+    if name.startswith("plant."):
+        return tag.read_only or "read_only" not in tag.model_fields_set
+    return tag.read_only or name.startswith(("sensor.", "estimator.")) or name.endswith("setpoint")
+
+
 def _snapshot(scan: Scan, readings: Mapping[str, Reading], heartbeats: list[str]) -> Snapshot:
     values = {name: reading.value for name, reading in readings.items()}
     # Our own heartbeat is read only to continue its count.
@@ -90,10 +100,10 @@ def _snapshot(scan: Scan, readings: Mapping[str, Reading], heartbeats: list[str]
     faults = {n: r.fault for n, r in readings.items() if r.fault and n not in ignored}
     if scan.abnormal_state:
         faults["server"] = f"its state is {scan.abnormal_state}"
-    invalid: tuple[str, ...] = ("estimator.",) if ESTIMATOR_HEARTBEAT in faults else ()
+    invalid = [n for n in values if n.startswith("estimator.") and ESTIMATOR_HEARTBEAT in faults]
     if scan.abnormal_state or PLC_HEARTBEAT in faults:
-        invalid = ("sensor.", "plant.", "estimator.", "setpoint")
-    values |= {name: math.nan for name in values if name.startswith(invalid)}
+        invalid = [name for name in values if _is_computed_by_plc(name, scan)]
+    values |= dict.fromkeys(invalid, math.nan)
     # These are logged and shown like faults, but leave the values valid.
     for name, reading in readings.items():
         if not reading.fault and (warning := reading.warning or scan.variables[name].unit_problem):

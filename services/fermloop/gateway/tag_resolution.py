@@ -10,7 +10,7 @@ from fermloop.core.errors import InputError
 from fermloop.gateway.engineering_units import unit_name, unit_problem
 from fermloop.gateway.plant_session import PlantSession, good_value
 from fermloop.gateway.selection import Layout, read_layout, select
-from fermloop.gateway.tag_map import HEARTBEATS, Tag, TagMap
+from fermloop.gateway.tag_map import HEARTBEATS, Tag, TagMap, readback_tag
 from fermloop.gateway.variable import UNLIMITED, Limits, Variable, status_name
 
 _A = ua.AttributeIds
@@ -162,7 +162,7 @@ def _check_use(variable: Variable, needs: TagAccess, nodes: Mapping[str, ua.Node
     if not variable.writable:
         raise InputError("cannot be written by this user")
     for other, node in nodes.items():
-        reads_back = name in needs.limits and other.endswith((".readback", ".applied"))
+        reads_back = other == readback_tag(name) or other.endswith(".applied")
         if node == variable.node and other != name and not reads_back:
             raise InputError(f"is written, and is also the node of {other}")
     if name in needs.limits:

@@ -10,7 +10,7 @@ from asyncua import ua
 
 from fermloop.core.errors import InputError
 from fermloop.gateway.selection import Selection
-from fermloop.gateway.tag_map import BATCH, HEARTBEATS, Tag
+from fermloop.gateway.tag_map import BATCH, HEARTBEATS, Tag, is_enable
 
 _T = ua.VariantType
 _FLOAT_MAX = float(np.finfo(np.float32).max)
@@ -26,10 +26,11 @@ _RANGES: dict[ua.VariantType, tuple[float, float]] = {
     _T.Double: (-math.inf, math.inf),
 }
 _EXACT_IN_FLOAT = 2**24
-_MEASUREMENTS = ("sensor.", "plant.")
 
 Limits = tuple[float, float]
 UNLIMITED = (-math.inf, math.inf)
+TAKEOVER_MARGIN = 0.05
+"""An actuator may be outside its limits by this part of their span. More suggests a bad scale."""
 
 
 class Reading(NamedTuple):
@@ -70,10 +71,6 @@ class Variable:
         return self.type in _INTEGER_RANGES
 
     @property
-    def is_enable(self) -> bool:
-        return self.name.endswith(".enable") and not self.name.startswith(_MEASUREMENTS)
-
-    @property
     def resolution(self) -> float:
         """The smallest step of its value in the signal's unit, or 0 if none is known."""
         step = max(self.is_integer, 0 if self.precision is None else 10.0**-self.precision)
@@ -91,7 +88,7 @@ class Variable:
         if tag.equals is not None:
             kinds = (_T.String,) if isinstance(tag.equals, str) else (_T.Boolean, *_RANGES)
             return "" if kind in kinds else f"is a {kind.name}, which never equals {tag.equals!r}"
-        switch = self.is_enable or self.name.startswith(_MEASUREMENTS)
+        switch = is_enable(self.name) or self.name.startswith(("sensor.", "plant."))
         if kind in _RANGES or (switch and kind == _T.Boolean):
             return ""
         return "" if (self.name, kind) == (BATCH, _T.String) else f"is a {kind.name}, not a number"
@@ -113,7 +110,7 @@ class Variable:
         if not bounds[0] <= value <= bounds[1]:
             return Reading(math.nan, f"outside its range of {bounds[0]:g} to {bounds[1]:g}")
         warning = "" if status == "Good" else f"is {status}, and its value is used"
-        if self.is_enable and value not in (0, 1):
+        if is_enable(self.name) and value not in (0, 1):
             hint = "say with 'bit' or 'equals' what permits"
             value, warning = 0.0, f"is {value:g}, neither 0 nor 1, and counts as off: {hint}"
         return Reading(value, timestamp=data.SourceTimestamp, status=status, warning=warning)

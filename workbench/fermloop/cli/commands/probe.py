@@ -1,21 +1,21 @@
 """``fermloop probe``."""
 
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
 
-from fermloop.cli import network, options
+from fermloop.cli import network, options, plant_options
 from fermloop.cli.output import print_json, print_table
 from fermloop.core.errors import InputError
 
 if TYPE_CHECKING:
     from fermloop.gateway.browsing import BrowsedVariable
+    from fermloop.gateway.probing import Findings
     from fermloop.gateway.tag_map import TagMap
-    from fermloop.gateway.tag_resolution import TagAccess
     from fermloop.opcua.connection import Security
 
 
@@ -28,6 +28,9 @@ def probe(
         str | None,
         Option("--scenario", metavar="SCENARIO", help="Check or draft the signals of this one."),
     ] = None,
+    watch: Annotated[
+        str | None, Option(metavar="DURATION", help="Watch the map's tags for this long.")
+    ] = None,
     browse: Annotated[bool, Option("--browse", help="List the server's variables.")] = False,
     search: Annotated[
         list[str] | None, Option(metavar="WORD", help="List those whose path or id holds this.")
@@ -37,6 +40,9 @@ def probe(
     credentials: network.Credentials = None,
     insecure: Annotated[
         bool, Option("--insecure", help="Browse over a plain connection, without a tag map.")
+    ] = False,
+    sign_only: Annotated[
+        bool, Option("--sign-only", help="Browse signed but not encrypted, without a tag map.")
     ] = False,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
@@ -58,7 +64,7 @@ def probe(
     tag_map = load_tag_map(tags, endpoint) if tags else None
     url = tag_map.endpoint if tag_map else check_url(endpoint)
     if browse or search or draft:
-        security = _security(tag_map, credentials, insecure)
+        security = _security(tag_map, credentials, insecure, sign_only)
         found, whole = probing.in_session(
             url, security, lambda session: browsing.browse(session, search or (), most)
         )
@@ -69,17 +75,16 @@ def probe(
         rows = [asdict(one) for one in found]
         _show({"variables": rows, "complete": whole}, "variables", as_json)
     elif tag_map:
-        needs, security = _needs(tag_map, scenario), tag_map.client_security(credentials)
-        findings = probing.in_session(
-            url, security, lambda session: probing.check_tags(session, tag_map, needs)
-        )
+        findings = _check(tag_map, tag_map.client_security(credentials), scenario, watch).as_data()
         _show(findings, "tags", as_json)
         _report_faults(findings, tag_map, as_json)
     else:
         _show({"endpoints": probing.list_endpoints(url)}, "endpoints", as_json)
 
 
-def _security(tag_map: "TagMap | None", credentials: Path | None, insecure: bool) -> "Security":
+def _security(
+    tag_map: "TagMap | None", credentials: Path | None, insecure: bool, sign_only: bool
+) -> "Security":
     from fermloop.opcua.connection import Security
 
     if tag_map:
@@ -87,23 +92,33 @@ def _security(tag_map: "TagMap | None", credentials: Path | None, insecure: bool
     if not (credentials or insecure):
         hint = "Add --credentials DIR (see fermloop cert new), or --insecure for a plain one."
         raise InputError("an encrypted connection needs a certificate", hint)
-    return Security.of(None if insecure else credentials)
+    return replace(Security.of(None if insecure else credentials), sign_only=sign_only)
 
 
-def _needs(tag_map: "TagMap", scenario: str | None) -> "TagAccess":
-    from fermloop.engine.execution import Execution
+def _check(
+    tag_map: "TagMap", security: "Security", scenario: str | None, watch: str | None
+) -> "Findings":
+    from fermloop.core.ticks import SECOND
+    from fermloop.gateway.probing import check_tags
     from fermloop.gateway.tag_resolution import TagAccess
-    from fermloop.gateway.wiring import GatewayWiring
-    from fermloop.running.embedded import Embedded
+    from fermloop.running.preflight import preflight
 
+    ticks = plant_options.duration(watch, "--watch")
+    seconds = None if ticks is None else ticks / SECOND
     if scenario:
-        checked = options.scenario_from(scenario, None, None)
-        wiring = GatewayWiring(checked, tag_map, "both", write=True)
-        with Execution(wiring.scenario, Embedded(), wiring) as execution:
-            execution.assemble()
-        return wiring.needs
-    writes = [name for name in tag_map.tags if name.startswith("controller.")]
-    return TagAccess([name for name in tag_map.tags if name not in writes], writes)
+        return preflight(options.scenario_from(scenario, None, None), tag_map, security, seconds)
+    writes = [
+        name
+        for name, tag in tag_map.tags.items()
+        if (name.startswith("controller.") or name.endswith(".output"))
+        and not (
+            tag.read_only
+            or name.startswith(("sensor.", "plant."))
+            or name.endswith((".applied", ".readback"))
+        )
+    ]
+    needs = TagAccess([name for name in tag_map.tags if name not in writes], writes)
+    return check_tags(tag_map, security, needs, seconds or 0)
 
 
 def _write_draft(
@@ -114,15 +129,12 @@ def _write_draft(
     from fermloop.core.text import write_text
     from fermloop.gateway import tag_map
     from fermloop.gateway.browsing import draft
+    from fermloop.running.model_units import signal_units
 
     scenario = options.scenario_from(name or "fedbatch", None, None)
-    loop, signals = scenario.loop, [f"sensor.{sensor}" for sensor in scenario.sensors]
-    if loop and loop.measure.startswith("plant."):
-        signals.append(loop.measure)
-    signals += [tag_map.OUTPUT, tag_map.CONTROLLER_HEARTBEAT, *tag_map.PLC_TAG_NAMES]
     folder = os.path.relpath(security.identity.folder, path.parent) if security.identity else None
-    text = draft(found, signals, loop.actuate if loop else "", tag_map.head_lines(url, folder))
-    write_text(path, text)
+    head = tag_map.head_lines(url, folder) + ("\nsecurity_mode: Sign" if security.sign_only else "")
+    write_text(path, draft(found, scenario, signal_units(scenario), head))
     print(f"Drafted {path}", file=sys.stderr)
 
 
@@ -146,6 +158,8 @@ def _report_faults(findings: dict[str, Any], tag_map: "TagMap", as_json: bool) -
     if not as_json:
         trip = findings["round_trip_ms"]
         print(f"One Read of all tags takes {trip['median']:.1f} ms, at most {trip['max']:.1f} ms.")
+    for warning in findings["warnings"]:
+        print(f"warning: {_escaped(warning)}", file=sys.stderr)
     for source, cause in findings["faults"].items():
         print(f"fault: {source}: {cause}", file=sys.stderr)
     ResolvedTags(problems=findings["problems"]).check(tag_map)
