@@ -6,7 +6,13 @@ from typing import Any
 
 from fermloop.controller.further_outputs import FurtherOutputs
 from fermloop.controller.law import LAWS, Law, Output, Sample
-from fermloop.core.algorithm import algorithm_error, parameters_of, state_of
+from fermloop.core.algorithm import (
+    algorithm_error,
+    calling,
+    parameters_of,
+    state_of,
+    storable_state_of,
+)
 from fermloop.core.component import Changes, Interface, Port, State
 from fermloop.core.errors import InputError, RunError, under
 from fermloop.core.modes import AUTO, FALLBACK, HOLD, MANUAL, TRACKING_PERIODS
@@ -94,7 +100,7 @@ class Controller:
                 raise RunError(f"controller.output is not finite ({output})")
         except RunError:
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise algorithm_error(self._law, error) from error
         low, high = sample.low, sample.high
         sample.output = output = low if output < low else high if output > high else float(output)
@@ -118,13 +124,13 @@ class Controller:
         if self._further:
             self._further.check(changes)
         if (parameters := self._retuned(changes)) != self._parameters:
-            law = self._build(parameters)
-            law.close()
+            with calling(law := self._build(parameters)):
+                law.close()
             if [*law.inputs, *law.outputs] != [*self._law.inputs, *self._law.outputs]:
                 raise InputError("changes the law's signals, so it cannot be set during a run")
 
     def save(self) -> State:
-        law = state_of(self._law)
+        law = storable_state_of(self._law)
         if law is None:
             return None
         return {
@@ -141,7 +147,8 @@ class Controller:
 
     def restore(self, state: State) -> None:
         self._retune(state["parameters"])
-        self._law.restore(state["law"])
+        with calling(self._law):
+            self._law.restore(state["law"])
         self._sample.output, self._report = state["output"], state["report"]
         self._tick, self._bad_since = state["tick"], state["bad_since"]
         self._manual, self._manual_output = state["manual"], state["manual_output"]
@@ -154,7 +161,8 @@ class Controller:
             sample.error = sample.setpoint - sample.measurement
 
     def close(self) -> None:
-        self._law.close()
+        with calling(self._law):
+            self._law.close()
 
     def _save_further(self) -> dict[str, State]:
         """The state that only a loop with several outputs or an external reset has."""
@@ -182,7 +190,7 @@ class Controller:
                 hours = setup.tracking_time / HOUR if setup.tracking_time else own
                 sample.dt = 0.0
                 self._law.external_reset(sample, -math.expm1(-dt / hours))
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 raise algorithm_error(self._law, error) from error
             sample.output = min(max(sample.output, self._low), self._high)
         return inputs[:-count]
@@ -237,8 +245,9 @@ class Controller:
         if parameters != self._parameters:
             law = self._build(parameters)
             if (state := state_of(self._law)) is not None:
-                law.restore(state)
-            self._law.close()
+                with calling(law):
+                    law.restore(state)
+            self.close()
             self._law, self._parameters, self._aligned = law, parameters, False
 
     def _build(self, parameters: dict[str, Any]) -> Law:

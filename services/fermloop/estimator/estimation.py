@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from fermloop.core.algorithm import algorithm_error, parameters_of, state_of
+from fermloop.core.algorithm import algorithm_error, calling, parameters_of, storable_state_of
 from fermloop.core.component import Changes, Component, Interface, LocalComponent, State
 from fermloop.core.errors import RunError, under
 from fermloop.core.sample_age import with_sample_ages
@@ -76,17 +76,19 @@ class Estimation(LocalComponent):
             values = [*self._estimator.update(tick / HOUR, [*inputs])]
             if not math.isfinite(sum(values)):
                 values = [value if math.isfinite(value) else math.nan for value in values]
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise algorithm_error(self._estimator, error) from error
         if len(values) != self._width:
             raise RunError(f"{type(self._estimator).__name__}.update does not match its outputs")
         return values
 
     def save(self) -> State:
-        return state_of(self._estimator)
+        return storable_state_of(self._estimator)
 
     def restore(self, state: State) -> None:
-        self._estimator.restore(state)
+        with calling(self._estimator):
+            self._estimator.restore(state)
 
     def close(self) -> None:
-        self._estimator.close()
+        with calling(self._estimator):
+            self._estimator.close()

@@ -2,10 +2,12 @@
 
 import importlib
 import inspect
+import json
 import pkgutil
 import sys
 import traceback
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, Generic, TypeVar, get_type_hints
@@ -58,13 +60,35 @@ class NotPlainError(TypeError):
 
 def state_of(algorithm: Algorithm) -> State:
     """The algorithm's state, or None if only a replay of its inputs can restore it."""
+    with calling(algorithm):
+        try:
+            return algorithm.save()
+        except NotPlainError:
+            return None
+
+
+def storable_state_of(algorithm: Algorithm) -> State:
+    """Like ``state_of``, but also None for what JSON cannot hold, such as a numpy array."""
+    state = state_of(algorithm)
     try:
-        return algorithm.save()
-    except NotPlainError:
+        json.dumps(state)
+    except (TypeError, ValueError):
         return None
+    return state
 
 
-def algorithm_error(algorithm: Algorithm, error: Exception) -> RunError:
+@contextmanager
+def calling(algorithm: Algorithm) -> Iterator[None]:
+    """Turn what the algorithm raises in the block, even by ``sys.exit``, into a ``RunError``."""
+    try:
+        yield
+    except (InputError, RunError):
+        raise
+    except (Exception, SystemExit) as error:
+        raise algorithm_error(algorithm, error) from error
+
+
+def algorithm_error(algorithm: Algorithm, error: BaseException) -> RunError:
     """Turn an exception from a law or an estimator into an error that names its source line."""
     frame = traceback.extract_tb(error.__traceback__)[-1]
     place = f"{Path(frame.filename).name}:{frame.lineno}"
@@ -136,7 +160,7 @@ class KindRegistry(Generic[A]):
             algorithm = found(**{name: getattr(checked, name) for name in parameters})
         except InputError:
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(f"{found.__name__} refused its parameters: {error!r}") from error
         algorithm.seed = seed
         return algorithm
@@ -156,7 +180,7 @@ def _import_class(target: str, folder: str) -> Any:
     importlib.invalidate_caches()
     try:
         return getattr(importlib.import_module(module), name)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         hint = "Put the module beside the scenario, or install it."
         missing = isinstance(error, ModuleNotFoundError)
         raise InputError(f"cannot load '{target}': {error}", hint if missing else "") from error

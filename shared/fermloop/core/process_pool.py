@@ -18,11 +18,13 @@ from contextlib import suppress
 from functools import partial
 from typing import IO, Any, TypeVar, cast
 
+from fermloop.core.platform import follow_parent, interrupt_child, start_child
+from fermloop.core.watchdog import last_resort
+
 T = TypeVar("T")
 
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_INTERRUPT = signal.SIGTERM if sys.platform == "win32" else signal.SIGINT
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _GRACE_SECONDS = 3.0
 """How long a worker may take to clean up before it is killed."""
 
@@ -31,17 +33,18 @@ class WorkerCrashError(Exception):
     """A worker ended during a call. The message is its signal or its exit code."""
 
 
+class WorkerStuckError(WorkerCrashError):
+    """A worker ended itself, as a call hung in native code. The message says where."""
+
+
 class WorkerProcess:
     """One child process, which serves one call at a time and keeps its globals between calls."""
 
     def __init__(self, key: str, environment: Mapping[str, str]) -> None:
         self.key, self.parent, self.calls = key, os.getpid(), 0
-        self.process = subprocess.Popen(
-            [sys.executable, "-c", _START, *sys.path],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={**os.environ, **environment},
-            start_new_session=True,  # Ctrl-C goes to the parent, which may still need the worker
+        command = [sys.executable, "-c", _START, *sys.path]
+        self.process = start_child(
+            command, environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE
         )
         self._requests = cast(IO[bytes], self.process.stdin)
         self._replies = cast(IO[bytes], self.process.stdout)
@@ -64,6 +67,8 @@ class WorkerProcess:
             raise
         self._busy = False
         error, value = pickle.loads(reply)
+        if isinstance(error, WorkerStuckError):
+            self.stop(timeout=0)
         if error is not None:
             raise error
         return cast(T, value)
@@ -72,7 +77,7 @@ class WorkerProcess:
         """Interrupt the current call, if any, and let the process end. Does not wait."""
         if self._busy:
             self._busy = False
-            self.process.send_signal(_INTERRUPT)
+            interrupt_child(self.process)
         with suppress(OSError):
             self._requests.close()
 
@@ -99,7 +104,7 @@ class ProcessPool(Executor):
         max_workers: int = 1,
         *,
         max_idle: int = sys.maxsize,
-        environment: Mapping[str, str] = _ONE_THREAD,
+        environment: Mapping[str, str] = ONE_THREAD,
     ) -> None:
         self._threads = ThreadPoolExecutor(max_workers, "fermloop-pool")
         self._max_idle, self._environment = max_idle, environment
@@ -110,9 +115,12 @@ class ProcessPool(Executor):
 
     def run(self, function: Callable[..., T], *arguments: Any) -> T:
         """Call the function in a worker. After a crash it is tried once more, in another."""
-        with suppress(WorkerCrashError):  # The worker may have been killed from outside.
+        try:
             return self._run_once(function, *arguments)
-        return self._run_once(function, *arguments)
+        except WorkerStuckError:
+            raise
+        except WorkerCrashError:  # The worker may have been killed from outside.
+            return self._run_once(function, *arguments)
 
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
         return self._threads.submit(self.run, partial(fn, *args, **kwargs))
@@ -175,8 +183,14 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # What a law or an FMU prints must not end up among the replies.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    threading.Thread(target=_exit_with, args=(os.getppid(),), daemon=True).start()
-    with suppress(EOFError, pickle.UnpicklingError, BrokenPipeError, KeyboardInterrupt):
+    follow_parent(_exit_soon)
+
+    def report_stuck(cause: str) -> None:
+        _send(replies, pickle.dumps((WorkerStuckError(cause), None)))
+        os._exit(1)
+
+    ends = EOFError, pickle.UnpicklingError, BrokenPipeError, KeyboardInterrupt
+    with last_resort(report_stuck), suppress(*ends):
         while True:
             request = pickle.load(requests)
             try:
@@ -187,10 +201,8 @@ def serve() -> None:
             _send(replies, reply)
 
 
-def _exit_with(parent: int) -> None:
+def _exit_soon() -> None:
     """A call that hangs must not outlive a parent that was killed."""
-    while os.getppid() == parent:
-        time.sleep(0.5)
     _thread.interrupt_main()
     time.sleep(_GRACE_SECONDS)
     os._exit(1)

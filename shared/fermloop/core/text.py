@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from fermloop.core.errors import InputError
+from fermloop.core.platform import replace_file
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -66,7 +67,7 @@ def write_atomically(path: Path, text: str) -> None:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        replace_file(partial, path)
     finally:
         partial.unlink(missing_ok=True)
 

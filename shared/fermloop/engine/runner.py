@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from fermloop.core.component import Row
 from fermloop.core.errors import RunError
 from fermloop.core.ticks import HOUR
+from fermloop.core.watchdog import Watchdog, step_timeout
 from fermloop.engine.checkpoint import Checkpoint
 from fermloop.engine.clock import Clock, StopRequest, TimeSource
 from fermloop.engine.execution import Execution
@@ -32,6 +33,10 @@ class Runner:
     ) -> None:
         self._services, self._clock, self._observers = services, clock or Clock(), observers
         self._stop_request = stop_request or StopRequest()
+        self._rows: list[Row] = []
+        # The scheduler and the gateway have deadlines of their own.
+        self._embedded = services.mode == Services.mode
+        self._timeout = step_timeout() if self._embedded else math.inf
 
     def stop(self) -> None:
         """End after the step in progress, so that the run can be resumed. Safe in a handler."""
@@ -41,13 +46,13 @@ class Runner:
     def start(self, scenario: Scenario, folder: Callable[[Scenario], RunFolder | None]) -> Result:
         """``folder`` is called once the scenario has passed every check."""
         with Execution(scenario, self._services) as execution:
-            execution.assemble()
+            self._prepare(execution.assemble)
             execution.record_in(folder(execution.scenario))
             return self.run(execution)
 
     def resume(self, scenario: Scenario, folder: RunFolder) -> Result:
         with Execution(scenario, self._services) as execution:
-            execution.resume(folder, Checkpoint.read(folder.path))
+            self._prepare(lambda: execution.resume(folder, Checkpoint.read(folder.path)))
             return self.run(execution)
 
     def run(self, execution: Execution) -> Result:
@@ -86,24 +91,43 @@ class Runner:
         return result
 
     def take_due_steps(self, execution: Execution, most: int) -> None:
-        rows: list[Row] = []
+        rows = self._rows
         execution.process.read()
         try:
             execution.steps(self._clock.ticks(execution.tick, execution.scenario, most), rows)
         finally:
+            self._rows = []
             for observer in self._observers if rows else ():
                 observer.rows(rows)
         self._clock.steps_done()
+
+    def _prepare(self, action: Callable[[], None]) -> None:
+        """Compiling an FMU or replaying a run has no time limit, but a request to stop ends it."""
+        with Watchdog(math.inf, self._interruptible) as watchdog:
+            watchdog.call(action)
+
+    def _interruptible(self) -> bool:
+        return self._embedded and self._stop_request.asked()
+
+    def _watchdog(self, execution: Execution) -> Watchdog:
+        def record_failure(cause: str) -> str:
+            tick = execution.tick + len(self._rows) * execution.scenario.step
+            execution.recorder.add(self._rows)
+            result = execution.recorder.finish("failed", f"at {tick / HOUR:.6g} h: {cause}")
+            return f"the run failed {result.cause}"
+
+        return Watchdog(self._timeout, self._interruptible, lambda: len(self._rows), record_failure)
 
     def _run_until_end(self, execution: Execution, handle: RunHandle) -> tuple[str, str]:
         """Returns the run's status and its cause."""
         simulated = execution.process.simulated
         try:
-            self._loop(execution, handle)
-            finished = self._is_over(execution)
-            # A real batch goes on, so its state is worth keeping even after the scenario's end.
-            if not finished or not simulated:
-                execution.checkpoint()
+            with self._watchdog(execution) as watchdog:
+                self._loop(execution, handle, watchdog)
+                finished = self._is_over(execution)
+                # A real batch goes on, so its state is worth keeping after the scenario's end.
+                if not finished or not simulated:
+                    watchdog.call(execution.checkpoint)
             stopped = f"stopped at {execution.tick / HOUR:.6g} h"
             return ("finished", "") if finished else ("stopped", stopped)
         except RunError as error:
@@ -115,7 +139,7 @@ class Runner:
         except OSError as error:
             return "failed", f"at {execution.tick / HOUR:.6g} h: {describe_write_error(error)}"
 
-    def _loop(self, execution: Execution, handle: RunHandle) -> None:
+    def _loop(self, execution: Execution, handle: RunHandle, watchdog: Watchdog) -> None:
         clock, process = self._clock, execution.process
         most, saved = 1, time.monotonic() if process.simulated else -math.inf
         process.begin(execution.ports)
@@ -131,12 +155,12 @@ class Runner:
                 self._services.idle(min(wait, _TURN_SECONDS))
                 continue
             began = time.monotonic()
-            self.take_due_steps(execution, most)
+            watchdog.call(self.take_due_steps, execution, most)
             now = time.monotonic()
             quick = now - began < _TURN_SECONDS / 2
             most = min(2 * most, _LARGEST_BATCH) if quick else max(most // 2, 1)
             if now > saved + process.checkpoint_seconds and not self._is_over(execution):
-                execution.checkpoint()
+                watchdog.call(execution.checkpoint)
                 saved = time.monotonic()
 
     def _is_over(self, execution: Execution) -> bool:

@@ -1,11 +1,13 @@
 """Carries out the scheduler's orders on a service's components."""
 
 import json
+import math
 from collections.abc import Callable
 from dataclasses import asdict
 
 from fermloop.core.component import NO_CHANGES, Component
 from fermloop.core.errors import InputError, RunError
+from fermloop.core.watchdog import Watchdog
 from fermloop.lockstep.protocol import Order, error_answer, title
 from fermloop.scenario.setups import SETUPS, Setup
 
@@ -13,16 +15,20 @@ from fermloop.scenario.setups import SETUPS, Setup
 class ComponentProxy:
     """Holds one component, and another for each loop that a verb names, as in "step/oxygen"."""
 
-    def __init__(self, role: str, build: Callable[[Setup, str], Component]) -> None:
+    def __init__(
+        self, role: str, build: Callable[[Setup, str], Component], watchdog: Watchdog | None = None
+    ) -> None:
         """``build`` gets a setup, and the loop that its verb names or else ""."""
         self._role, self._build = role, build
+        self._watchdog = watchdog or Watchdog(math.inf)
         self._components: dict[str, Component] = {}
 
     def execute(self, order: Order) -> tuple[list[float], str]:
         """Returns the outputs and the JSON answer, which also carries any error."""
         verb, _, loop = order.verb.partition("/")
         try:
-            return self._execute(verb, loop, order)
+            # A setup may have to compile an FMU.
+            return self._watchdog.call(self._execute, verb, loop, order, limited=verb != "setup")
         except (InputError, RunError) as error:
             return [], error_answer(error if verb in ("setup", "check") else RunError(str(error)))
         except Exception as error:

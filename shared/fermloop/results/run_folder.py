@@ -4,7 +4,6 @@ import json
 import os
 import platform
 import re
-import sys
 from contextlib import suppress
 from datetime import UTC, datetime
 from importlib import metadata
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from fermloop.core.errors import InputError
+from fermloop.core.platform import LOCK_FILE, lock_folder
 from fermloop.core.text import read_text, write_atomically
 from fermloop.core.values import check_format
 
@@ -26,7 +26,7 @@ class RunFolder:
         self.path = path
         self.signals = path / "signals.csv"
         self.record = record
-        self._lock = lock_folder(path)
+        self._lock: int | None = lock_folder(path)
 
     @classmethod
     def create(cls, path: Path, *, overwrite: bool = False) -> "RunFolder":
@@ -62,7 +62,7 @@ def refuse_existing(path: Path, *, overwrite: bool = False) -> None:
     """Raise unless ``path`` is new, empty, or a run folder that may be overwritten."""
     if path.exists() and not path.is_dir():
         raise InputError("is a file, not a folder", "Choose another --out.", where=str(path))
-    if path.is_dir() and any(path.iterdir()):
+    if path.is_dir() and any(entry.name != LOCK_FILE for entry in path.iterdir()):
         if not (path / "run.json").is_file():
             raise InputError(
                 "holds files but is not a run folder", "Choose another --out.", where=str(path)
@@ -121,19 +121,3 @@ def versions() -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             found[package] = metadata.version(package)
     return found
-
-
-def lock_folder(path: Path) -> int | None:
-    if sys.platform == "win32":
-        return None
-    import fcntl
-
-    handle = os.open(path, os.O_RDONLY)
-    try:
-        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(handle)
-        raise InputError("is in use by a running fermloop", where=str(path)) from None
-    except OSError:
-        pass  # Some network file systems have no locks.
-    return handle

@@ -1,7 +1,6 @@
 """What ``compare``, ``sweep`` and ``tune`` share on the command line."""
 
 import logging
-import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -13,6 +12,7 @@ import typer
 from typer import Option
 
 from fermloop.cli import options
+from fermloop.cli.interrupts import interrupt_on_signals
 from fermloop.cli.options import split_pair
 from fermloop.cli.output import print_json, print_table, stdout_guarded
 from fermloop.core.errors import InputError
@@ -57,7 +57,7 @@ def parse_pairs(
 def study_output(
     out: Path | None, label: tuple[str, str], unit: str, on_interrupt: str = ""
 ) -> Iterator[tuple[Path, Callable[[int, int], None]]]:
-    """Yield the study's folder and a progress callback, and handle Ctrl-C and SIGTERM.
+    """Yield the study's folder and a progress callback, and handle the signals to stop.
 
     ``label`` is the command and the scenario. ``on_interrupt`` is printed if the study ends early.
     """
@@ -79,9 +79,8 @@ def study_output(
     # dask logs a traceback for a lost scheduler, which the study then reports in its own words.
     for name in ("distributed.client", "distributed.batched", "tornado.application"):
         logging.getLogger(name).addFilter(_without_traceback)
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with stdout_guarded():
+        with interrupt_on_signals(), stdout_guarded():
             try:
                 yield folder, progress
             finally:
@@ -94,7 +93,6 @@ def study_output(
         print("stopped", file=sys.stderr)
         raise typer.Exit(1) from None
     finally:
-        signal.signal(signal.SIGTERM, before)
         if out is None:
             with suppress(OSError):
                 folder.rmdir()  # only if nothing was written

@@ -4,33 +4,30 @@ import subprocess
 import sys
 
 from fermloop.core.errors import InputError, RunError
+from fermloop.core.platform import start_child
+from fermloop.core.watchdog import step_timeout
 from fermloop.engine.assembly import roles_of
 from fermloop.opcua.server import Listen
 from fermloop.scenario.schema import Scenario
 from fermloop.scheduler.server import Lockstep
 
-_DEADLINE = 600.0
-"""Seconds. It can be long, since the death of a child is noticed at once."""
+_MARGIN_SECONDS = 600.0
+"""Added to the time limit of a step, which the children keep. Their death is noticed at once."""
 
 
 class LocalLockstep(Lockstep):
     """Starts its own services. One controller service runs all the loops."""
 
     def __init__(self) -> None:
-        super().__init__(Listen(), _DEADLINE)
+        super().__init__(Listen(), step_timeout() + _MARGIN_SECONDS)
         self._children: dict[str, subprocess.Popen[bytes]] = {}
 
     def gather(self, scenario: Scenario) -> None:
         for role in roles_of(scenario):
             if role not in self._children:
                 command = [sys.executable, "-P", "-m", "fermloop", "serve", role, "--tethered"]
-                # A new session keeps Ctrl-C from the child, so that the scheduler can stop it.
-                self._children[role] = subprocess.Popen(
-                    [*command, "--scheduler", self.url, "--deadline", str(_DEADLINE)],
-                    stdin=subprocess.PIPE,
-                    stdout=2,
-                    start_new_session=True,
-                )
+                command += ["--scheduler", self.url, "--deadline", str(_MARGIN_SECONDS)]
+                self._children[role] = start_child(command, {}, stdin=subprocess.DEVNULL, stdout=2)
         super().gather(scenario)
 
     def __exit__(self, *details: object) -> None:
@@ -38,8 +35,10 @@ class LocalLockstep(Lockstep):
             self.stop_services("finished", "the run has ended")
         finally:
             for child in self._children.values():
+                if len(self._registry.sessions) < len(self._children):
+                    child.terminate()  # One that has not joined has had no order to stop.
                 try:
-                    child.communicate(timeout=5)
+                    child.wait(timeout=5)
                 except subprocess.TimeoutExpired:
                     child.kill()
                     child.wait()

@@ -2,16 +2,17 @@
 
 import asyncio
 import logging
-import os
 import signal
-import threading
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from urllib.parse import quote
 
 from fermloop.core.component import Component
 from fermloop.core.errors import InputError
+from fermloop.core.platform import follow_parent, notify_of_stop, stop_signals
+from fermloop.core.watchdog import DEFAULT_TIMEOUT, Watchdog, last_resort, step_timeout
+from fermloop.engine.clock import StopRequest
 from fermloop.lockstep.client import LockstepClient
 from fermloop.lockstep.component_proxy import ComponentProxy
 from fermloop.opcua.connection import Security, check_url
@@ -55,28 +56,38 @@ def serve_role(
             raise InputError(cause, key=("controllers", setup.name, "kind"))
         return build_component(setup)
 
+    stopping = StopRequest()
+    watchdog = Watchdog(
+        step_timeout(DEFAULT_TIMEOUT if tethered else max(DEFAULT_TIMEOUT, deadline)),
+        stopping.asked,
+    )
+
     async def serve() -> None:
         task, event_loop = asyncio.current_task(), asyncio.get_running_loop()
         assert task is not None
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: event_loop.call_soon_threadsafe(task.cancel))
-        with suppress(asyncio.CancelledError):
-            proxy = ComponentProxy(role, build)
+
+        def stop(*_: object) -> None:
+            if not stopping.asked():
+                stopping()
+                with suppress(RuntimeError):  # The event loop has ended already.
+                    event_loop.call_soon_threadsafe(task.cancel)
+
+        # A tethered child leaves the terminal's signals to its parent.
+        numbers = [signal.SIGTERM] if tethered else stop_signals()
+        for number in numbers:
+            signal.signal(number, stop)
+        if tethered:
+            follow_parent(stop)
+        with suppress(asyncio.CancelledError), nullcontext() if tethered else notify_of_stop(stop):
+            proxy = ComponentProxy(role, build, watchdog)
             await LockstepClient(url, role, law, proxy, deadline, security).serve()
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in numbers:
             signal.signal(number, signal.SIG_IGN)
 
-    if tethered:
-        threading.Thread(target=_exit_when_stdin_closes, daemon=True).start()
-    else:
+    if not tethered:
         logging.getLogger("fermloop").setLevel(logging.INFO)
-    asyncio.run(serve())
-
-
-def _exit_when_stdin_closes() -> None:
-    while os.read(0, 1):
-        pass
-    os.kill(os.getpid(), signal.SIGTERM)
+    with last_resort(), watchdog:
+        asyncio.run(serve())
 
 
 def await_credentials(folder: Path | None, deadline: float) -> None:

@@ -14,7 +14,8 @@ from typing import Any, cast
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 
 from fermloop.core.errors import InputError, RunError
-from fermloop.core.process_pool import ProcessPool, WorkerCrashError
+from fermloop.core.process_pool import ONE_THREAD, ProcessPool, WorkerCrashError
+from fermloop.core.watchdog import TIMEOUT_VARIABLE, step_timeout
 from fermloop.results.run_folder import versions
 from fermloop.scenario.loading import load_scenario, portable
 from fermloop.scenario.schema import Scenario
@@ -38,10 +39,12 @@ class WorkerFiles(WorkerPlugin):  # type: ignore[misc]
     def __init__(self, files: dict[str, bytes]) -> None:
         self.name = f"fermloop-{uuid.uuid4().hex}"
         self._files, self._version = files, versions().get("fermloop")
+        self._environment = ONE_THREAD | {TIMEOUT_VARIABLE: str(step_timeout())}
 
     def setup(self, worker: Any) -> None:
+        self._pool = ProcessPool(environment=self._environment)
         # Dask clears this folder even after a worker that was killed.
-        self._pool, self._folder = ProcessPool(), Path(worker.local_directory) / self.name
+        self._folder = Path(worker.local_directory) / self.name
         self._folder.mkdir(exist_ok=True)
         for name, content in self._files.items():
             (self._folder / name).write_bytes(content)

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from fermloop.core.errors import InputError
+from fermloop.core.platform import lock_folder
 from fermloop.results.output_folder import FORMAT, check_folder, write_record
-from fermloop.results.run_folder import lock_folder, read_versioned, versions
+from fermloop.results.run_folder import read_versioned, versions
 from fermloop.studies.plan import Plan
 from fermloop.studies.trial import TrialResult
 
@@ -44,7 +45,7 @@ class SweepFolder:
                 raise InputError(cause, hint, where=str(folder))
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            self._lock = lock_folder(folder)
+            self._lock: int | None = lock_folder(folder)
             for name in () if resume else _RESULTS:
                 (folder / name).unlink(missing_ok=True)
             self.set_status("running")
