@@ -32,6 +32,13 @@ log = logging.getLogger(__name__)
 _WATCHDOG_SECONDS = 0.1
 _GRACE_SECONDS = 2.0
 """How long a service gets to answer once the run is ending."""
+_RECONNECT_SECONDS = 3.0
+
+
+def _health(session: ServiceSession | None) -> str:
+    if session is None or not session.connected:
+        return "lost" if session else "missing"
+    return "silent" if time.monotonic() > session.last_contact + _GRACE_SECONDS else "ok"
 
 
 class Lockstep(Services):
@@ -115,17 +122,15 @@ class Lockstep(Services):
         self._deadline = min(self._deadline, _GRACE_SECONDS)
 
     def health(self) -> dict[str, str]:
-        def status(session: ServiceSession | None) -> str:
-            if session is None or not session.connected:
-                return "lost" if session else "missing"
-            return "silent" if time.monotonic() > session.last_contact + _GRACE_SECONDS else "ok"
-
-        return {role: status(self._registry.serving(role)) for role in self._needed}
+        return {role: _health(self._registry.serving(role)) for role in self._needed}
 
     def stop_services(self, status: str, message: str, late_join: float = 0.0) -> None:
         """Tell the services to stop. Those that have not joined get ``late_join`` seconds to."""
         registry, sessions = self._registry, self._registry.sessions
+        unanswered = "silent" in map(_health, sessions.values())
         registry.stop_services(status, message)
+        if unanswered:  # While the report was written, a service may have begun to connect anew.
+            self.idle(_RECONNECT_SECONDS)
 
         def all_joined() -> bool:
             roles = ["plant", "estimator", *registry.loops, *registry.dedicated]

@@ -12,7 +12,7 @@ from asyncua import Client, ua
 from fermloop.core.errors import RunError
 from fermloop.lockstep import protocol
 from fermloop.lockstep.component_proxy import ComponentProxy
-from fermloop.lockstep.fast_path import ExchangeClient
+from fermloop.lockstep.fast_path import exchange_caller
 from fermloop.opcua.arguments import pack
 from fermloop.opcua.connection import LINK_ERRORS, Refusal, Security, connect, disconnect, reason
 
@@ -75,7 +75,7 @@ class LockstepClient:
             for name in (protocol.OBJECT, protocol.JOIN, protocol.EXCHANGE)
         )
 
-        call_exchange = ExchangeClient(client, owner, exchange, _CALL_SECONDS)
+        call_exchange = exchange_caller(client, owner, exchange, _CALL_SECONDS)
         while True:
             while not self._joined:
                 offer = (protocol.VERSION, self._role, self._ticket, self._kind)

@@ -1,7 +1,6 @@
 """Carries out the scheduler's orders on a service's components."""
 
 import json
-import math
 from collections.abc import Callable
 from dataclasses import asdict
 
@@ -9,18 +8,21 @@ from fermloop.core.component import NO_CHANGES, Component
 from fermloop.core.errors import InputError, RunError
 from fermloop.core.watchdog import Watchdog
 from fermloop.lockstep.protocol import Order, error_answer, title
+from fermloop.opcua.transport import MAX_MESSAGE_BYTES
 from fermloop.scenario.setups import SETUPS, Setup
+
+_MAX_STATE_BYTES = MAX_MESSAGE_BYTES - 4096
 
 
 class ComponentProxy:
     """Holds one component, and another for each loop that a verb names, as in "step/oxygen"."""
 
     def __init__(
-        self, role: str, build: Callable[[Setup, str], Component], watchdog: Watchdog | None = None
+        self, role: str, build: Callable[[Setup, str], Component], watchdog: Watchdog
     ) -> None:
         """``build`` gets a setup, and the loop that its verb names or else ""."""
         self._role, self._build = role, build
-        self._watchdog = watchdog or Watchdog(math.inf)
+        self._watchdog = watchdog
         self._components: dict[str, Component] = {}
 
     def execute(self, order: Order) -> tuple[list[float], str]:
@@ -51,7 +53,9 @@ class ComponentProxy:
         if verb == "step":
             return list(component.step(order.tick, order.inputs, details)), ""
         if verb == "save":
-            return [], json.dumps({"state": component.save()})
+            saved = json.dumps({"state": component.save()})
+            # Without a state, the scheduler replays the steps.
+            return [], saved if len(saved) <= _MAX_STATE_BYTES else json.dumps({"state": None})
         if verb == "check":
             component.check(details)
         elif verb == "restore":

@@ -1,12 +1,15 @@
 """The fast path of the Exchange method, which bypasses asyncua's codec and dispatch.
 
 The traffic stays standard OPC UA, and asyncua handles every other message. Only this module and
-``raw_channel`` use asyncua's private attributes, which is why its minor version is pinned.
+``raw_channel`` use asyncua's private attributes, which is why its minor version is pinned. Where
+they are missing all the same, its public calls take over.
 """
 
 import asyncio
+import logging
 from collections.abc import Awaitable, Callable
-from functools import partial
+from functools import cache, partial
+from operator import attrgetter
 from typing import Any
 
 from asyncua import Client, Server, ua
@@ -15,10 +18,53 @@ from asyncua.ua.ua_binary import struct_from_binary
 
 from fermloop.lockstep import wire
 from fermloop.lockstep.protocol import EXCHANGE_IN, EXCHANGE_OUT, Call, Order
-from fermloop.lockstep.raw_channel import RawChannel
+from fermloop.lockstep.raw_channel import CHANNEL_PARTS, RawChannel
+from fermloop.opcua.arguments import pack
+
+log = logging.getLogger(__name__)
 
 ExchangeHandler = Callable[..., bool]
 """Handles a ``Call`` and its arguments. For invalid ones, it returns False and changes nothing."""
+
+_LAST_REQUEST_ID = 2**32 - 1024
+"""asyncua counts on from our request ids, and does not wrap them itself."""
+_CLIENT_PARTS = (
+    *("transport", "authentication_token", "check_answer", "revolve_security_token"),
+    *("receive_buffer", "_request_id", "_callbackmap"),
+    *(f"_connection.{part}" for part in CHANNEL_PARTS),
+)
+_SERVER_PARTS = (
+    *("transport", "messages", "_task", "_buffer", "processor.session_last_activity"),
+    *(f"processor._connection.{part}" for part in CHANNEL_PARTS),
+)
+_SESSION_PARTS = ("user", "auth_token", "is_activated", "touch", "_last_activity")
+
+
+def _has(owner: object, parts: tuple[str, ...]) -> bool:
+    try:
+        attrgetter(*parts)(owner)
+    except AttributeError as error:
+        _warn_once(str(error))
+        return False
+    return True
+
+
+@cache
+def _warn_once(cause: str) -> None:
+    log.warning("lockstep runs slower, as this asyncua does not suit its fast path: %s", cause)
+
+
+def exchange_caller(
+    client: Client, owner: ua.NodeId, method: ua.NodeId, seconds: float
+) -> Callable[..., Awaitable[Order]]:
+    """A function that calls Exchange, on the fast path if it can."""
+    if _has(client, tuple(f"uaclient.protocol.{part}" for part in _CLIENT_PARTS)):
+        return ExchangeClient(client, owner, method, seconds)
+
+    async def call(*values: Any) -> Order:
+        return Order(*await client.get_node(owner).call_method(method, *pack(EXCHANGE_IN, values)))
+
+    return call
 
 
 class ExchangeClient:
@@ -43,7 +89,7 @@ class ExchangeClient:
     async def _request(self, body: bytes) -> bytes:
         link, channel = self._link, self._channel
         _transport(link)
-        link._request_id = request = link._request_id + 1
+        link._request_id = request = link._request_id % _LAST_REQUEST_ID + 1
         link.revolve_security_token()
         channel.send(request, body)
         data = channel.poll()
@@ -71,7 +117,11 @@ def with_fast_path(
     async def body(*values: Any) -> Order | None:
         assert server.bserver is not None
         for connection in server.bserver.clients:
-            if connection._task is asyncio.current_task():
+            if (
+                _has(connection, _SERVER_PARTS)
+                and connection._task is asyncio.current_task()
+                and _has(connection, tuple(f"processor.session.{p}" for p in _SESSION_PARTS))
+            ):
                 vars(connection)["data_received"] = _ExchangeServer(
                     connection, owner, method, handler
                 ).receive

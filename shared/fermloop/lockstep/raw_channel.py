@@ -17,6 +17,12 @@ from asyncua.crypto.security_policies import SecurityPolicyNone
 from asyncua.crypto.uacrypto import InvalidSignature
 from asyncua.ua.ua_binary import header_from_binary
 
+CHANNEL_PARTS = (
+    *("security_policy", "security_token", "message_to_binary"),
+    *("_sequence_number", "_peer_sequence_number", "_incoming_parts"),
+)
+"""The attributes of asyncua's secure channel that this module needs."""
+
 _FINAL = b"MSGF"
 _HEAD = struct.Struct("<4sIIIII")
 """Type, size, channel, token; then, readable unless encrypted, sequence number and request."""

@@ -17,17 +17,15 @@ def pack(arguments: tuple[Argument, ...], values: tuple[Any, ...]) -> list[ua.Va
     return [ua.Variant(value, argument.type, is_array=argument.array) for argument, value in pairs]
 
 
-def unpack(arguments: tuple[Argument, ...], variants: tuple[ua.Variant, ...]) -> list[Any] | None:
-    """The values, or None unless each has its stated type. Null counts as empty."""
-    if len(variants) != len(arguments):
-        return None
+def unpack(arguments: tuple[Argument, ...], variants: tuple[ua.Variant, ...]) -> list[Any]:
+    """The values, with None for each that lacks its stated type. Null counts as empty."""
     values = []
     for argument, variant in zip(arguments, variants, strict=True):
         value = variant.Value
         if value is None and (argument.array or argument.type == ua.VariantType.String):
             value = [] if argument.array else ""
         elif variant.VariantType != argument.type or _rank(value) != argument.array:
-            return None
+            value = None
         values.append(value)
     return values
 

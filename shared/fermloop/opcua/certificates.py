@@ -8,7 +8,7 @@ from pathlib import Path
 from asyncua.crypto.uacrypto import x509_from_der
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from fermloop.core.errors import InputError
@@ -112,6 +112,16 @@ def validity_problem(certificate: x509.Certificate) -> str:
     if now > certificate.not_valid_after_utc:
         return f"expired on {certificate.not_valid_after_utc:%Y-%m-%d}"
     return ""
+
+
+def key_problem(certificate: x509.Certificate) -> str:
+    """Why the certificate's key does not suit the RSA security policies, or "" if it does."""
+    key, needed = certificate.public_key(), "OPC UA's policy needs RSA with 2048 to 4096 bits"
+    if isinstance(key, rsa.RSAPublicKey):
+        fits = 2048 <= key.key_size <= 4096
+        return "" if fits else f"has an RSA key of {key.key_size} bits, but {needed}"
+    kind = key.curve.name if isinstance(key, ec.EllipticCurvePublicKey) else type(key).__name__
+    return f"has a key of the type {kind}, but {needed}"
 
 
 def describe(certificate: x509.Certificate) -> dict[str, str]:

@@ -2,7 +2,6 @@
 
 import os
 import secrets
-import shlex
 import socket
 import tempfile
 from collections.abc import Sequence
@@ -15,6 +14,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
 from fermloop.core.errors import InputError
+from fermloop.core.platform import command_line, make_private, replace_file
 from fermloop.core.text import read_text
 from fermloop.opcua import certificates
 
@@ -61,12 +61,12 @@ class Identity:
         if trusted_by:
             trusted_by.trust(x509.load_der_x509_certificate(certificate))
         _write(self.key_file, key)
-        _write(self.certificate_file, certificate, 0o644)
+        _write(self.certificate_file, certificate, private=False)
 
     def load(self) -> tuple[x509.Certificate, bytes]:
         """The certificate, and the private key as PEM."""
         if not self.exists:
-            hint = f"Make one: fermloop cert new {shlex.quote(str(self.folder))}"
+            hint = f"Make one: {command_line('fermloop', 'cert', 'new', self.folder)}"
             raise InputError("holds no certificate.der", hint, where=str(self.folder))
         certificate = certificates.read_certificate(self.certificate_file)
         pem = read_text(self.key_file, 100_000).encode()
@@ -77,7 +77,7 @@ class Identity:
             raise InputError(cause, where=str(self.key_file)) from None
         if public != certificate.public_key():
             raise InputError("is not the key of certificate.der", where=str(self.key_file))
-        cause = certificates.validity_problem(certificate)
+        cause = certificates.key_problem(certificate) or certificates.validity_problem(certificate)
         if cause or not certificates.application_uri(certificate):
             hint = "Make a new one with fermloop cert new."
             where = str(self.certificate_file)
@@ -94,7 +94,7 @@ class Identity:
 
     def trust(self, certificate: x509.Certificate) -> Path:
         name = f"{certificates.thumbprint(certificate)}.der"
-        _write(self.folder / "trusted" / name, certificates.der(certificate), 0o644)
+        _write(self.folder / "trusted" / name, certificates.der(certificate), private=False)
         (self.folder / "rejected" / name).unlink(missing_ok=True)
         return self.folder / "trusted" / name
 
@@ -102,6 +102,8 @@ class Identity:
         """Why a peer's certificate is refused and how to fix that, or "" if it is trusted."""
         thumbprint = certificates.thumbprint(certificate)
         named = f"certificate {certificate.subject.rfc4514_string()!r} (SHA-1 {thumbprint})"
+        if cause := certificates.key_problem(certificate):
+            return f"{named} {cause}."
         if cause := certificates.validity_problem(certificate):
             return f"{named} {cause}. Renew it, or set the clock right."
         if certificate in self.trusted():
@@ -109,8 +111,8 @@ class Identity:
         kept, text = self.folder / "rejected" / f"{thumbprint}.der", f"{named} is not trusted."
         with suppress(OSError):
             if kept.exists() or len(list(kept.parent.glob("*"))) < _MAX_REJECTED:
-                _write(kept, certificates.der(certificate), 0o644)
-                command = shlex.join(["fermloop", "cert", "trust", str(self.folder), str(kept)])
+                _write(kept, certificates.der(certificate), private=False)
+                command = command_line("fermloop", "cert", "trust", self.folder, kept)
                 return f"{text} If that is the thumbprint that its owner sees, run: {command}"
         return f"{text} Put a copy of it into {self.folder / 'trusted'}."
 
@@ -166,11 +168,18 @@ def _read_line(path: Path) -> str:
     return read_text(path, 10_000).rstrip("\n") if path.exists() else ""
 
 
-def _write(path: Path, data: bytes, mode: int = 0o600) -> None:
-    """Write a file atomically. It is never more widely readable than ``mode`` allows."""
+def _write(path: Path, data: bytes, *, private: bool = True) -> None:
+    """Write a file atomically. A private one is never readable by others, not even briefly."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    handle, draft = tempfile.mkstemp(dir=path.parent, prefix=".")
-    with os.fdopen(handle, "wb") as file:
-        file.write(data)
-    Path(draft).chmod(mode)
-    Path(draft).replace(path)
+    handle, name = tempfile.mkstemp(dir=path.parent, prefix=".")
+    draft = Path(name)
+    try:
+        with os.fdopen(handle, "wb") as file:
+            if private:
+                make_private(draft)
+            else:
+                draft.chmod(0o644)
+            file.write(data)
+        replace_file(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)

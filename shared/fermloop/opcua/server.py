@@ -4,19 +4,28 @@ import ipaddress
 import socket
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from urllib.parse import urlsplit
 
 from asyncua import Node, Server, ua
 
 from fermloop.core.errors import InputError
 from fermloop.opcua import certificates
-from fermloop.opcua.access import AccessControlledServer, Authenticator, caller_has_role, denied
+from fermloop.opcua.access import (
+    AccessControlledServer,
+    Authenticator,
+    caller_has_role,
+    denied,
+    status,
+)
 from fermloop.opcua.arguments import Argument, pack, unpack
 from fermloop.opcua.connection import check_url
 from fermloop.opcua.credentials import ROLES, Role, create_credentials, password_of
 from fermloop.opcua.nodeset_cache import standard_nodes
+from fermloop.opcua.transport import OpcUaServer
 
 
 @dataclass(frozen=True)
@@ -64,10 +73,12 @@ async def create_server(name: str, listen: Listen) -> Server:
     # No password is asked for where it would cross a network in the clear.
     roles = ROLES if identity or is_loopback(listen.host) else ()
     passwords: dict[str, str] = {role: password_of(role, folder) for role in roles}
-    server = Server(AccessControlledServer(Authenticator(identity, passwords)))
+    server = OpcUaServer(AccessControlledServer(Authenticator(identity, passwords)))
     await server.init(await standard_nodes())
     server.set_server_name(name)
     server.product_uri, server.application_type = "urn:fermloop", ua.ApplicationType.Server
+    version, unknown = metadata.version("fermloop"), datetime(1601, 1, 1, tzinfo=UTC)
+    await server.set_build_info(server.product_uri, "fermloop", name, version, version, unknown)
     server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
     if identity:
         certificate, key = identity.load()
@@ -109,14 +120,22 @@ async def add_method(
     ``body`` gets type-checked values, and returns the outputs, or None for BadInvalidArgument.
     """
 
-    async def call(_: ua.NodeId, *variants: ua.Variant) -> list[ua.Variant] | ua.StatusCode:
+    async def call(owner: ua.NodeId, *variants: ua.Variant) -> object:
+        """The result codes are those of Part 4, 5.11.2.4."""
+        codes = ua.StatusCodes
+        if owner != parent.nodeid:
+            return status(codes.BadMethodInvalid)
         if not caller_has_role(role):
             return denied()
-        values = unpack(inputs, variants)
-        results = None if values is None else await body(*values)
-        if results is None:
-            return ua.StatusCode(ua.UInt32(ua.StatusCodes.BadInvalidArgument))
-        return pack(outputs, results)
+        if len(variants) != len(inputs):
+            few = len(variants) < len(inputs)
+            return status(codes.BadArgumentsMissing if few else codes.BadTooManyArguments)
+        values, invalid = unpack(inputs, variants), status(codes.BadInvalidArgument)
+        if None in values:
+            each = [status(codes.BadTypeMismatch if v is None else codes.Good) for v in values]
+            return ua.CallMethodResult(invalid, each)
+        results = await body(*values)
+        return invalid if results is None else pack(outputs, results)
 
     def declare(argument: Argument) -> ua.Argument:
         return ua.Argument(
@@ -127,10 +146,11 @@ async def add_method(
         )
 
     index = parent.nodeid.NamespaceIndex
-    await parent.add_method(
+    method = await parent.add_method(
         ua.NodeId(ua.String(identifier), index),
         ua.QualifiedName(identifier.rpartition(".")[2], index),
         call,
         [declare(argument) for argument in inputs],
         [declare(argument) for argument in outputs],
     )
+    cast(Any, parent.session).iserver.method_roles[method.nodeid] = role

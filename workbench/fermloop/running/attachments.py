@@ -24,5 +24,5 @@ def attachments(services: Services, live: str | None) -> Iterator[list[Observer]
 
     reporter = Reporter(RECENT_ROWS)
     view = LiveView(services, reporter)
-    with serving(view, live):
+    with serving(view, live, services.idle):
         yield [reporter, view]

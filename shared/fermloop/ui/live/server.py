@@ -8,7 +8,7 @@ import socket
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import uvicorn
@@ -23,7 +23,10 @@ _LAST_POLL_TIMEOUT = 6.0
 
 
 @contextmanager
-def serving(view: LiveView, address: str) -> Iterator[None]:
+def serving(
+    view: LiveView, address: str, idle: Callable[[float], None] = time.sleep
+) -> Iterator[None]:
+    """``idle`` waits for so many seconds, in which a scheduler goes on answering its services."""
     given = os.environ.get(TOKEN_VARIABLE, "")
     if given and not re.fullmatch(r"[\w.~-]{16,}", given, re.ASCII):
         hint = "Give 16 or more letters, digits, dashes or underscores."
@@ -52,7 +55,7 @@ def serving(view: LiveView, address: str) -> Iterator[None]:
             yield
             until = app.last_poll + _LAST_POLL_TIMEOUT
             while not app.end_seen and time.monotonic() < until:
-                time.sleep(0.02)
+                idle(0.02)
         finally:
             server.should_exit = True
             thread.join(0.5)
