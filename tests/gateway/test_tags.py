@@ -32,6 +32,7 @@ OUTPUT = "controller.output"
         (T.Int32, 1, {"equals": 2}, 0),
         (T.UInt64, 2**60, {"equals": 2**60 + 1}, 0),
         (T.String, "Remote", {"equals": "Remote"}, 1),
+        (T.String, "2", {"equals": "2"}, 1),
         (T.Boolean, False, {"equals": False}, 1),
         (T.Int16, 5, {}, 0),
         (T.Int16, 1, {}, 1),

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 import re
 import uuid
 from collections.abc import Sequence
@@ -71,6 +72,13 @@ def readback_tag(written: str) -> str:
     return f"{loop if output == 'output' and loop != 'plant' else written}.readback"
 
 
+def _check_comparand(value: Any) -> Any:
+    """It keeps the type that it was written with: '2' is text, and a large integer is exact."""
+    if isinstance(value, int | str | None) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    raise InputError("must be one number, Boolean or text")
+
+
 class Tag(Section):
     """The signal is the server's value times ``scale``, plus ``offset``."""
 
@@ -85,7 +93,7 @@ class Tag(Section):
     field: _Text | None = None
     index: Annotated[int, Field(ge=0, strict=True)] | None = None
     bit: Annotated[int, Field(ge=0, le=63, strict=True)] | None = None
-    equals: bool | int | Number | str | None = None
+    equals: Annotated[Any, AfterValidator(_check_comparand)] = None
     server_unit: str | None = None
     frozen_after: Span | None = None
     tolerance: NonNegative | None = None
