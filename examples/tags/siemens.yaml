@@ -3,6 +3,7 @@
 format: 1
 endpoint: opc.tcp://192.0.2.10:4840
 namespace: http://www.siemens.com/simatic-s7-opcua
+security: Basic256Sha256
 watchdog: 10 s
 tags:
   sensor.our: {node: 's="Ferm"."OUR"', unit: g/h, range: [-1, 2000], frozen_after: 5 min}
