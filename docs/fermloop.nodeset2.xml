@@ -37,11 +37,21 @@
       <Reference ReferenceType="HasTypeDefinition">i=58</Reference>
       <Reference ReferenceType="HasComponent">ns=1;s=Run.Status</Reference>
       <Reference ReferenceType="HasComponent">ns=1;s=Run.Controller</Reference>
+      <Reference ReferenceType="HasComponent">ns=1;s=Run.Phase</Reference>
+      <Reference ReferenceType="HasComponent">ns=1;s=Run.ActiveAlarms</Reference>
     </References>
   </UAObject>
   <UAObject NodeId="ns=1;s=Signals" BrowseName="1:Signals" ParentNodeId="i=85">
     <DisplayName>Signals</DisplayName>
     <Description>Signals</Description>
+    <References>
+      <Reference ReferenceType="Organizes" IsForward="false">i=85</Reference>
+      <Reference ReferenceType="HasTypeDefinition">i=61</Reference>
+    </References>
+  </UAObject>
+  <UAObject NodeId="ns=1;s=Alarms" BrowseName="1:Alarms" ParentNodeId="i=85">
+    <DisplayName>Alarms</DisplayName>
+    <Description>Alarms</Description>
     <References>
       <Reference ReferenceType="Organizes" IsForward="false">i=85</Reference>
       <Reference ReferenceType="HasTypeDefinition">i=61</Reference>
@@ -62,6 +72,7 @@
       <Reference ReferenceType="HasComponent">ns=1;s=Operator.SetOutput</Reference>
       <Reference ReferenceType="HasComponent">ns=1;s=Operator.Auto</Reference>
       <Reference ReferenceType="HasComponent">ns=1;s=Operator.Retune</Reference>
+      <Reference ReferenceType="HasComponent">ns=1;s=Operator.AdvancePhase</Reference>
       <Reference ReferenceType="HasComponent">ns=1;s=Operator.InjectFault</Reference>
     </References>
   </UAObject>
@@ -108,6 +119,28 @@
   <UAVariable NodeId="ns=1;s=Run.Controller" BrowseName="1:Controller" ParentNodeId="ns=1;s=Run" DataType="String">
     <DisplayName>Controller</DisplayName>
     <Description>Controller</Description>
+    <References>
+      <Reference ReferenceType="HasComponent" IsForward="false">ns=1;s=Run</Reference>
+      <Reference ReferenceType="HasTypeDefinition">i=63</Reference>
+    </References>
+    <Value>
+      <uax:String />
+    </Value>
+  </UAVariable>
+  <UAVariable NodeId="ns=1;s=Run.Phase" BrowseName="1:Phase" ParentNodeId="ns=1;s=Run" DataType="String">
+    <DisplayName>Phase</DisplayName>
+    <Description>Phase</Description>
+    <References>
+      <Reference ReferenceType="HasComponent" IsForward="false">ns=1;s=Run</Reference>
+      <Reference ReferenceType="HasTypeDefinition">i=63</Reference>
+    </References>
+    <Value>
+      <uax:String />
+    </Value>
+  </UAVariable>
+  <UAVariable NodeId="ns=1;s=Run.ActiveAlarms" BrowseName="1:ActiveAlarms" ParentNodeId="ns=1;s=Run" DataType="String">
+    <DisplayName>ActiveAlarms</DisplayName>
+    <Description>ActiveAlarms</Description>
     <References>
       <Reference ReferenceType="HasComponent" IsForward="false">ns=1;s=Run</Reference>
       <Reference ReferenceType="HasTypeDefinition">i=63</Reference>
@@ -192,13 +225,22 @@
       <Reference ReferenceType="HasProperty">ns=1;i=17</Reference>
     </References>
   </UAMethod>
+  <UAMethod NodeId="ns=1;s=Operator.AdvancePhase" BrowseName="1:AdvancePhase" ParentNodeId="ns=1;s=Operator">
+    <DisplayName>AdvancePhase</DisplayName>
+    <Description>AdvancePhase</Description>
+    <References>
+      <Reference ReferenceType="HasComponent" IsForward="false">ns=1;s=Operator</Reference>
+      <Reference ReferenceType="HasProperty">ns=1;i=18</Reference>
+      <Reference ReferenceType="HasProperty">ns=1;i=19</Reference>
+    </References>
+  </UAMethod>
   <UAMethod NodeId="ns=1;s=Operator.InjectFault" BrowseName="1:InjectFault" ParentNodeId="ns=1;s=Operator">
     <DisplayName>InjectFault</DisplayName>
     <Description>InjectFault</Description>
     <References>
       <Reference ReferenceType="HasComponent" IsForward="false">ns=1;s=Operator</Reference>
-      <Reference ReferenceType="HasProperty">ns=1;i=18</Reference>
-      <Reference ReferenceType="HasProperty">ns=1;i=19</Reference>
+      <Reference ReferenceType="HasProperty">ns=1;i=20</Reference>
+      <Reference ReferenceType="HasProperty">ns=1;i=21</Reference>
     </References>
   </UAMethod>
   <UAVariable NodeId="ns=1;i=1" BrowseName="0:InputArguments" ParentNodeId="ns=1;s=Lockstep.Join" ValueRank="0" DataType="Argument">
@@ -1315,7 +1357,109 @@
       </uax:ListOfExtensionObject>
     </Value>
   </UAVariable>
-  <UAVariable NodeId="ns=1;i=18" BrowseName="0:InputArguments" ParentNodeId="ns=1;s=Operator.InjectFault" ValueRank="0" DataType="Argument">
+  <UAVariable NodeId="ns=1;i=18" BrowseName="0:InputArguments" ParentNodeId="ns=1;s=Operator.AdvancePhase" ValueRank="0" DataType="Argument">
+    <DisplayName>InputArguments</DisplayName>
+    <Description>InputArguments</Description>
+    <References>
+      <Reference ReferenceType="HasProperty" IsForward="false">ns=1;s=Operator.AdvancePhase</Reference>
+      <Reference ReferenceType="HasTypeDefinition">i=68</Reference>
+      <Reference ReferenceType="HasModellingRule">i=78</Reference>
+    </References>
+    <Value>
+      <uax:ListOfExtensionObject>
+        <uax:ExtensionObject>
+          <uax:TypeId>
+            <uax:Identifier>i=296</uax:Identifier>
+          </uax:TypeId>
+          <uax:Body>
+            <uax:Argument>
+              <uax:Name>Phase</uax:Name>
+              <uax:DataType>
+                <uax:Identifier>i=12</uax:Identifier>
+              </uax:DataType>
+              <uax:ValueRank>-1</uax:ValueRank>
+              <uax:ArrayDimensions />
+              <uax:Description>
+                <uax:Locale />
+                <uax:Text>The name of a later phase, or empty for the next one</uax:Text>
+              </uax:Description>
+            </uax:Argument>
+          </uax:Body>
+        </uax:ExtensionObject>
+      </uax:ListOfExtensionObject>
+    </Value>
+  </UAVariable>
+  <UAVariable NodeId="ns=1;i=19" BrowseName="0:OutputArguments" ParentNodeId="ns=1;s=Operator.AdvancePhase" ValueRank="0" DataType="Argument">
+    <DisplayName>OutputArguments</DisplayName>
+    <Description>OutputArguments</Description>
+    <References>
+      <Reference ReferenceType="HasProperty" IsForward="false">ns=1;s=Operator.AdvancePhase</Reference>
+      <Reference ReferenceType="HasTypeDefinition">i=68</Reference>
+      <Reference ReferenceType="HasModellingRule">i=78</Reference>
+    </References>
+    <Value>
+      <uax:ListOfExtensionObject>
+        <uax:ExtensionObject>
+          <uax:TypeId>
+            <uax:Identifier>i=296</uax:Identifier>
+          </uax:TypeId>
+          <uax:Body>
+            <uax:Argument>
+              <uax:Name>Accepted</uax:Name>
+              <uax:DataType>
+                <uax:Identifier>i=1</uax:Identifier>
+              </uax:DataType>
+              <uax:ValueRank>-1</uax:ValueRank>
+              <uax:ArrayDimensions />
+              <uax:Description>
+                <uax:Locale />
+                <uax:Text>If not, nothing has changed</uax:Text>
+              </uax:Description>
+            </uax:Argument>
+          </uax:Body>
+        </uax:ExtensionObject>
+        <uax:ExtensionObject>
+          <uax:TypeId>
+            <uax:Identifier>i=296</uax:Identifier>
+          </uax:TypeId>
+          <uax:Body>
+            <uax:Argument>
+              <uax:Name>Time</uax:Name>
+              <uax:DataType>
+                <uax:Identifier>i=11</uax:Identifier>
+              </uax:DataType>
+              <uax:ValueRank>-1</uax:ValueRank>
+              <uax:ArrayDimensions />
+              <uax:Description>
+                <uax:Locale />
+                <uax:Text>Hour of the step at which a change acts, or else NaN</uax:Text>
+              </uax:Description>
+            </uax:Argument>
+          </uax:Body>
+        </uax:ExtensionObject>
+        <uax:ExtensionObject>
+          <uax:TypeId>
+            <uax:Identifier>i=296</uax:Identifier>
+          </uax:TypeId>
+          <uax:Body>
+            <uax:Argument>
+              <uax:Name>Message</uax:Name>
+              <uax:DataType>
+                <uax:Identifier>i=12</uax:Identifier>
+              </uax:DataType>
+              <uax:ValueRank>-1</uax:ValueRank>
+              <uax:ArrayDimensions />
+              <uax:Description>
+                <uax:Locale />
+                <uax:Text>Why it is refused, for people</uax:Text>
+              </uax:Description>
+            </uax:Argument>
+          </uax:Body>
+        </uax:ExtensionObject>
+      </uax:ListOfExtensionObject>
+    </Value>
+  </UAVariable>
+  <UAVariable NodeId="ns=1;i=20" BrowseName="0:InputArguments" ParentNodeId="ns=1;s=Operator.InjectFault" ValueRank="0" DataType="Argument">
     <DisplayName>InputArguments</DisplayName>
     <Description>InputArguments</Description>
     <References>
@@ -1404,7 +1548,7 @@
       </uax:ListOfExtensionObject>
     </Value>
   </UAVariable>
-  <UAVariable NodeId="ns=1;i=19" BrowseName="0:OutputArguments" ParentNodeId="ns=1;s=Operator.InjectFault" ValueRank="0" DataType="Argument">
+  <UAVariable NodeId="ns=1;i=21" BrowseName="0:OutputArguments" ParentNodeId="ns=1;s=Operator.InjectFault" ValueRank="0" DataType="Argument">
     <DisplayName>OutputArguments</DisplayName>
     <Description>OutputArguments</Description>
     <References>

@@ -49,3 +49,10 @@ def test_a_tile_chooses_the_faceplate(live, loops_example, tab):
     tab.fill("#sp-form input", "55")
     tab.press("#sp-form input", "Enter")
     assert wait_for(lambda: page.handle.scenario.events)[0].set == {"oxygen.setpoint": 55}
+    tab.click(".tile[value=jacket]")
+    tab.wait_for_selector("#sp-entry", state="hidden")
+    tab.click("#manual")
+    wait_for(lambda: len(page.handle.scenario.events) == 2)
+    page.steps(2)
+    tab.wait_for_selector(".tile[value=broth]:has-text('tracking')")
+    tab.goto("about:blank")

@@ -116,9 +116,9 @@ def test_each_loop_has_its_own_methods(live, loops_example):
     answers = served(
         page.handle,
         OPERATOR,
-        ("oxygen.SetSetpoint", 55.0),
-        ("broth.SetOutput", 30.0),
-        ("jacket.SetSetpoint", 30.0),
+        ("Loops.oxygen.SetSetpoint", 55.0),
+        ("Loops.broth.SetOutput", 30.0),
+        ("Loops.jacket.SetSetpoint", 30.0),
     )
     assert [accepted for accepted, *_ in answers] == [True, True, False]
     assert [event.set for event in page.handle.scenario.events] == [

@@ -12,8 +12,11 @@ from fermloop.lockstep import protocol
 from fermloop.lockstep.fast_path import with_fast_path
 from fermloop.opcua.analog import add_analog, reading
 from fermloop.opcua.server import add_method
+from fermloop.results.alarm_detectors import detectors
+from fermloop.results.alarms import is_active
+from fermloop.results.phases import phase_spans
 from fermloop.results.result import Result
-from fermloop.scheduler.operator_methods import add_loop_methods, add_operator_methods
+from fermloop.scheduler.operator_methods import LOOPS_FOLDER, add_loop_methods, add_operator_methods
 from fermloop.scheduler.registry import ServiceRegistry
 
 _MIRROR_SECONDS = 0.1
@@ -28,6 +31,7 @@ class AddressSpace(Observer):
         self._handle: RunHandle | None = None
         self._status = "waiting"
         self._signals: list[Node] = []
+        self._alarms: dict[str, Node] = {}
         self._newest: Row = []
         self._written: dict[Node, Any] = {}
 
@@ -50,6 +54,7 @@ class AddressSpace(Observer):
             for name, value in self._run_values().items()
         }
         self._folder = await objects.add_folder(*self._names("Signals"))
+        self._alarm_folder = await objects.add_folder(*self._names("Alarms"))
         self._operator = await add_operator_methods(objects, self._index, self._running_handle)
         self._task = asyncio.create_task(self._mirror_periodically())
 
@@ -67,11 +72,19 @@ class AddressSpace(Observer):
     async def _add_scenario_nodes(self, handle: RunHandle) -> None:
         for port in handle.ports:
             self._signals.append(await add_analog(self._folder, port.name, port))
+        for alarm in detectors(handle.scenario, handle.ports):
+            identifier = self._names(f"Alarms.{alarm.name}")[0]
+            browse_name = ua.QualifiedName(alarm.name, self._index)
+            node = await self._alarm_folder.add_variable(identifier, browse_name, False)
+            text = ua.DataValue(ua.Variant(ua.LocalizedText(alarm.text)))
+            await node.write_attribute(ua.AttributeIds.Description, text)
+            self._alarms[alarm.name] = node
         laws = await self._run.add_folder(*self._names("Run.Controllers"))
+        loops = await self._operator.add_folder(*self._names(LOOPS_FOLDER))
         for name, loop in handle.scenario.control_loops.items():
             key = f"Controllers.{name}"
             self._run_nodes[key] = await laws.add_variable(*self._names(f"Run.{key}"), "")
-            await add_loop_methods(self._operator, loop, self._running_handle)
+            await add_loop_methods(loops, loop, self._running_handle)
 
     def _running_handle(self) -> RunHandle | None:
         return self._handle if self._status == "running" else None
@@ -84,12 +97,17 @@ class AddressSpace(Observer):
         handle = self._handle
         paused = self._status == "running" and handle and handle.clock and handle.clock.paused
         laws = {loop: law["name"] for loop, law in handle.controllers.items()} if handle else {}
-        only = next(iter(laws.values())) if len(laws) == 1 else ""
+        phases = phase_spans(handle.record, self._newest[0]) if handle and self._newest else []
         return {
             "Status": "paused" if paused else self._status,
-            "Controller": laws.get("controller", only),
+            "Controller": handle.controller.get("name", "") if handle else "",
+            "Phase": phases[-1].name if phases else "",
+            "ActiveAlarms": ", ".join(self._active_alarms()),
             **{f"Controllers.{loop}": name for loop, name in laws.items()},
         }
+
+    def _active_alarms(self) -> list[str]:
+        return [a["name"] for a in self._handle.alarms if is_active(a)] if self._handle else []
 
     async def _mirror_periodically(self) -> None:
         while True:
@@ -100,8 +118,11 @@ class AddressSpace(Observer):
         run = self._run_values()
         values: list[tuple[Node, Any]] = list(zip(self._signals, self._newest, strict=False))
         values += [(node, run.get(name, "")) for name, node in self._run_nodes.items()]
+        active = self._active_alarms()
+        values += [(node, name in active) for name, node in self._alarms.items()]
         for node, value in values:
             if self._written.get(node) != value:
                 self._written[node] = value
-                data = ua.DataValue(ua.Variant(value)) if isinstance(value, str) else reading(value)
+                plain = isinstance(value, str | bool)
+                data = ua.DataValue(ua.Variant(value)) if plain else reading(value)
                 await self._server.write_attribute_value(node.nodeid, data)

@@ -15,6 +15,8 @@ from fermloop.opcua.server import add_method
 from fermloop.scenario.loops import ControlLoop
 
 OBJECT = "Operator"
+LOOPS_FOLDER = "Operator.Loops"
+"""Keeps the node id of a loop named Step apart from that of the method."""
 
 _ACTION_TIMEOUT = 1.5
 """Seconds. An open call blocks its connection's keep-alive, and clients give up after two."""
@@ -52,6 +54,10 @@ _METHODS: _Methods = {
             Argument("Values", _DOUBLE, "One for each name", array=True),
         ),
     ),
+    "AdvancePhase": (
+        Operator.advance_phase,
+        (Argument("Phase", _TEXT, "The name of a later phase, or empty for the next one"),),
+    ),
     "InjectFault": (
         Operator.inject_fault,
         (
@@ -75,15 +81,14 @@ async def add_operator_methods(objects: Node, index: int, handle: _HandleSource)
     return await _add_object(objects, ua.Int16(index), OBJECT, _METHODS, handle)
 
 
-async def add_loop_methods(operator: Node, loop: ControlLoop, handle: _HandleSource) -> None:
-    """Add the object ``Operator.NAME``, whose methods act on that loop."""
+async def add_loop_methods(folder: Node, loop: ControlLoop, handle: _HandleSource) -> None:
+    """Add the object ``Operator.Loops.NAME``, whose methods act on that loop."""
     methods = {name: _METHODS[name] for name in _LOOP_METHODS}
     for command in loop.commands[1:]:
-        output = command.signal.partition(".")[2]
-        setter = partial(Operator.set_output, output=output)
-        methods[f"SetOutput_{output}"] = setter, _METHODS["SetOutput"][1]
-    index, identifier = operator.nodeid.NamespaceIndex, f"{OBJECT}.{loop.name}"
-    await _add_object(operator, index, identifier, methods, handle, loop=loop.name)
+        setter = partial(Operator.set_output, output=command.name)
+        methods[f"SetOutput_{command.name}"] = setter, _METHODS["SetOutput"][1]
+    index, identifier = folder.nodeid.NamespaceIndex, f"{LOOPS_FOLDER}.{loop.name}"
+    await _add_object(folder, index, identifier, methods, handle, loop=loop.name)
 
 
 async def _add_object(

@@ -9,6 +9,7 @@ from typing import Any
 from fermloop.core.component import Port, Row
 from fermloop.core.errors import InputError
 from fermloop.engine.clock import Clock
+from fermloop.results.alarms import Alarm
 from fermloop.results.result import Result
 from fermloop.scenario.loops import MAIN
 from fermloop.scenario.runtime_events import with_event
@@ -40,6 +41,8 @@ class RunHandle:
         """By loop, the name, kind and starting parameters of the law in charge."""
         self.phase_starts: Sequence[int] = ()
         """The tick at which each phase so far began. It grows as the run goes on."""
+        self.record: Mapping[str, Any] = {}
+        """The present content of ``run.json``."""
         self._requests: SimpleQueue[tuple[Action, Future[int]]] = SimpleQueue()
         self._closed = False
 
@@ -48,6 +51,12 @@ class RunHandle:
         """The entry of the top-level loop, or of the only one."""
         only = next(iter(self.controllers.values())) if len(self.controllers) == 1 else {}
         return self.controllers.get(MAIN, only)
+
+    @property
+    def alarms(self) -> Sequence[Alarm]:
+        """The alarms so far, by time. Each change gives a new list."""
+        alarms: Sequence[Alarm] = self.record.get("alarms", ())
+        return alarms
 
     def act(self, action: Action) -> Future[int]:
         """Ask for an event at the next step. The future gives its tick, or an ``InputError``."""

@@ -9,7 +9,9 @@ from fermloop.core.ticks import HOUR
 from fermloop.engine.clock import Clock
 from fermloop.engine.handle import Action, RunHandle
 from fermloop.scenario.events import FAULTS, MODIFIERS
-from fermloop.scenario.loops import ControlLoop
+from fermloop.scenario.loops import MAIN, ControlLoop
+from fermloop.scenario.phases import NEXT, PHASE
+from fermloop.scenario.schema import Scenario
 
 SIZELESS_FAULTS = ("stuck", "dropout", "bad_quality")
 
@@ -50,7 +52,7 @@ class Operator:
     ) -> float:
         """``output`` chooses among the outputs of a law that has several."""
         found = self._loop(loop)
-        if output not in (outputs := _output_names(found)):
+        if output not in (outputs := [command.name for command in found.commands]):
             raise InputError(f"the loop has no output '{output}'", suggest(output, outputs))
         return await self._act({"set": {f"{found.name}.{output}": value}})
 
@@ -59,9 +61,15 @@ class Operator:
 
     async def retune(self, parameters: Mapping[str, float], loop: str | None = None) -> float:
         found = self._loop(loop)
-        if not parameters or {"mode", "setpoint", *_output_names(found)} & set(parameters):
+        signals = {found.setpoint_signal, found.mode_signal, *(c.signal for c in found.commands)}
+        changes = {f"{found.name}.{name}": value for name, value in parameters.items()}
+        if not changes or signals & set(changes):
             raise InputError("a retuning takes one or more of the law's parameters")
-        return await self._act({"set": {f"{found.name}.{k}": v for k, v in parameters.items()}})
+        return await self._act({"set": changes})
+
+    async def advance_phase(self, phase: str = "") -> float:
+        """Go on to the later phase of this name, or to the next one."""
+        return await self._act({"set": {PHASE: phase or NEXT}})
 
     async def inject_fault(
         self, kind: str, target: str, size: float | None = None, duration: str = ""
@@ -78,7 +86,7 @@ class Operator:
         return await self._act(action | ({"for": duration} if duration else {}))
 
     def _loop(self, name: str | None) -> ControlLoop:
-        return self._handle.scenario.control_loop(name)
+        return find_loop(self._handle.scenario, name)
 
     @property
     def _clock(self) -> Clock:
@@ -99,5 +107,11 @@ class Operator:
             raise InputError(error.cause, error.hint, key=error.key[-1:]) from None
 
 
-def _output_names(loop: ControlLoop) -> list[str]:
-    return [command.signal.partition(".")[2] for command in loop.commands]
+def find_loop(scenario: Scenario, name: str | None) -> ControlLoop:
+    """Like ``Scenario.control_loop``, whose errors speak of the command line's ``--loop``."""
+    loops = scenario.control_loops
+    if not name and len(loops) > 1 and MAIN not in loops:
+        raise InputError("the scenario has several loops", f"Name one: {', '.join(loops)}.")
+    if name and name not in loops:
+        raise InputError(f"the scenario has no loop '{name}'", suggest(name, loops))
+    return scenario.control_loop(name)

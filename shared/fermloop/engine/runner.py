@@ -70,6 +70,7 @@ class Runner:
         begun = []
         try:
             handle.controllers, handle.phase_starts = execution.controllers, execution.phase_starts
+            handle.record = execution.recorder.record
             for observer in self._observers:
                 observer.begin(handle)
                 begun.append(observer)

@@ -1,15 +1,15 @@
 """A run's alarms. They are computed from its rows, so a checkpoint need not hold them."""
 
 import time
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypedDict
 
 from fermloop.core.component import Port, Row
 from fermloop.results.alarm_detectors import Columns, detectors
+from fermloop.scenario.alarms import BUILT_IN, GATEWAY
 from fermloop.scenario.schema import Scenario
 
-GATEWAY = "gateway"
-"""The prefix of the alarms that do not follow from the rows."""
 MAX_LISTED = 100
 """Of an alarm that comes more often, the first occurrences and the latest are listed."""
 
@@ -36,6 +36,7 @@ class AlarmMonitor:
         self, scenario: Scenario, ports: Sequence[Port], earlier: Iterable[Alarm] = ()
     ) -> None:
         """``earlier`` are a resumed run's alarms, of which only the gateway's are kept."""
+        self._kpi_names = alarm_kpi_names(scenario)
         self._detectors = detectors(scenario, ports)
         self._index = {port.name: column for column, port in enumerate(ports)}
         self._pending: list[Row] = []
@@ -51,9 +52,15 @@ class AlarmMonitor:
         listed = (alarm for each in self._occurrences.values() for alarm in each)
         return sorted(listed, key=lambda alarm: (alarm["time_h"], alarm["name"]))
 
-    def counts(self) -> dict[str, int]:
-        """How often each alarm was raised."""
-        return {name: each[-1]["number"] if each else 0 for name, each in self._occurrences.items()}
+    def kpis(self) -> dict[str, int]:
+        """How often alarms were raised, in all and by name. The gateway's count as one name."""
+        counts = Counter(dict.fromkeys(self._kpi_names, 0))
+        for name, listed in self._occurrences.items():
+            count = listed[-1]["number"] if listed else 0
+            key = GATEWAY if name.startswith(f"{GATEWAY}.") else name
+            counts[f"alarms.{key}"] += count
+            counts["alarms"] += count
+        return counts
 
     def add(self, rows: Sequence[Row]) -> None:
         """Rows that come quickly are collected, as blocks cost less. No rows mean a pause."""
@@ -80,12 +87,12 @@ class AlarmMonitor:
     def take_changes(self) -> list[Alarm]:
         """Each alarm that was raised or cleared since the last call, as it was at that time."""
         changes, self._changes = self._changes, []
-        return sorted(changes, key=changed_at)
+        return sorted(changes, key=_changed_at)
 
     def _set(self, name: str, hour: float, text: str | None) -> None:
         """Entries are replaced and never changed, since other threads read them."""
         listed = self._occurrences.setdefault(name, [])
-        if (text is not None) == bool(listed and listed[-1]["cleared_h"] is None):
+        if (text is not None) == bool(listed and is_active(listed[-1])):
             return
         if text is None:
             listed[-1] = {**listed[-1], "cleared_h": hour}
@@ -96,5 +103,27 @@ class AlarmMonitor:
         self._changes.append(listed[-1])
 
 
-def changed_at(alarm: Alarm) -> float:
+def alarm_kpi_names(scenario: Scenario) -> list[str]:
+    """The counts that follow from the scenario alone. A law's outputs may add others."""
+    names = list(scenario.alarms.own)
+    for loop in scenario.control_loops.values():
+        enabled = (k for k in BUILT_IN if getattr(scenario.alarms, k).of(loop.name).enabled)
+        names += [loop.kpi_prefix + kind for kind in enabled]
+    if not (names or scenario.control_loops):
+        return []
+    return ["alarms", *(f"alarms.{name}" for name in (*names, GATEWAY))]
+
+
+def may_count_an_output(scenario: Scenario, kpi: str) -> bool:
+    """Whether this could be the count of an output ``alarm_NAME`` of a law or the estimator."""
+    owner, _, name = kpi.removeprefix("alarms.").partition(".")
+    has_outputs = owner == "estimator" or owner in scenario.control_loops
+    return kpi.startswith("alarms.") and has_outputs and name not in ("", *BUILT_IN)
+
+
+def is_active(alarm: Alarm) -> bool:
+    return alarm["cleared_h"] is None
+
+
+def _changed_at(alarm: Alarm) -> float:
     return alarm["time_h"] if alarm["cleared_h"] is None else alarm["cleared_h"]

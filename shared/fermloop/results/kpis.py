@@ -8,6 +8,7 @@ import numpy as np
 
 from fermloop.core.errors import InputError, suggest
 from fermloop.core.values import finite
+from fermloop.results.alarms import alarm_kpi_names, may_count_an_output
 from fermloop.results.transients import Array, Transient, transients
 from fermloop.scenario.loops import ControlLoop
 from fermloop.scenario.schema import Scenario
@@ -25,7 +26,8 @@ _BLOCK = 2048
 def kpi_names(scenario: Scenario) -> list[str]:
     """The KPIs that a run of this scenario has."""
     loops = scenario.control_loops.values()
-    return [loop.kpi_prefix + name for loop in loops for name in _names(scenario, loop)]
+    names = [loop.kpi_prefix + name for loop in loops for name in _names(scenario, loop)]
+    return names + alarm_kpi_names(scenario)
 
 
 def _names(scenario: Scenario, loop: ControlLoop) -> list[str]:
@@ -38,7 +40,7 @@ def _names(scenario: Scenario, loop: ControlLoop) -> list[str]:
 def check_requirements(scenario: Scenario) -> None:
     known = kpi_names(scenario) if scenario.require else []
     for name in scenario.require:
-        if name not in known:
+        if name not in known and not may_count_an_output(scenario, name):
             raise InputError(
                 "this run has no such KPI", suggest(name, known), key=("require", name)
             )
@@ -48,7 +50,9 @@ def unmet(scenario: Scenario, kpis: Mapping[str, float | None]) -> list[str]:
     """Each missed requirement, in words."""
     missed = []
     for name, bound in scenario.require.items():
-        if (value := kpis.get(name)) is None:
+        if name not in kpis and may_count_an_output(scenario, name):
+            missed.append(f"{name} is not an alarm of this run. {suggest(name, kpis)}")
+        elif (value := kpis.get(name)) is None:
             missed.append(f"{name} was never reached, and at most {bound:g} is required")
         elif value > bound:
             missed.append(f"{name} is {value:.4g}, and at most {bound:g} is required")

@@ -105,6 +105,7 @@ class Recorder:
         self._monitor.evaluate()
         self._publish_alarms()
         kpis = self._scorer.finish()
+        kpis.update(self._monitor.kpis())
         if self.folder is None or self._writer is None:
             self._record |= {"status": status, "cause": cause}
             return Result(self.scenario, kpis, None, self._record, self._rows)

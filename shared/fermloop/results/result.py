@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from fermloop.core.component import Port
 from fermloop.core.errors import InputError, suggest
+from fermloop.results.alarms import Alarm
 from fermloop.results.kpis import Kpis, unmet
 from fermloop.results.run_folder import read_record
 from fermloop.results.signals_file import read_signals
@@ -44,6 +45,11 @@ class Result:
     def unmet(self) -> list[str]:
         """The scenario's requirements that a finished run missed, in words."""
         return unmet(self.scenario, self.kpis) if self.status == "finished" else []
+
+    @property
+    def alarms(self) -> list[Alarm]:
+        """Each alarm's ``name``, ``text``, ``number``, ``time_h`` and ``cleared_h``, by time."""
+        return list(self._record.get("alarms", ()))
 
     @property
     def units(self) -> dict[str, str]:

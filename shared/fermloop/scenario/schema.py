@@ -19,7 +19,7 @@ from fermloop.core.values import (
     Whole,
     validate,
 )
-from fermloop.scenario.alarms import AlarmSection
+from fermloop.scenario.alarms import AlarmsSection
 from fermloop.scenario.conditions import Condition, parse_condition
 from fermloop.scenario.document import Document
 from fermloop.scenario.event_targets import EventTargets, check_action
@@ -102,7 +102,7 @@ class Scenario(Document):
     loops: dict[str, NamedLoopSection] = Field({}, max_length=MAX_LOOPS)
     select: dict[str, Literal["min", "max"]] = {}
     phases: list[Phase] = Field([], max_length=MAX_PHASES)
-    alarms: dict[str, AlarmSection] = {}
+    alarms: AlarmsSection = Field(default_factory=AlarmsSection)
     events: list[Event] = Field([], max_length=MAX_EVENTS)
     record: list[str] = []
     require: dict[str, Number] = {}
@@ -145,7 +145,8 @@ class Scenario(Document):
         """Each signal that a phase or an alarm tests, with the key of that condition."""
         found: list[tuple[Key, Condition | None]] = []
         found += [(("phases", i, "until"), phase.condition) for i, phase in enumerate(self.phases)]
-        found += [(("alarms", n, "when"), parse_condition(a.when)) for n, a in self.alarms.items()]
+        own = self.alarms.own.items()
+        found += [(("alarms", name, "when"), parse_condition(alarm.when)) for name, alarm in own]
         return [(key, name) for key, condition in found if condition for name in condition.signals]
 
     def control_loop(self, name: str | None = None) -> ControlLoop:
@@ -224,6 +225,8 @@ class Scenario(Document):
                 raise InputError(f"{name!r} cannot name a column", "Rename it.", key=("sensors",))
         self._check_profiles()
         check_phases(self.phases)
+        with under("alarms"):
+            self.alarms.check_names(structure.loops)
         keyed = [(("events", index), event) for index, event in enumerate(self.events)]
         keyed += [(("phases", index), phase.as_event(0)) for index, phase in enumerate(self.phases)]
         targets = EventTargets(structure, self.sensors, self.driven_inputs, self.phases)

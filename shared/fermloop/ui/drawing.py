@@ -33,6 +33,7 @@ def draw(figure: Figure) -> Json:
     encoder = _PlotlyEncoder()
     if isinstance(figure, Stack):
         panels = [encoder.panel(panel, figure.x, figure.marks) for panel in figure.panels]
+        panels = [panel | {"phases": _marks(figure.phases)} for panel in panels]
         for panel in panels[:-1]:
             del panel["layout"]["xaxis"]["title"]
         return {"panels": panels, "arrays": [*encoder.arrays], "stack": True, "link": figure.link}

@@ -113,6 +113,8 @@ class Stack:
     _: KW_ONLY
     title: str = ""
     marks: Sequence[Mark] = ()
+    phases: Sequence[Mark] = ()
+    """Consecutive intervals, each tinted in a colour of its own behind every panel."""
     link: str = ""
     """Stacks with the same link zoom together too."""
 

@@ -1,15 +1,18 @@
-"""A run's progress: a bar on a terminal, and a line now and then in a log."""
+"""A run's progress: a bar on a terminal or a line now and then in a log, and its alarms."""
 
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from fermloop.core.component import Row
 from fermloop.core.ticks import HOUR
 from fermloop.engine.handle import Observer, RunHandle
+from fermloop.results.alarms import Alarm
 from fermloop.results.result import Result
 
 _LOG_SECONDS = 10.0
+_MAX_PRINTED = 10
+"""Occurrences of one alarm, so that one that chatters does not bury the others."""
 
 
 class ProgressBar(Observer):
@@ -45,6 +48,34 @@ class ProgressLog(Observer):
         if time.monotonic() > self._due:
             self._due = time.monotonic() + _LOG_SECONDS
             print(f"{rows[-1][0]:.2f} of {self._hours:g} h", file=sys.stderr)
+
+
+class AlarmPrinter(Observer):
+    """Prints alarms as they come and clear. On a plant, the event log does that."""
+
+    def begin(self, handle: RunHandle) -> None:
+        self._handle, self._listed = handle, handle.alarms
+        self._printed = set(_alarm_lines(self._listed))
+
+    def rows(self, rows: Sequence[Row]) -> None:
+        if self._handle.clock and self._handle.alarms is not self._listed:
+            self._listed = self._handle.alarms
+            for line in sorted(set(_alarm_lines(self._listed)) - self._printed):
+                self._printed.add(line)
+                print(line[1], file=sys.stderr)
+
+    def end(self, result: Result) -> None:
+        self.rows(())
+
+
+def _alarm_lines(alarms: Sequence[Alarm]) -> Iterator[tuple[float, str]]:
+    for alarm in alarms:
+        name, raised, cleared = alarm["name"], alarm["time_h"], alarm["cleared_h"]
+        if alarm["number"] <= _MAX_PRINTED:
+            last = " (from now on it is only counted)" if alarm["number"] == _MAX_PRINTED else ""
+            yield raised, f"alarm at {raised:.4g} h: {name}: {alarm['text']}{last}"
+            if cleared is not None:
+                yield cleared, f"alarm cleared at {cleared:.4g} h: {name}"
 
 
 def progress() -> Observer:

@@ -9,8 +9,9 @@ import typer
 
 from fermloop.cli.interrupts import stop_on_signals
 from fermloop.cli.output import print_json, print_table, stdout_guarded
-from fermloop.cli.progress import progress
+from fermloop.cli.progress import AlarmPrinter, progress
 from fermloop.cli.terminal_plot import TerminalPlot
+from fermloop.results.alarms import is_active
 from fermloop.results.result import Result
 from fermloop.results.transients import FIGURES
 from fermloop.running.launch import MODES, Launch
@@ -36,7 +37,7 @@ def run_and_summarize(
     # Collecting garbage among the imported libraries would take a tenth of the run's time.
     gc.freeze()
     plot = TerminalPlot()
-    launch = Launch(speed, [progress(), plot], live)
+    launch = Launch(speed, [progress(), AlarmPrinter(), plot], live)
     with stop_on_signals(launch.stop), stdout_guarded():
         result = start(launch)
     if not as_json and plot.lines:
@@ -52,10 +53,11 @@ def warn_of_slow_measurements(scenario: Scenario) -> None:
 
 def print_summary(result: Result, as_json: bool) -> None:
     if as_json:
-        facts = ("status", "cause", "folder", "unmet", "kpis")
+        facts = ("status", "cause", "folder", "unmet", "kpis", "alarms")
         print_json({fact: getattr(result, fact) for fact in facts})
     else:
         _print_kpis(result)
+        _print_phases_and_alarms(result)
         print(f"{result.status.capitalize()}: {result.folder}", flush=True)
         if result.folder and (report := result.folder / "report.html").is_file():
             print(f"Report: {report}", flush=True)
@@ -69,6 +71,22 @@ def print_summary(result: Result, as_json: bool) -> None:
             print(f"The rows so far are kept. To continue: {command}", file=sys.stderr)
     if result.unmet or result.status != "finished":
         raise typer.Exit(1)
+
+
+def _print_phases_and_alarms(result: Result) -> None:
+    if phases := result.record.get("phases"):
+        rows = [(phase["name"], phase["time_h"], phase["cause"]) for phase in phases]
+        print_table(("phase", "from, h", "begun by"), rows)
+    first = {alarm["name"]: alarm["time_h"] for alarm in reversed(result.alarms)}
+    latest = {alarm["name"]: alarm for alarm in result.alarms}
+    if latest:
+        print_table(
+            ("alarm", "times", "first, h", "at the end", "meaning"),
+            [
+                (name, a["number"], first[name], "active" if is_active(a) else "cleared", a["text"])
+                for name, a in latest.items()
+            ],
+        )
 
 
 def _print_kpis(result: Result) -> None:

@@ -69,6 +69,26 @@ function markShapes(marks, along, axis, labelled) {
   return { shapes, annotations };
 }
 
+// A tinted band for each phase. The name of a narrow one stands upright.
+function phaseShapes(phases, range, labelled) {
+  const refs = { xref: "x", yref: "paper" };
+  const [start, end] = range ?? [-Infinity, Infinity];
+  const shown = phases
+    .map((phase, index) => ({ ...phase, at: Math.max(phase.at, start), colour: cssColour(index) }))
+    .filter(({ at, until }) => at < Math.min(until, end));
+  const shapes = shown.map(({ at, until, colour }) => ({
+    ...refs, type: "rect", layer: "below", x0: at, x1: until, y0: 0, y1: 1,
+    fillcolor: `${colour}14`, line: { width: 0 },
+  }));
+  const letter = range ? (end - start) / 130 : 0;
+  const annotations = shown.filter(() => labelled).map(({ at, until, label, note, colour }) => ({
+    ...refs, text: label, hovertext: note, showarrow: false, font: { size: 11, color: colour },
+    x: at, y: 0, xanchor: "left", yanchor: "bottom",
+    textangle: until - at < letter * label.length ? -90 : 0,
+  }));
+  return { shapes, annotations };
+}
+
 function plotlyLayout(panel, stacked, first) {
   const axis = ({ title, ...given }) => ({
     gridcolor: themeValue("rule"), zerolinecolor: themeValue("rule"), linecolor: themeValue("grey"),
@@ -80,11 +100,12 @@ function plotlyLayout(panel, stacked, first) {
   if (panel.data.some((trace) => trace.type === "bar")) xaxis.type = "category";
   const marks = markShapes(panel.marks, "x", xaxis, first);
   const levels = markShapes(panel.levels, "y", yaxis, true);
+  const phases = phaseShapes(panel.phases ?? [], xaxis.range, first);
   const showlegend = panel.data.some((trace) => trace.showlegend);
   return {
     xaxis, yaxis, showlegend,
-    shapes: [...marks.shapes, ...levels.shapes],
-    annotations: [...marks.annotations, ...levels.annotations],
+    shapes: [...phases.shapes, ...marks.shapes, ...levels.shapes],
+    annotations: [...phases.annotations, ...marks.annotations, ...levels.annotations],
     margin: { l: 72, r: 12, t: 28, b: panel.layout.xaxis.title ? 42 : 22 },
     legend: {
       orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)", traceorder: "normal",

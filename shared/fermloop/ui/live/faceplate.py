@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping
 
 from fermloop.core.component import Changes, Port
+from fermloop.core.modes import MODE_NAMES
 from fermloop.core.values import finite
 from fermloop.engine.handle import RunHandle
 from fermloop.scenario.loops import ControlLoop
 from fermloop.scenario.schema import Scenario
 from fermloop.ui.drawing import Json
-from fermloop.ui.report.trends import MODES
+from fermloop.ui.report.tables import law_label
 
 
 def faceplate(
@@ -26,19 +27,18 @@ def faceplate(
 
     law = handle.controllers.get(loop.name, {})
     first, *further = loop.commands
-    direct = [name for name, split in first.ranges.items() if split is None]
-    # The gauge marks what one directly driven input delivers. The others are listed below it.
-    listed = [name for name in loop.actuators if name not in direct[:1] and name in ports]
+    # The gauge marks what a directly driven input delivers. Other inputs are listed below it.
+    listed = [name for name in loop.actuators if name != first.direct_input and name in ports]
     return {
         "name": loop.name,
-        "law": law.get("kind" if law.get("name") == loop.name else "name", ""),
-        "mode": dict[float, str](enumerate(MODES)).get(newest.get(loop.mode_signal, math.nan), ""),
+        "law": law_label(loop.name, law.get("name", ""), law.get("kind", "")),
+        "mode": MODE_NAMES.get(newest.get(loop.mode_signal, math.nan), ""),
         "tracking": _tracking(handle.scenario, loop, newest),
         "follows": loop.follows,
         "pv": reading(loop.measure),
         "sp": reading(f"{loop.setpoint_signal}.command") or reading(loop.setpoint_signal),
         "mv": reading(first.signal, first.limits),
-        "delivered": reading(direct[0] if direct else first.applied_signal),
+        "delivered": reading(first.direct_input or first.applied_signal),
         "further_outputs": [reading(c.signal, c.limits) for c in further if c.signal in ports],
         "actuators": [reading(name) for name in listed],
     }
@@ -47,12 +47,9 @@ def faceplate(
 def tuning(handle: RunHandle, loop: ControlLoop, changes: Changes) -> list[Json]:
     """The law's current numeric parameters. ``stated`` is false for one at its default."""
     law = handle.controllers.get(loop.name, {})
-    outputs = {"mode", *(command.name for command in loop.commands)}
-    changed = {
-        target.partition(".")[2]: value
-        for target, value in changes.items()
-        if value is not None and target.partition(".")[2] not in outputs
-    }
+    signals = {"mode", *(command.name for command in loop.commands)}
+    by_name = {target.partition(".")[2]: value for target, value in changes.items()}
+    changed = {k: v for k, v in by_name.items() if v is not None and k not in signals}
     stated = handle.scenario.law_of(loop, law.get("name"))[1].parameters | changed
     return [
         {"name": name, "value": value, "stated": name in stated}
@@ -64,16 +61,14 @@ def tuning(handle: RunHandle, loop: ControlLoop, changes: Changes) -> list[Json]
 def _tracking(scenario: Scenario, loop: ControlLoop, newest: Mapping[str, float]) -> Json | None:
     """Whether and why an output of the loop is not taking effect."""
     for command in loop.commands:
-        output, applied = (
-            newest.get(command.signal, math.nan),
-            newest.get(command.applied_signal, math.nan),
-        )
+        output = newest.get(command.signal, math.nan)
+        applied = newest.get(command.applied_signal, math.nan)
         if math.isnan(output - applied) or math.isclose(output, applied, rel_tol=1e-9):
             continue
         rivals = [other for name in command.ranges for other in scenario.actuators[name]]
-        if names := {other.signal.partition(".")[0] for other in rivals} - {loop.name}:
+        if names := {other.loop for other in rivals} - {loop.name}:
             text = f"Overridden by {' or '.join(sorted(names))}."
             return {"state": "overridden", "text": text}
         inner = " or ".join(inner.name for inner in scenario.inner_loops(command))
-        return {"state": "tracking", "text": f"Tracking, as {inner} is at a limit or not in auto."}
+        return {"state": "tracking", "text": f"Tracking, as {inner} cannot follow this output."}
     return None

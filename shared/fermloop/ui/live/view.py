@@ -9,18 +9,20 @@ from fermloop.core.component import Changes
 from fermloop.core.ticks import HOUR, SECOND, format_duration
 from fermloop.engine.assembly import roles_of
 from fermloop.engine.handle import Observer, RunHandle
-from fermloop.engine.operator import SIZELESS_FAULTS
+from fermloop.engine.operator import SIZELESS_FAULTS, find_loop
 from fermloop.engine.services import Services
 from fermloop.engine.timeline import MODE, Timeline
+from fermloop.results.alarms import Alarm, is_active
+from fermloop.results.phases import phase_spans
 from fermloop.results.result import Result
 from fermloop.scenario.events import FAULTS, MODIFIERS
-from fermloop.scenario.loops import ControlLoop
+from fermloop.scenario.loops import MAIN, ControlLoop
 from fermloop.scenario.schema import Scenario
 from fermloop.ui.drawing import Json, draw
 from fermloop.ui.figures import TIME, Stack
 from fermloop.ui.live.faceplate import faceplate, tuning
 from fermloop.ui.report.history import SignalHistory
-from fermloop.ui.report.panels import event_marks, event_span, trend_panel
+from fermloop.ui.report.panels import alarm_marks, event_marks, event_span, phase_marks, trend_panel
 from fermloop.ui.report.report import conditions, run_title
 from fermloop.ui.report.reporter import Reporter
 
@@ -49,7 +51,7 @@ class LiveView(Observer):
         self.handle: RunHandle | None = None
         self.result: Result | None = None
         self._services, self._reporter = services, reporter
-        self._timeline: tuple[Scenario, Timeline] | None = None
+        self._timeline: tuple[Scenario, list[int], Timeline] | None = None
 
     def begin(self, handle: RunHandle) -> None:
         if handle.clock and handle.clock.speed is None and self._services.mode == "embedded":
@@ -69,7 +71,11 @@ class LiveView(Observer):
         next_tick = round(now * HOUR) + scenario.step if newest else 0
         loop = _selected_loop(scenario, window.loop)
         selected = loop.name if loop else None
-        changes = self._changes(scenario, next_tick).get(loop.name, {}) if loop else {}
+        changes = (
+            self._changes(scenario, [*handle.phase_starts], next_tick).get(loop.name, {})
+            if loop
+            else {}
+        )
         ports = {port.name: port for port in handle.ports}
         faceplates = {
             name: faceplate(handle, each, ports, newest)
@@ -91,10 +97,12 @@ class LiveView(Observer):
             "health": health,
             "faceplate": faceplates[loop.name] if loop else None,
             "loops": list(faceplates.values()),
-            "by_hand": bool(loop and changes.get(MODE) == "manual"),
+            "by_hand": changes.get(MODE) == "manual",
             "tuning": tuning(handle, loop, changes) if loop else [],
             "faults": _faults(scenario) if clock else None,
             "events": _events(scenario, next_tick),
+            "alarms": _alarms(handle.alarms),
+            "phase": _phase(handle, now),
             "trends": [
                 {
                     "name": f"{t.loop}: {t.title}" if t.loop and len(faceplates) > 1 else t.title,
@@ -103,26 +111,27 @@ class LiveView(Observer):
                 }
                 for t in history.trends
             ],
-            "figure": draw(_figure(scenario, history, now, replace(window, loop=selected))),
+            "figure": draw(_figure(handle, history, now, replace(window, loop=selected))),
         }
 
-    def _changes(self, scenario: Scenario, tick: int) -> Mapping[str, Changes]:
-        """The changes that the events up to ``tick`` have made, by role."""
-        if self._timeline is None or self._timeline[0] is not scenario:
-            self._timeline = scenario, Timeline(scenario)
-        return self._timeline[1].changes(-1, tick)
+    def _changes(self, scenario: Scenario, starts: list[int], tick: int) -> Mapping[str, Changes]:
+        """The changes that the events and phases up to ``tick`` have made, by role."""
+        cached = self._timeline
+        if cached is None or cached[0] is not scenario or cached[1] != starts:
+            self._timeline = cached = scenario, starts, Timeline(scenario, starts)
+        return cached[2].changes(-1, tick)
 
 
 def _selected_loop(scenario: Scenario, name: str | None) -> ControlLoop | None:
     loops = scenario.control_loops
-    if name is not None:
-        return scenario.control_loop(name)
-    return loops.get("controller") or next(iter(loops.values()), None)
+    if name:
+        return find_loop(scenario, name)
+    return loops.get(MAIN) or next(iter(loops.values()), None)
 
 
 def _faults(scenario: Scenario) -> Json:
     """The kinds of fault that each target can have, and those that take no size."""
-    every = [*scenario.actuators, *(f"sensor.{name}" for name in scenario.sensors)]
+    every = [*scenario.driven_inputs, *(f"sensor.{name}" for name in scenario.sensors)]
     inputs = [f"plant.{name}" for name in scenario.plant.inputs]
     inputs += [t for e in scenario.events for _, t, _ in e.actions() if t.startswith("plant.")]
     targets = {
@@ -148,8 +157,32 @@ def _events(scenario: Scenario, next_tick: int) -> list[Json]:
     ]
 
 
-def _figure(scenario: Scenario, history: SignalHistory, now: float, window: TrendWindow) -> Stack:
-    end = window.end
+def _alarms(alarms: Sequence[Alarm]) -> list[Alarm]:
+    """Every active alarm and then the latest that have cleared, each newest first."""
+    cleared = [alarm for alarm in reversed(alarms) if not is_active(alarm)]
+    return [*filter(is_active, reversed(alarms)), *cleared[:_MAX_EVENTS]]
+
+
+def _phase(handle: RunHandle, now: float) -> Json | None:
+    """The present phase, and what ends it."""
+    phases, spans = handle.scenario.phases, phase_spans(handle.record, now)
+    if not spans:
+        return None
+    present = phases[len(spans) - 1]
+    until = f"until {present.until}" if present.condition else ""
+    until += f" for {format_duration(present.held)}" if present.held else ""
+    length = f"lasts {format_duration(present.length)}" if present.length else ""
+    limit = f"at most {format_duration(present.at_most)}" if present.at_most else ""
+    return {
+        "names": [phase.name for phase in phases],
+        "index": len(spans) - 1,
+        "hours": now - spans[-1].start,
+        "ends": ", ".join(filter(None, (until, length, limit))),
+    }
+
+
+def _figure(handle: RunHandle, history: SignalHistory, now: float, window: TrendWindow) -> Stack:
+    scenario, end = handle.scenario, window.end
     if end is None:
         least = window.hours if math.isfinite(window.hours) else 20 * scenario.step / HOUR
         end = max(now, history.start + min(least, scenario.duration / HOUR))
@@ -161,5 +194,6 @@ def _figure(scenario: Scenario, history: SignalHistory, now: float, window: Tren
         if trend.loop == window.loop or index in window.trends
     ]
     panels = [replace(panel, height=min(panel.height, 220)) for panel in panels]
-    marks = event_marks(scenario, start, min(end, now))
-    return Stack(panels, replace(TIME, range=(start, end)), marks=marks)
+    marks = event_marks(scenario, start, min(end, now)) + alarm_marks(handle.alarms, start, end)
+    phases = phase_marks(phase_spans(handle.record, now))
+    return Stack(panels, replace(TIME, range=(start, end)), marks=marks, phases=phases)

@@ -13,7 +13,7 @@ from fermloop.core.component import Port, Row
 from fermloop.core.errors import InputError
 from fermloop.results.thinning import Array, Thinner, thin
 from fermloop.scenario.schema import Scenario
-from fermloop.ui.report.trends import TIME_COLUMNS, Trend, plan_trends
+from fermloop.ui.report.trends import Trend, is_plotted, plan_trends
 
 _BLOCK = 2048
 
@@ -28,7 +28,7 @@ class SignalHistory:
         drawn = [name for trend in self.trends for name in trend.signals]
         self._names = list(dict.fromkeys(["time_h", *drawn]))
         self._columns = [names.index(name) for name in self._names]
-        self.not_drawn = [name for name in names if name not in (*self._names, *TIME_COLUMNS)]
+        self.not_drawn = [n for n in names if n not in self._names and is_plotted(n, names)]
         self.start = 0.0
         """The hour of the first row. A run on a plant may join a batch midway."""
         self._thinner = Thinner(len(self._names))

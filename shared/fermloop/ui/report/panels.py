@@ -1,18 +1,21 @@
 """Trends as panels, for one run or for several on top of each other."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from fermloop.core.modes import AUTO, MODE_NAMES
 from fermloop.core.ticks import HOUR
+from fermloop.results.alarms import Alarm
+from fermloop.results.phases import PhaseSpan
 from fermloop.results.thinning import Array
 from fermloop.scenario.events import Event
 from fermloop.scenario.schema import Scenario
 from fermloop.ui.figures import Axis, Band, Line, Mark, Panel, Points, Trace
 from fermloop.ui.report.history import SignalHistory
-from fermloop.ui.report.trends import MODES, Role, Trend
+from fermloop.ui.report.trends import Role, Trend
 
 Lines = Callable[[str], tuple[Array, Array]]
 
@@ -75,7 +78,7 @@ def overlay_panels(runs: Mapping[str, SignalHistory], section: str, loop: str) -
 
 def always_auto(panel: Panel) -> bool:
     lines = [trace for trace in panel.traces if isinstance(trace, Line)]
-    return bool(panel.ticks) and all(np.all(np.equal(t.y, MODES.index("auto"))) for t in lines)
+    return bool(panel.ticks) and all(np.all(np.equal(t.y, AUTO)) for t in lines)
 
 
 def event_span(scenario: Scenario, event: Event) -> tuple[float, float | None]:
@@ -99,10 +102,20 @@ def event_marks(scenario: Scenario, start: float, end: float) -> list[Mark]:
     return sorted(marks.values(), key=lambda mark: mark.at)[-MAX_MARKS:]
 
 
+def phase_marks(spans: Sequence[PhaseSpan]) -> list[Mark]:
+    return [Mark(span.start, span.name, span.end, f"begun by {span.cause}") for span in spans]
+
+
+def alarm_marks(alarms: Sequence[Alarm], start: float, end: float) -> list[Mark]:
+    """A mark at the first occurrence of each alarm between two hours."""
+    first = {alarm["name"]: alarm for alarm in reversed(alarms) if start <= alarm["time_h"] <= end}
+    return [Mark(a["time_h"], f"⚠ {name}", note=a["text"]) for name, a in first.items()][:MAX_MARKS]
+
+
 def _panel(trend: Trend, traces: list[Trace]) -> Panel:
     port = trend.port
     if trend.is_mode:
-        return Panel(Axis(""), traces, title=trend.title, height=120, ticks=MODES)
+        return Panel(Axis(""), traces, title=trend.title, height=120, ticks=[*MODE_NAMES.values()])
     several = len(trend.roles) > 1 and not any(trend.roles.values())
     short = port.name.partition(".")[2] or port.name
     # The legend has every name, and an axis has room for a short one only.

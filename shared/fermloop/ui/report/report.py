@@ -7,6 +7,7 @@ from pathlib import Path
 from fermloop.core.errors import InputError
 from fermloop.core.text import read_text
 from fermloop.core.ticks import format_duration
+from fermloop.results.phases import PhaseSpan, phase_spans
 from fermloop.results.result import Result, load_run
 from fermloop.results.thinning import BUCKETS
 from fermloop.scenario.schema import Scenario
@@ -14,13 +15,21 @@ from fermloop.ui.figures import Stack
 from fermloop.ui.page import Code, Highlight, PageSection, PageTable, Part, write_page
 from fermloop.ui.report import kpi_tables, tables
 from fermloop.ui.report.history import SignalHistory
-from fermloop.ui.report.panels import always_auto, event_marks, overlay_panels, trend_panel
+from fermloop.ui.report.panels import (
+    alarm_marks,
+    always_auto,
+    event_marks,
+    overlay_panels,
+    phase_marks,
+    trend_panel,
+)
 from fermloop.ui.report.trends import INTERNALS, LOOP, OTHERS, STATES
 
 NAME = "report.html"
 MAX_RUNS = 10
 """The number of colours in the palette."""
 _MAX_OPEN_PANELS, _MAX_OPEN_LOOPS = 12, 6
+_MAX_OPEN_ALARMS = 12
 _MAX_SCENARIO_BYTES = 100_000_000
 
 
@@ -66,8 +75,14 @@ def write_runs(out: Path, runs: tables.Runs, histories: Mapping[str, SignalHisto
             loop_sections.append(PageSection(f"Loop {loop}", parts, folded=folded))
     if not alone and any(kpi_tables.comparable(runs, loop) for loop in loops):
         summary.append("The lowest of each row is green.")
+    titles = {name: "" if alone else name for name in runs}
+    alarms = [tables.alarm_table(runs[name], title) for name, title in titles.items()]
+    phases = [tables.phase_table(s, titles[name]) for name, s in _phases(runs, histories).items()]
+    many_alarms = sum(len(table.rows) for table in alarms) > _MAX_OPEN_ALARMS
     sections = [
         PageSection("", summary),
+        PageSection("Alarms", _non_empty(*alarms), folded=many_alarms),
+        PageSection("Phases", _non_empty(*phases)),
         *loop_sections,
         PageSection("Events", _events(runs)),
         PageSection("Journal", _non_empty(tables.journal_table(first)) if alone else []),
@@ -88,14 +103,19 @@ def run_title(scenario: Scenario, otherwise: str) -> str:
 
 
 def conditions(scenario: Scenario, *, simulated: bool) -> str:
-    loops = list(scenario.control_loops.values())
-    law = f"controller {loops[0].law_name}" if len(loops) == 1 else f"{len(loops)} loops"
-    law = law if loops else "open loop"
+    laws = list(_laws(scenario).values())
+    law = f"controller {laws[0]}" if len(laws) == 1 else f"{len(laws)} loops"
+    law = law if laws else "open loop"
     steps = f"steps of {format_duration(scenario.step)}"
     if not simulated:
         return f"on a plant's OPC UA server · {law} · {steps}"
     steps = f"{format_duration(scenario.duration)} in {steps}"
     return f"plant {Path(scenario.plant.fmu).name} · {law} · {steps} · seed {scenario.seed}"
+
+
+def _laws(scenario: Scenario) -> dict[str, str]:
+    loops = scenario.control_loops.items()
+    return {name: tables.law_label(name, loop.law_name, loop.law.kind) for name, loop in loops}
 
 
 def _labels(paths: Sequence[Path], results: Sequence[Result]) -> list[str]:
@@ -104,7 +124,7 @@ def _labels(paths: Sequence[Path], results: Sequence[Result]) -> list[str]:
     while len({one[-depth:] for one in parts}) < len(parts):
         depth += 1
     names = [Path(*one[-depth:]).as_posix() for one in parts]
-    laws = [{n: loop.law_name for n, loop in r.scenario.control_loops.items()} for r in results]
+    laws = [_laws(result.scenario) for result in results]
     labels = []
     for name, own in zip(names, laws, strict=True):
         differing = [law for n, law in own.items() if any(o.get(n, law) != law for o in laws)]
@@ -130,6 +150,9 @@ def _notices(runs: tables.Runs) -> list[Highlight]:
         elif result.scenario.require and not result.unmet:
             met = ", ".join(f"{kpi} ≤ {most:g}" for kpi, most in result.scenario.require.items())
             notices.append(Highlight(f"{whose}Requirements met: {met}", "good"))
+        for name, alarm in {alarm["name"]: alarm for alarm in result.alarms}.items():
+            times = f", {alarm['number']} times" if alarm["number"] > 1 else ""
+            notices.append(Highlight(f"{whose}Alarm {name}{times}: {alarm['text']}", "bad"))
         notices += [Highlight(f"{whose}Requirement missed: {text}", "bad") for text in result.unmet]
     return notices
 
@@ -147,8 +170,21 @@ def _plots(
         return PageSection(section, [])
     end = max(history.newest().get("time_h", 0) for history in histories.values())
     marks = event_marks(next(iter(runs.values())).scenario, 0, end) if _same_events(runs) else []
+    if len(runs) == 1:
+        marks += alarm_marks(next(iter(runs.values())).alarms, 0, end)
+    first, *others = _phases(runs, histories).values()
+    bands = phase_marks(first) if all(spans == first for spans in others) else []
     folded = len(panels) > _MAX_OPEN_PANELS or (len(runs) > 1 and section == INTERNALS)
-    return PageSection(section, [Stack(panels, marks=marks, link="time")], folded=folded)
+    return PageSection(
+        section, [Stack(panels, marks=marks, phases=bands, link="time")], folded=folded
+    )
+
+
+def _phases(
+    runs: tables.Runs, histories: Mapping[str, SignalHistory]
+) -> dict[str, list[PhaseSpan]]:
+    ends = {label: history.newest().get("time_h", 0.0) for label, history in histories.items()}
+    return {label: phase_spans(result.record, ends[label]) for label, result in runs.items()}
 
 
 def _transients(runs: tables.Runs, loop: str) -> list[Part]:

@@ -2,14 +2,16 @@
 
 import json
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from fermloop.core.ticks import format_duration
+from fermloop.results.alarms import is_active
+from fermloop.results.phases import PhaseSpan
 from fermloop.results.result import Result
-from fermloop.scenario.loops import ControlLoop
+from fermloop.scenario.loops import MAIN
 from fermloop.scenario.schema import Scenario
 from fermloop.ui.page import Highlight, PageTable
 from fermloop.ui.report.panels import event_span
@@ -29,13 +31,15 @@ def wiring_table(scenario: Scenario) -> PageTable:
         ]
         for command in loop.commands:
             targets += [inner.setpoint_signal for inner in scenario.inner_loops(command)]
-        period = format_duration(loop.period or scenario.step)
-        rows.append([loop.name, law_label(loop), loop.measure, ", ".join(targets), period])
+        period = format_duration(loop.period)
+        law = law_label(loop.name, loop.law_name, loop.law.kind)
+        rows.append([loop.name, law, loop.measure, ", ".join(targets), period])
     return PageTable(["Loop", "Law", "Measures", "Drives", "Period"], rows)
 
 
-def law_label(loop: ControlLoop) -> str:
-    return loop.law.kind if loop.law_name == loop.name else loop.law_name
+def law_label(loop: str, name: str, kind: str) -> str:
+    """A law that is written inside its loop is named after the loop, so its kind says more."""
+    return kind if name == loop else name
 
 
 def event_table(result: Result, title: str = "") -> PageTable:
@@ -54,6 +58,26 @@ def event_table(result: Result, title: str = "") -> PageTable:
     return PageTable(["Mark", "At (h)", "For", "Event"], rows, title=title)
 
 
+def phase_table(spans: Sequence[PhaseSpan], title: str = "") -> PageTable:
+    rows = [[span.name, span.start, span.end - span.start, span.cause] for span in spans]
+    return PageTable(["Phase", "From (h)", "For (h)", "Begun by"], rows, title=title)
+
+
+def alarm_table(result: Result, title: str = "") -> PageTable:
+    rows = [
+        [
+            alarm["name"] + (f" ({alarm['number']})" if alarm["number"] > 1 else ""),
+            alarm["time_h"],
+            Highlight("active", "bad") if is_active(alarm) else alarm["cleared_h"],
+            alarm["text"],
+        ]
+        for alarm in result.alarms[:MAX_ROWS]
+    ]
+    if (more := len(result.alarms) - MAX_ROWS) > 0:
+        rows.append(["", "", "", f"and {more} more in run.json"])
+    return PageTable(["Alarm", "Raised (h)", "Cleared (h)", ""], rows, title=title)
+
+
 def journal_table(result: Result) -> PageTable:
     """The latest faults and mode changes in the event log of a run on a plant."""
     rows: deque[list[object]] = deque(maxlen=MAX_ROWS)
@@ -63,7 +87,8 @@ def journal_table(result: Result) -> PageTable:
                 # The last line of a killed run may be incomplete.
                 with suppress(ValueError, KeyError):
                     entry = json.loads(line)
-                    event = Highlight(entry["event"], "bad" if entry["event"] == "fault" else "")
+                    is_bad = entry["event"] in ("fault", "alarm")
+                    event = Highlight(entry["event"], "bad" if is_bad else "")
                     rows.append([entry["time_h"], entry["utc"], event, entry["text"]])
     return PageTable(["At (h)", "UTC", "Entry", ""], list(rows))
 
@@ -87,11 +112,9 @@ def _facts(result: Result) -> dict[str, str | None]:
     record = result.record
     laws = {}
     # Run folders of the first release have only the key "controller".
-    for loop, law in (
-        record.get("controllers") or {"controller": record.get("controller")}
-    ).items():
+    for loop, law in (record.get("controllers") or {MAIN: record.get("controller")}).items():
         if law:
-            suffix = "" if loop == "controller" else f" of {loop}"
+            suffix = "" if loop == MAIN else f" of {loop}"
             tuning = ", ".join(f"{key} {value}" for key, value in law.get("parameters", {}).items())
             laws[f"Controller{suffix}"] = f"{law.get('name')} ({law.get('kind')})"
             laws[f"Tuning{suffix} at the start"] = tuning

@@ -1,13 +1,15 @@
 """Which signals of a run are drawn together, and how."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal
 
 from fermloop.core.component import Port
+from fermloop.results.alarm_detectors import is_alarm_port
 from fermloop.scenario.loops import ControlLoop
+from fermloop.scenario.phases import PHASE
 from fermloop.scenario.schema import Scenario
 
 Role = Literal[
@@ -25,7 +27,6 @@ Role = Literal[
 
 LOOP, STATES, INTERNALS, OTHERS = "Control loop", "States", "Inside the controller", "Other signals"
 TIME_COLUMNS = ("time_h", "utc_s")
-MODES = ("manual", "auto", "hold", "fallback")
 
 MAX_TRENDS = 48
 """Of each section but the loops'. A large FMU has more outputs than a browser can draw."""
@@ -59,9 +60,18 @@ class Trend:
         return [*self.roles, *self.deviations.values()]
 
 
+def is_plotted(name: str, signals: Container[str]) -> bool:
+    """Times and sample ages make no plot, and phases and alarms are shown in other ways."""
+    owner = name.partition(".")[0]
+    is_age = owner != "plant" and name.endswith(".age") and name.removesuffix(".age") in signals
+    is_phase = owner == PHASE and PHASE in signals
+    return not (name in TIME_COLUMNS or is_phase or is_age or is_alarm_port(name))
+
+
 def plan_trends(scenario: Scenario, ports: Sequence[Port]) -> list[Trend]:
     """Assign each signal to a plot, next to the signal that it measures, estimates or follows."""
-    by_name = {port.name: port for port in ports if port.name not in TIME_COLUMNS}
+    names = {port.name for port in ports}
+    by_name = {port.name: port for port in ports if is_plotted(port.name, names)}
     loops = scenario.control_loops
     trends = [trend for loop in loops.values() for trend in _loop_trends(scenario, loop, by_name)]
     # Loops may share a measurement or an actuator. Any other signal is drawn only once.
@@ -117,12 +127,12 @@ def _loop_trends(scenario: Scenario, loop: ControlLoop, ports: dict[str, Port]) 
         yield trend(truth, truth.description, recorded(roles))
     for command in loop.commands:
         if output := ports.get(command.signal):
-            direct = [name for name, split in command.ranges.items() if not split and name in ports]
+            direct = ports.get(command.direct_input or "")
             roles = {command.signal: "commanded", command.applied_signal: "applied"}
-            roles |= dict.fromkeys(direct, "delivered")
+            roles |= {direct.name: "delivered"} if direct else {}
             ends = command.limits or (output.low, output.high)
             limits = tuple(end for end in ends if end is not None)
-            port, title = (ports[direct[0]], "Actuator") if direct else (output, "Output")
+            port, title = (direct, "Actuator") if direct else (output, "Output")
             yield trend(port, title, recorded(roles), limits=limits)
         for name, split in command.ranges.items():
             if split and name in ports:

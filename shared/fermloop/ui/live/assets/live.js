@@ -1,7 +1,9 @@
 // Polls the run's state a few times a second, and sends the operator's actions.
+import { showAlarms } from "./alarms.js";
 import { $, create, formatTime, onSubmit, renderIfChanged, setOptions, setText } from "./dom.js";
 import { bindLoopControls, showLoops } from "./faceplate.js";
 import { bindFaultControls, showFaults } from "./faults.js";
+import { bindPhaseControls, showPhase } from "./phases.js";
 import { bindTrendControls, showTrends, trendQuery } from "./trends.js";
 
 const POLL_MS = 250;
@@ -63,7 +65,7 @@ function showStatus(status, banner, tone, mayAct) {
   setText($("status"), status, `pill ${TONES[status] ?? "warn"}`);
   setText($("banner"), banner, `notice ${tone}`);
   $("banner").hidden = !banner;
-  for (const set of document.querySelectorAll("#clock, #faceplate, form.card > fieldset")) {
+  for (const set of document.querySelectorAll("#clock, #phases, #faceplate, form.card > fieldset")) {
     set.disabled = !mayAct;
   }
 }
@@ -146,6 +148,8 @@ async function refresh() {
   setText($("title"), (document.title = state.title));
   setText($("conditions"), state.conditions);
   showClock(state);
+  showAlarms(state.alarms);
+  showPhase(state.phase);
   showLoops(state);
   showFaults(state.faults);
   $("window").disabled = $("add-trend").disabled = $("follow").disabled = ended;
@@ -170,6 +174,7 @@ bindLoopControls(act, (name) => {
   pollNow();
 });
 bindFaultControls(act);
+bindPhaseControls(act);
 bindTrendControls(() => pollNow());
 
 while (!FINAL_STATUSES.includes(state.status)) {
