@@ -116,7 +116,7 @@ def test_the_update_period_is_that_of_the_value():
     history = History(Reading(0.0), 0, 0)
     for second in range(200):
         history.add(Reading(float(second // 60), timestamp=second), second)
-    assert (history.period, history.longest_gap) == (60, 60)
+    assert (history.period, history.longest_gap) == (60, 60) and not history.faster_than_reads
 
 
 def test_warns_of_a_sensor_that_is_too_slow_for_the_law(make_plc, files, cli):
@@ -127,9 +127,9 @@ def test_warns_of_a_sensor_that_is_too_slow_for_the_law(make_plc, files, cli):
     outcome = cli(*options)
     assert outcome.returncode == 0 and "far faster than its measurement" in outcome.stderr
     assert "sensor.y stood still" in outcome.stderr
-    plc["Speed"] = 0.001
     files(plc, {"plc.speed": "s=Speed", "sensor.y": "s=Alive"})
     outcome = cli(*options, "--json")
+    # It changes with every read, so the time between two reads must not count as its period.
     assert "sensor.y" not in outcome.stderr and outcome.json["tags"][0]["period_s"] > 0
 
 

@@ -35,10 +35,13 @@ class History:
     began: float
     ended: float
     changes: list[float] = field(default_factory=list)
+    consecutive: int = 0
+    """How many changes came in the very next read after another."""
 
     def add(self, reading: Reading, now: float) -> None:
         # The value counts, since a server may stamp an old value with a new time.
         if not (reading.fault or self.latest.fault) and reading.value != self.latest.value:
+            self.consecutive += self.changes[-1:] == [self.ended]
             self.changes.append(now)
         self.latest, self.ended = reading, now
 
@@ -47,6 +50,11 @@ class History:
         """The usual time between two changes, or None if there were too few."""
         gaps = [later - earlier for earlier, later in pairwise(self.changes)]
         return statistics.median(gaps) if gaps else None
+
+    @property
+    def faster_than_reads(self) -> bool:
+        """Whether ``period`` only shows how often the tag was read."""
+        return 2 * self.consecutive >= len(self.changes) > 0
 
     @property
     def longest_gap(self) -> float:

@@ -86,6 +86,8 @@ def _check_update_periods(findings: Findings, scenario: Scenario, on_plant: Scen
         history = findings.histories.get(signal := f"sensor.{name}")
         if history is None or history.latest.fault or not sensor.hold:
             continue
+        if history.faster_than_reads:
+            continue
         if history.period is not None:
             periods[signal] = history.period * speed
             continue
