@@ -7,46 +7,49 @@ from asyncua import ua
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fermloop.controller.component import Controller
 from fermloop.core.errors import InputError
 from fermloop.core.ticks import SECOND
 from fermloop.engine import wall_clock
-from fermloop.gateway.supervisor import ActuatorStatus, OutputSupervisor
-from fermloop.gateway.tag_map import Tag
+from fermloop.gateway.tag_map import OUTPUT, Tag
 from fermloop.gateway.variable import Variable
-from fermloop.scenario.setups import ControllerSetup
+from gateway.bench import PI, Rig
 
 NAN = math.nan
 
 
-class Bench:
-    """A PI whose output rises by 0.1 a second at an error of 1, with a step of 1 s."""
+class Bench(Rig):
+    """One loop, whose output rises by 0.1 a second at an error of 1, with a step of 1 s."""
 
-    def __init__(self, valve=3.0, *, shadow=False, **setup):
-        law = {"name": "pi", "kind": "pid", "parameters": {"kp": 0.5, "ki": 360}}
-        loop = {"measure": "sensor.y", "actuate": "plant.u", "initial": 9, "low": 0, "high": 10}
-        given = {"step": SECOND, "seed": 0, "hold": 2 * SECOND, "fallback": 1.0, **law, **loop}
-        checked = ControllerSetup(**given | setup)
-        self.supervisor = OutputSupervisor(Controller(checked), checked, shadow=shadow)
-        self.valve, self.tick, self.shadow = valve, 0, shadow
+    def __init__(self, valve=3.0, *, shadow=False, keys=None, **loop):
+        given = {"measure": "sensor.y", "actuate": "plant.u", "initial": 9, "limits": [0, 10]}
+        given |= {"hold": "2 s", "fallback": 1.0} | loop
+        scenario = {"loop": given, "setpoint": 2, "controllers": {"pi": PI}}
+        plc = dict.fromkeys(("sensor.y", "plc.enable", "plc.readback", "controller.heartbeat"), 0)
+        super().__init__(scenario, plc | {OUTPUT: valve}, keys, shadow=shadow)
+        self.supervisor = self.wiring.supervisors["controller"]
+
+    @property
+    def valve(self):
+        return self.plc[OUTPUT]
+
+    @valve.setter
+    def valve(self, value):
+        self.plc[OUTPUT] = value
+
+    @property
+    def fault(self):
+        return self.faults.get(f"actuator.{OUTPUT}", "")
 
     def step(
         self, y=1.0, *, after=1.0, enabled=True, link=1, readback=None, refused=False, manual=None
     ):
-        supervisor = self.supervisor
-        self.tick += round(after * SECOND)
-        present = self.valve if readback is None else readback
-        supervisor.actuator = (
-            ActuatorStatus(enabled, present, self.valve, link) if link else ActuatorStatus()
-        )
-        changes = {"controller.mode": "manual", "controller.output": manual} if manual else {}
-        self.row = supervisor.step(self.tick, [2.0, y if link else NAN], changes)
-        if supervisor.command is not None and refused:
-            supervisor.missed(refused=True)
-        elif supervisor.command is not None and not self.shadow:
-            supervisor.wrote(supervisor.command)
-            self.valve = supervisor.command
-        return supervisor.command
+        self.plc["sensor.y"], self.plc["plc.enable"] = y, NAN if enabled is None else enabled
+        self.plc["plc.readback"] = self.valve if readback is None else readback
+        if manual:
+            self.act(controller_output=manual)
+        store, self.store = self.store, (lambda *_: None) if refused else self.store
+        command, self.store = self.scan(after, link).get(OUTPUT), store
+        return command
 
     def steps(self, count, **actuator):
         return [self.step(**actuator) for _ in range(count)]
@@ -68,7 +71,7 @@ def test_while_disabled_it_tracks_the_read_back_and_commands_nothing():
     bench = Bench()
     bench.steps(2)
     assert bench.steps(3, enabled=False, readback=7.0) == [None] * 3
-    assert bench.row[:2] == (7.0, 0) and bench.supervisor.heartbeat_ok
+    assert (bench.signals[OUTPUT], bench.signals["controller.mode"]) == (7, 0) and bench.beating
     assert bench.steps(5, y=NAN, enabled=False) == [None] * 5
     assert bench.steps(2, readback=6.0) == pytest.approx([6, 6.1])
 
@@ -76,15 +79,15 @@ def test_while_disabled_it_tracks_the_read_back_and_commands_nothing():
 def test_an_enable_tag_of_bad_quality_is_no_permission():
     bench = Bench()
     bench.step()
-    assert bench.steps(4, y=NAN, enabled=None) == [None] * 4 and not bench.supervisor.heartbeat_ok
+    assert bench.steps(4, y=NAN, enabled=None) == [None] * 4 and not bench.beating
 
 
 def test_it_never_falls_back_from_a_loop_that_it_never_had():
     bench = Bench()
-    assert bench.steps(5, y=NAN) == [None] * 5 and not bench.supervisor.heartbeat_ok
+    assert bench.steps(5, y=NAN) == [None] * 5 and not bench.beating
     assert (
         bench.supervisor.ramp_to_fallback(bench.tick + 1, at_once=True)
-        and bench.supervisor.command is None
+        and not bench.supervisor.acting
     )
     assert bench.step() == 3
 
@@ -100,7 +103,7 @@ def test_the_fallback_keeps_to_the_rate_limit_even_after_a_gap():
 def test_without_a_fallback_the_heartbeat_ends_with_the_hold():
     bench = Bench(fallback=None)
     bench.step()
-    assert [(bench.step(y=NAN), bench.supervisor.heartbeat_ok) for _ in range(3)] == [
+    assert [(bench.step(y=NAN), bench.beating) for _ in range(3)] == [
         (None, True),
         (None, True),
         (None, False),
@@ -124,21 +127,21 @@ def test_with_no_value_to_start_from_it_does_not_guess():
 def test_refused_writes_wind_nothing_up_and_stop_the_heartbeat():
     bench = Bench()
     bench.step()
-    assert bench.steps(20, refused=True)[1:] == [3] * 19 and not bench.supervisor.heartbeat_ok
-    assert bench.steps(2) == pytest.approx([3, 3.1]) and bench.supervisor.heartbeat_ok
+    assert bench.steps(20, refused=True)[1:] == [3] * 19 and not bench.beating
+    assert bench.steps(2) == pytest.approx([3, 3.1]) and bench.beating
 
 
 def test_it_yields_to_somebody_elses_write():
     bench = Bench()
     bench.steps(3)
     bench.valve = 0.5
-    assert bench.step() == 0.5 and "another client" in bench.supervisor.warning
+    assert bench.step() == 0.5 and "another client" in bench.fault
 
 
 def test_it_does_not_pull_an_actuator_in_from_far_outside_the_limits():
     bench = Bench(750.0)
-    assert bench.steps(5) == [None] * 5 and not bench.supervisor.heartbeat_ok
-    assert "far above" in bench.supervisor.warning and bench.supervisor.mode == "waiting"
+    assert bench.steps(5) == [None] * 5 and not bench.beating
+    assert "far above" in bench.fault and bench.supervisor.mode == "waiting"
     bench.valve = -0.01
     assert bench.steps(2) == pytest.approx([0, 0.1])
 

@@ -113,9 +113,11 @@ class Controller:
             raise RunError(f"{type(self._law).__name__}.report does not match its outputs")
         return values
 
-    def take_over(self, output: float) -> None:
-        """Go on from this actuator value at the next step, without a bump."""
+    def take_over(self, output: float, *further: float) -> None:
+        """Go on from these actuator values at the next step, without a bump."""
         self._sample.output, self._aligned = output, False
+        for each, value in zip(self._sample.further, further, strict=True):
+            each.output = value
 
     def check(self, changes: Changes) -> None:
         output = changes.get("controller.output")

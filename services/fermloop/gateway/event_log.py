@@ -4,17 +4,21 @@ import json
 import logging
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from fermloop.core.ticks import HOUR
 from fermloop.results.recorder import describe_write_error
 from fermloop.results.run_folder import utc_now
+from fermloop.scenario.loops import MAIN
 
 log = logging.getLogger(__name__)
 
 FORMAT = 1
 FILE = "events.jsonl"
+
+_LONGEST_LINE = 65_536
 
 
 class EventLog:
@@ -25,16 +29,21 @@ class EventLog:
         self.counts: Counter[str] = Counter()
         self.disk_error = ""
         self.faults: dict[str, str] = {}
-        self._path, self._mode = folder / FILE, ""
+        self._path = folder / FILE
+        self._modes: dict[str, str] = {}
+        if self._path.is_file():
+            self._drop_torn_line()
 
     def add(self, event: str, **facts: Any) -> None:
         self.counts[event] += 1
         entry = {"utc": utc_now(), "time_h": self.tick / HOUR, "event": event, **facts}
         try:
-            with self._path.open("a", encoding="utf-8") as file:
-                file.write(json.dumps(entry) + "\n")
+            with self._path.open("ab") as file:
+                file.write(json.dumps(entry).encode() + b"\n")
         except OSError as error:
             self.note_disk_error(error)
+            with suppress(OSError):
+                self._drop_torn_line()
 
     def announce(self, event: str, text: str, **facts: Any) -> None:
         """Add an entry, and also print it as a warning."""
@@ -46,10 +55,10 @@ class EventLog:
             self.disk_error = describe_write_error(error)
             log.error("%s fault: %s. Control goes on.", utc_now(), self.disk_error)
 
-    def mode(self, mode: str) -> None:
-        if mode != self._mode:
-            self._mode = mode
-            self.announce("mode", mode, mode=mode)
+    def mode(self, loop: str, mode: str) -> None:
+        if mode != self._modes.get(loop):
+            self._modes[loop] = mode
+            self.announce("mode", mode if loop == MAIN else f"{loop}: {mode}", mode=mode, loop=loop)
 
     def update_faults(self, faults: Mapping[str, str]) -> None:
         """Log the faults that have appeared, changed or cleared."""
@@ -60,3 +69,9 @@ class EventLog:
             if source not in faults:
                 self.announce("cleared", source, source=source)
         self.faults = dict(faults)
+
+    def _drop_torn_line(self) -> None:
+        """A full disk or a power cut can leave half a line, which would spoil the next one too."""
+        with self._path.open("r+b") as file:
+            start = file.seek(max(self._path.stat().st_size - _LONGEST_LINE, 0))
+            file.truncate(start + file.read().rfind(b"\n") + 1)

@@ -5,18 +5,28 @@ import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from fermloop.core.component import Changes, Port, Row
+from fermloop.core.component import Changes, Component, Port, Row
 from fermloop.core.ticks import SECOND
 from fermloop.engine.checkpoint import Checkpoint
 from fermloop.engine.clock import StopRequest, monotonic
+from fermloop.engine.process import Build
+from fermloop.engine.timeline import MODE
 from fermloop.engine.wall_clock import WallClock
 from fermloop.gateway.plant_link import LinkDown, PlantLink
+from fermloop.gateway.plant_scenario import Duty
 from fermloop.gateway.quality import QualityMonitor, Snapshot
 from fermloop.gateway.recorder import PlantRecorder
+from fermloop.gateway.supervision import Supervision
 from fermloop.gateway.supervisor import LONGEST_GAP
-from fermloop.gateway.tag_map import OUTPUT
+from fermloop.gateway.tag_map import CONTROLLER_HEARTBEAT, TagMap
+from fermloop.gateway.time_limit import TimeLimited
 from fermloop.gateway.wiring import LATE, UTC, GatewayWiring
 from fermloop.gateway.writer import TagWriter
+from fermloop.scenario.loops import MAIN
+from fermloop.scenario.schema import Scenario
+from fermloop.scenario.setups import ControllerSetup
+
+_SHORTEST_TIME_LIMIT = 10 * SECOND
 
 
 class Gateway(GatewayWiring):
@@ -24,18 +34,37 @@ class Gateway(GatewayWiring):
 
     checkpoint_seconds = 2.0
 
+    def __init__(
+        self, scenario: Scenario, tags: TagMap, duty: Duty, stop: StopRequest, *, write: bool
+    ) -> None:
+        super().__init__(scenario, tags, duty, write=write)
+        self._stop_request = stop
+        self._signals: dict[str, float] = {}
+
     def attach(
         self,
         link: PlantLink,
         quality: QualityMonitor,
         clock: WallClock,
         recorder: PlantRecorder,
-        stop_request: StopRequest,
+        within: float,
     ) -> None:
-        self._link, self._quality, self._clock = link, quality, clock
-        self._recorder, self._events, self._stop_request = recorder, recorder.events, stop_request
-        self._writer = TagWriter(self.needs, self.supervisor, link, self._events)
+        """An actuator may take ``within`` seconds to start following its command."""
+        self._link, self._quality, self._clock, self._within = link, quality, clock, within
+        self._recorder, self._events = recorder, recorder.events
+        self._supervision = Supervision(
+            self.routing,
+            self.supervisors,
+            within,
+            shadow=not self.writing,
+            has_heartbeat=CONTROLLER_HEARTBEAT in self.outputs,
+        )
+        self._writer = TagWriter(self.needs, self._supervision, link, self._events)
         self._snapshot = Snapshot()
+
+    def supervise(self, controller: Component, setup: ControllerSetup) -> Component:
+        title = "law" if setup.loop == MAIN else f"law of the loop '{setup.loop}'"
+        return super().supervise(self._time_limited(controller, title), setup)
 
     def begin(self, ports: Sequence[Port]) -> None:
         self._columns = [port.name for port in ports]
@@ -45,45 +74,77 @@ class Gateway(GatewayWiring):
         self._scan()
         self.values.clear()
         self.values.update(self._snapshot.values, **{UTC.name: time.time(), LATE.name: late})
-        if self.loop:
-            self.values[self.loop.actuators[0]] = self._snapshot.actuator.present
+        for column, name in self.positions.items():
+            self.values[column] = self._supervision.monitors[name].position
 
     def announce(self, tick: int, changes: Mapping[str, Changes]) -> None:
         self._events.tick = tick
-        for changed in filter(None, changes.values()):
-            self._events.announce("change", ", ".join(f"{k} = {v}" for k, v in changed.items()))
+        for role, changed in changes.items():
+            if changed:
+                loop = role.partition(".")[0]
+                where = f"{loop}: " if loop in self.scenario.loops else ""
+                text = ", ".join(f"{k} = {v}" for k, v in changed.items())
+                self._events.announce("change", where + text)
+            if MODE in changed:
+                self._supervision.acknowledge(role)
 
     def write(self, tick: int, row: Row) -> None:
         self._events.tick = tick
-        self._send(dict(zip(self._columns, row, strict=True)))
+        self._signals = dict(zip(self._columns, row, strict=True))
+        self._send(self._signals)
 
     def store(self, checkpoint: Checkpoint, folder: Path) -> None:
         if self.values:  # Before the first step, the earlier saved state must stay.
             self._recorder.save_state(checkpoint, self.values[UTC.name])
 
     def health(self) -> dict[str, str]:
-        faults, supervisor = self._events.faults, self.supervisor
+        faults = self._events.faults
         words = {"link": "lost" if "link" in faults else "ok"}
         words |= {source: cause for source, cause in faults.items() if source != "link"}
-        words["writing"] = (supervisor.mode if supervisor else "ok") if self.writing else "shadow"
-        return words
+        modes = {"writing": "ok"} if not self.supervisors else {}
+        for loop, supervisor in self.supervisors.items():
+            modes["writing" if loop == MAIN else f"writing {loop}"] = supervisor.mode
+        return words | (modes if self.writing else {"writing": "shadow"})
 
     def end(self, failure: str) -> str:
         if failure:
             self._events.announce("fault", failure, source="run")
-        return self._ramp_to_fallback() or self._unwritten_tags()
+        if not self.writing:
+            return ""
+        troubles = [
+            f"{name}: {monitor.not_following}"
+            for name, monitor in self._supervision.monitors.items()
+            if monitor.not_following
+        ]
+        if not self._ramp_to_fallback():
+            self._events.announce("fault", "the fallback could not be written", source="run")
+            troubles.append(
+                "the fallback could not be written, so the actuator is where the PLC left it"
+            )
+        return "; ".join(troubles) or self._unwritten_tags()
+
+    def _estimator(self, build: Build) -> Component:
+        return self._time_limited(super()._estimator(build), "estimator")
+
+    def _time_limited(self, component: Component, title: str) -> Component:
+        limit = self.tags.time_limit or max(LONGEST_GAP * self.scenario.step, _SHORTEST_TIME_LIMIT)
+        return TimeLimited(component, title, limit / SECOND, self._stop_request)
 
     def _scan(self) -> None:
         self._scanned = monotonic()
         try:
-            self._snapshot = self._quality.assess(self._link.read(), monotonic())
+            self._snapshot = snapshot = self._quality.assess(self._link.read(), monotonic())
         except LinkDown as down:
-            self._snapshot = Snapshot(faults={"link": str(down)})
-        if self.supervisor:
-            self.supervisor.actuator = self._snapshot.actuator
+            self._snapshot = snapshot = Snapshot(faults={"link": str(down)})
+        for loop in self.scenario.control_loops.values():
+            name, (low, high) = loop.setpoint_signal, loop.setpoint_limits or (-math.inf, math.inf)
+            if (value := snapshot.values.get(name, math.nan)) < low or value > high:
+                snapshot.values[name] = math.nan
+                snapshot.faults[name] = f"outside the setpoint_limits {low:g} to {high:g}"
+        self._supervision.observe(snapshot, self._signals, monotonic())
 
     def _send(self, signals: dict[str, float]) -> None:
-        supervisor, snapshot = self.supervisor, self._snapshot
+        snapshot = self._snapshot
         faults = snapshot.faults | (
             {"timing": "a step was left out"} if self._clock.overran else {}
         )
@@ -91,47 +152,64 @@ class Gateway(GatewayWiring):
         if monotonic() - self._scanned > longest:
             # The PLC may have withdrawn its permission since.
             faults["timing"] = "the readings were too old to act on"
-            if supervisor:
-                supervisor.missed(refused=False)
+            self._supervision.missed()
         elif snapshot.scan:
             self._writer.send(snapshot.scan, signals)
-        if supervisor and supervisor.warning:
-            faults["actuator"] = supervisor.warning
-        gaps = [n for n, v in signals.items() if n.startswith("estimator.") and math.isnan(v)]
+        needed = {*self.outputs, *(loop.measure for loop in self.routing.loops.values())}
+        gaps = [n for n in needed if n.startswith("estimator.") and math.isnan(signals.get(n, 0))]
         if gaps and not snapshot.faults:
-            faults["estimator"] = f"gives no {gaps[0]}"
-        self._events.update_faults(faults | self._writer.faults)
-        if supervisor:
-            self._events.mode(supervisor.mode)
+            faults["estimator"] = f"gives no {min(gaps)}"
+        self._recorder.update_faults(faults | self._supervision.faults() | self._writer.faults)
+        for loop, supervisor in self.supervisors.items():
+            self._events.mode(loop, supervisor.mode)
 
-    def _ramp_to_fallback(self) -> str:
-        """Move the actuator to its fallback within the rate limit. Returns what went wrong."""
-        supervisor = self.supervisor
-        if supervisor is None or not self.writing:
-            return ""
+    def _ramp_to_fallback(self) -> bool:
+        """Move the actuators to their fallbacks by the rate limits. Returns whether that worked."""
         grace, progressed = self.tags.shutdown / SECOND, monotonic()
-        period = self._clock.seconds(self.scenario.step)
-        while True:
+        period, moved = self._clock.seconds(self.scenario.step), set[str]()
+        while self.supervisors:
             self._scan()
             out_of_time = (
                 monotonic() >= min(progressed, self._stop_request.since or math.inf) + grace
             )
             self._events.tick = tick = max(self._clock.now(), self._events.tick + 1)
-            last = supervisor.ramp_to_fallback(tick, at_once=out_of_time)
-            if last and supervisor.command is None:
-                return ""
-            self._send({})
-            if supervisor.command is not None and supervisor.tracking:
-                if last:
-                    return ""
+            last = {
+                supervisor: supervisor.ramp_to_fallback(tick, at_once=out_of_time)
+                for supervisor in self.supervisors.values()
+            }
+            moving = [each for each, done in last.items() if each.acting or not done]
+            if moving:
+                moved.update(self._supervision.commands())
+                self._send({})
+            if all(each.acting and each.tracking for each in moving):
+                if all(last.values()):
+                    break
                 progressed = monotonic() + period
             elif out_of_time:
-                self._events.announce("fault", "the fallback could not be written", source=OUTPUT)
-                return "the fallback could not be written, so the actuator is where the PLC left it"
+                return False
             time.sleep(min(period, 1.0))
+        return all(map(self._has_arrived, moved))
+
+    def _has_arrived(self, name: str) -> bool:
+        """Read a command back, since a server can answer Good and drop a write."""
+        until = monotonic() + self._within
+        while True:
+            self._scan()
+            if self._snapshot.scan and self._supervision.monitors[name].holds_command:
+                return True
+            if monotonic() > until:
+                return False
+            time.sleep(0.05)
 
     def _unwritten_tags(self) -> str:
-        if OUTPUT in self.needs.writes and OUTPUT not in self._writer.accepted:
-            self._events.announce("warning", f"the loop was never closed: {OUTPUT} was not written")
-        refused = [name for name, taken in self._writer.accepted.items() if not taken]
-        return f"the server accepted no write of {', '.join(refused)}" if refused else ""
+        accepted = self._writer.accepted
+        if refused := [name for name, taken in accepted.items() if not taken]:
+            return f"the server accepted no write of {', '.join(refused)}"
+        unwritten = [tag for name, tag in self.routing.commands.items() if name not in accepted]
+        if not unwritten:
+            return ""
+        why = "; ".join(f"{source}: {cause}" for source, cause in self._events.faults.items())
+        if self.supervisors[unwritten[0].loops[0]].enabled is False:
+            why = "it was not enabled"
+        names = ", ".join(tag.name for tag in unwritten)
+        return f"the loop was never closed, so {names} was not written" + (why and f" ({why})")

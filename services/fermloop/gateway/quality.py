@@ -6,15 +6,11 @@ from dataclasses import dataclass, field
 
 from fermloop.core.ticks import SECOND
 from fermloop.gateway.plant_link import Scan
-from fermloop.gateway.supervisor import ActuatorStatus
 from fermloop.gateway.tag_map import (
     BATCH,
-    ENABLE,
     ESTIMATOR_HEARTBEAT,
     HEARTBEATS,
-    OUTPUT,
     PLC_HEARTBEAT,
-    READBACK,
 )
 from fermloop.gateway.variable import Reading, Variable
 
@@ -25,7 +21,6 @@ class Snapshot:
 
     values: dict[str, float] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
-    actuator: ActuatorStatus = field(default_factory=ActuatorStatus)
     scan: Scan | None = None
     """None if nothing may be written."""
 
@@ -108,7 +103,4 @@ def _snapshot(scan: Scan, readings: Mapping[str, Reading], heartbeats: list[str]
     for name, reading in readings.items():
         if not reading.fault and (warning := reading.warning or scan.variables[name].unit_problem):
             faults[name] = warning
-    enable, command = values.get(ENABLE, 1.0), values.get(OUTPUT, math.nan)
-    enabled = None if math.isnan(enable) else enable != 0
-    actuator = ActuatorStatus(enabled, values.get(READBACK, command), command, scan.session)
-    return Snapshot(values, faults, actuator, scan)
+    return Snapshot(values, faults, scan)

@@ -1,8 +1,10 @@
 """The run folder of a run on a plant. Once control has begun, no disk error stops it."""
 
-from collections.abc import Iterator, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from fermloop.core.component import Row
 from fermloop.core.text import write_atomically
@@ -14,6 +16,7 @@ from fermloop.engine.wall_clock import WallClock
 from fermloop.gateway import event_log, state
 from fermloop.gateway.state import SavedState
 from fermloop.gateway.wiring import GatewayWiring
+from fermloop.results.alarms import GATEWAY, Alarm
 from fermloop.results.recorder import Recorder
 from fermloop.results.result import Result
 from fermloop.results.run_folder import RunFolder, utc_now
@@ -24,6 +27,8 @@ from fermloop.scenario.schema import Scenario
 MODE = "plant"
 
 _LONGEST_ROW = 65_536
+_RESERVE, _RESERVE_BYTES = ".reserve", 262_144
+"""A file that is deleted at the end, so that even a full disk has room for the last words."""
 
 
 class PlantRecorder(Recorder):
@@ -59,12 +64,29 @@ class PlantRecorder(Recorder):
             write=wiring.writing,
             batch=batch,
         )
+        (self._path / _RESERVE).write_bytes(os.urandom(_RESERVE_BYTES))
         self._log_start(execution, wiring, saved)
         self._controlling = True
 
     def add(self, rows: Sequence[Row]) -> None:
         with self._surviving_disk_errors():
             super().add(rows)
+
+    def note(self, **facts: Any) -> None:
+        with self._surviving_disk_errors():
+            super().note(**facts)
+
+    def update_faults(self, faults: Mapping[str, str]) -> None:
+        """Log the present faults by source. All but a late step are alarms too."""
+        self.events.update_faults(faults)
+        alarms = {source: cause for source, cause in faults.items() if source != "timing"}
+        alarms |= {"disk": self.events.disk_error} if self.events.disk_error else {}
+        self.set_gateway_alarms(self.events.tick / HOUR, alarms)
+
+    def alarm_changed(self, alarm: Alarm) -> None:
+        if not alarm["name"].startswith(f"{GATEWAY}."):  # Those are in the log as faults.
+            event = "alarm" if alarm["cleared_h"] is None else "alarm_cleared"
+            self.events.announce(event, f"{alarm['name']}: {alarm['text']}", name=alarm["name"])
 
     def follow(self, scenario: Scenario) -> None:
         if self._controlling and len(scenario.events) > len(self.scenario.events):
@@ -87,12 +109,13 @@ class PlantRecorder(Recorder):
 
     def finish(self, status: str, cause: str = "") -> Result:
         events = self.events
+        with self._surviving_disk_errors():
+            (self._path / _RESERVE).unlink(missing_ok=True)
         if events.disk_error and status != "failed":
             status, cause = "failed", events.disk_error
         events.add("end", status=status, text=cause)
-        with self._surviving_disk_errors():
-            writes, faults = events.counts["write"], events.counts["fault"]
-            self.note(timing=self._clock.figures(), writes=writes, faults=faults)
+        writes, faults = events.counts["write"], events.counts["fault"]
+        self.note(timing=self._clock.figures(), writes=writes, faults=faults)
         self._controlling = False
         return super().finish(status, cause)
 
@@ -108,6 +131,8 @@ class PlantRecorder(Recorder):
         events.announce(
             "start", f"{link}, {text}", format=event_log.FORMAT, speed=self._clock.speed
         )
+        if wiring.plc_loops and wiring.supervisors:
+            events.announce("loops", f"the PLC runs {', '.join(wiring.plc_loops)}")
         for warning in wiring.warnings():
             events.announce("warning", warning)
         roles = [r for r, c in execution.components.items() if not isinstance(c, ExternalInputs)]

@@ -86,7 +86,7 @@ class SavedState:
 def fingerprint(wiring: GatewayWiring, ports: Sequence[Port]) -> str:
     """A hash of the settings that the state depends on. Timeouts and the duration may change."""
     scenario = wiring.scenario.as_data()
-    for name in ("description", "duration", "require", "plant"):
+    for name in ("description", "duration", "require", "plant", "alarms"):
         scenario.pop(name, None)
     tags = wiring.tags.model_dump(mode="json", include={"endpoint", "namespace", "tags"})
     columns = [port.name for port in ports]

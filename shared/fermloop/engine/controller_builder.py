@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 
 from fermloop.core.component import Component
 from fermloop.core.errors import InputError, Key, suggest
@@ -28,6 +29,9 @@ def build_controller(
     """Build the law that ``takeover`` names. Where it names none, it gets the loop's own."""
     limits = {c.signal: _finite(*ranges.limits[c.signal]) for c in loop.commands}
     setup = controller_setup(scenario, takeover.initial, takeover.law, loop, limits)
+    for command, output in zip(loop.commands, (setup, *setup.outputs.values()), strict=True):
+        if process.supplies(command.applied_signal):
+            output.applied = MAIN + command.applied_signal.removeprefix(loop.name)
     first = loop.commands[0]
     inner = scenario.inner_loops(first) if first.initial is None else []
     start_from = inner[0].measure if inner and not (first.ranges or takeover.swapped) else ""
@@ -44,6 +48,7 @@ def build_controller(
         raise _located(error, scenario, loop, setup.name) from None
     component = process.supervise(component, setup)
     if loop.name != MAIN or loop.period != scenario.step or setup.applied:
+        loop = replace(loop, period=1) if process.holds_between_periods else loop
         component = LoopAdapter(component, loop, setup, start_from)
     return with_sample_ages(component, scenario.sensors)
 

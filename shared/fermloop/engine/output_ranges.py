@@ -51,9 +51,11 @@ class OutputRanges:
             return command.initial
         if command.direct_input:
             return self.input_start(command.direct_input)
-        splits = [
-            (split, self.input_start(name)) for name, split in command.ranges.items() if split
-        ]
+        return self.best_output(command, {name: self.input_start(name) for name in command.ranges})
+
+    def best_output(self, command: Command, inputs: Mapping[str, float]) -> float:
+        """The output of a split range that comes nearest to these values of its inputs."""
+        splits = [(split, inputs[name]) for name, split in command.ranges.items() if split]
 
         def mismatch(output: float) -> float:
             return sum(

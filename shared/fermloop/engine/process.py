@@ -21,9 +21,11 @@ class Process:
 
     simulated = False
     checkpoint_seconds = 5.0
+    holds_between_periods = False
+    """Whether ``supervise`` keeps a loop's period itself, and has to be stepped at every step."""
 
     def supplies(self, signal: str) -> bool:
-        """Whether this setpoint comes from the process, and not from the scenario."""
+        """Whether this setpoint or applied output comes from the process."""
         return False
 
     def open(

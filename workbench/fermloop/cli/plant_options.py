@@ -27,6 +27,13 @@ Batch = Annotated[
 At = Annotated[
     str | None, Option("--at", metavar="DURATION", help="The batch's age, if it is under way.")
 ]
+Phase = Annotated[
+    str | None, Option(metavar="NAME", help="The phase of a batch that is under way.")
+]
+PhaseAt = Annotated[
+    str | None,
+    Option(metavar="DURATION", help="The batch's age when that phase began. Default: now."),
+]
 
 
 def duration(text: str | None, option: str) -> int | None:

@@ -23,7 +23,18 @@ ScenarioName = Annotated[
     str,
     Option("--scenario", metavar="SCENARIO", envvar="SCENARIO", help="With --tags: what to run."),
 ]
-_FOR_A_PLANT = ("write", "out", "resume", "endless", "batch", "at", "settings", "controller")
+_FOR_A_PLANT = (
+    "write",
+    "out",
+    "resume",
+    "endless",
+    "batch",
+    "at",
+    "settings",
+    "controller",
+    "phase",
+    "phase_at",
+)
 
 
 def plant(
@@ -97,6 +108,8 @@ def controller(
     endless: plant_options.Endless = False,
     batch: plant_options.Batch = None,
     at: plant_options.At = None,
+    phase: plant_options.Phase = None,
+    phase_at: plant_options.PhaseAt = None,
     endpoint: plant_options.Endpoint = "",
     as_json: options.Json = False,
     tethered: Tethered = False,
@@ -131,6 +144,8 @@ class _Given:
     law: str = ""
     loop: str = ""
     controller: str | None = None
+    phase: str | None = None
+    phase_at: str | None = None
 
 
 def _serve(role: Literal["estimator", "controller"], given: _Given) -> None:
@@ -139,7 +154,7 @@ def _serve(role: Literal["estimator", "controller"], given: _Given) -> None:
     credentials, deadline = given.credentials, given.deadline
     if given.tags is None or given.tethered:
         if stray := next((name for name in _FOR_A_PLANT if getattr(given, name)), None):
-            option = "--set" if stray == "settings" else f"--{stray}"
+            option = "--set" if stray == "settings" else f"--{stray.replace('_', '-')}"
             hint = "Add --tags FILE, or give it to the scheduler."
             raise InputError(f"{option} is for a run against a plant", hint)
         url, law, loop = given.scheduler, given.law, given.loop
@@ -149,13 +164,14 @@ def _serve(role: Literal["estimator", "controller"], given: _Given) -> None:
         raise InputError("--loop is for a run with a scheduler", "Drop it, or drop --tags.")
     from fermloop.running.commissioning import Commissioning
     from fermloop.scenario.loading import load_scenario
+    from fermloop.scenario.loops import MAIN
     from fermloop.scenario.runtime_events import with_offered_law
 
     if not given.scenario:
         hint = "Add --scenario NAME_OR_FILE, or set SCENARIO."
         raise InputError("without a scheduler, the service needs the scenario itself", hint)
     scenario = options.scenario_from(given.scenario, given.controller, given.settings)
-    if given.law and scenario.loop:
+    if given.law and MAIN in scenario.control_loops:
         scenario, name = with_offered_law(scenario, None, given.law, 0)
         if given.controller not in (None, name):
             raise InputError(f"the controller '{given.controller}' is not of the law '{given.law}'")
@@ -169,6 +185,8 @@ def _serve(role: Literal["estimator", "controller"], given: _Given) -> None:
         endless=given.endless,
         batch=given.batch,
         at=plant_options.duration(given.at, "--at"),
+        phase=given.phase,
+        phase_at=plant_options.duration(given.phase_at, "--phase-at"),
         deadline=deadline,
     )
     plant_options.run_on_plant(

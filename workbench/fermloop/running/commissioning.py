@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +13,7 @@ from fermloop.engine.clock import StopRequest, monotonic
 from fermloop.engine.execution import Execution
 from fermloop.engine.handle import Observer
 from fermloop.engine.runner import Runner
+from fermloop.engine.sequencer import Sequencer
 from fermloop.engine.wall_clock import WallClock
 from fermloop.gateway.plant_link import LinkDown, PlantLink, Scan
 from fermloop.gateway.plant_scenario import Duty
@@ -22,13 +23,17 @@ from fermloop.gateway.recorder import MODE, PlantRecorder, last_row
 from fermloop.gateway.state import SavedState
 from fermloop.gateway.tag_map import BATCH, BATCH_TIME, HEARTBEATS, SPEED, TagMap
 from fermloop.opcua.connection import Security
+from fermloop.results.recorder import describe_write_error
 from fermloop.results.result import Result
 from fermloop.results.run_folder import RunFolder, fresh_folder, refuse_existing
 from fermloop.running.embedded import Embedded
 from fermloop.scenario.loading import load_scenario
+from fermloop.scenario.phases import check_phase_name
 from fermloop.scenario.schema import Scenario
 
 _MIN_WATCHDOG_SECONDS = 3.0
+_YOUNG_BATCH = 0.05
+"""Up to this part of the duration, a batch is taken to be in its first phase."""
 
 
 class OnPlant(Embedded):
@@ -51,6 +56,9 @@ class Commissioning:
     batch: str | None = None
     at: int | None = None
     """The batch's age at the start, in ticks."""
+    phase: str | None = None
+    phase_at: int | None = None
+    """The phase that the batch is in at the start, and the batch's age when that began."""
     deadline: float = 5.0
     """Seconds to wait at the start for the server, and for the heartbeats that are read."""
     observers: Sequence[Observer] = ()
@@ -58,7 +66,12 @@ class Commissioning:
 
     def run(self, scenario: Scenario, tags: TagMap, security: Security) -> Result:
         with ExitStack() as stack:
-            gateway, services = Gateway(scenario, tags, self.duty, write=self.write), OnPlant()
+            gateway = Gateway(scenario, tags, self.duty, self.stop, write=self.write)
+            services = OnPlant()
+            if self.phase is not None:
+                check_phase_name(self.phase, scenario.phases)
+            elif self.phase_at is not None:
+                raise InputError("--phase-at needs the phase", "Add --phase NAME.")
             execution = stack.enter_context(Execution(gateway.scenario, services, gateway))
             execution.assemble()
             folder = self._folder_to_resume()
@@ -76,8 +89,9 @@ class Commissioning:
                 name for name in gateway.reads if name in HEARTBEATS and name not in gateway.outputs
             ]
             quality = QualityMonitor(heartbeats, watchdog, batch)
+            self._refuse_second_writer(link, gateway.needs.writes, period, watchdog)
             scan = self._wait_for_heartbeats(
-                link, quality, scan, heartbeats, max(self.deadline, watchdog)
+                link, quality, heartbeats, max(self.deadline, watchdog)
             )
             start = self._batch_time(scan)
             if folder and saved:
@@ -88,16 +102,21 @@ class Commissioning:
             if clock.is_over(0, scenario):
                 cause = f"the batch is {clock.due() / HOUR:.4g} h old, past the scenario's duration"
                 raise InputError(cause, "Add --endless, or lengthen the duration.")
+            if execution.sequencer and not saved:
+                self._enter_phase(execution.sequencer, scenario, clock.due())
             folder = folder or stack.enter_context(closing(self._new_folder(scenario)))
             if saved:
                 continued = load_scenario(gateway.scenario, set={"events": saved.events})
                 execution.join(continued, saved.components, saved.tick)
             else:
                 execution.join(gateway.scenario, {})
-            execution.recorder = recorder = PlantRecorder(
-                execution, gateway, folder, clock, batch, saved
-            )
-            gateway.attach(link, quality, clock, recorder, self.stop)
+            try:
+                recorder = PlantRecorder(execution, gateway, folder, clock, batch, saved)
+            except OSError as error:
+                raise RunError(f"the run cannot start: {describe_write_error(error)}") from None
+            execution.recorder = recorder
+            within = tags.readback_within / SECOND if tags.readback_within else watchdog
+            gateway.attach(link, quality, clock, recorder, within)
             return Runner(services, clock, self.observers, self.stop).run(execution)
 
     def _folder_to_resume(self) -> RunFolder | None:
@@ -141,16 +160,43 @@ class Commissioning:
             raise InputError(f"--at and the tag {BATCH_TIME} both give the time", "Drop one.")
         return max(round(_required_value(scan, BATCH_TIME) * HOUR), 0)
 
+    def _enter_phase(self, sequencer: Sequencer, scenario: Scenario, age: int) -> None:
+        """Put a run that joins a batch without saved state into the batch's phase."""
+        names = [phase.name for phase in scenario.phases]
+        if self.phase is None and age > _YOUNG_BATCH * scenario.duration:
+            cause = f"the batch is {age / HOUR:.3g} h old, and its phase is not known"
+            raise InputError(cause, f"Add --phase with one of {', '.join(names)}.")
+        if (began := age if self.phase_at is None else self.phase_at) > age:
+            raise InputError(f"--phase-at is later than the batch's age of {age / HOUR:.4g} h")
+        # Events act on the grid, and those of this phase must be due at the first step.
+        began -= began % scenario.step
+        sequencer.move_to(names.index(self.phase or names[0]), began, "--phase")
+
+    def _refuse_second_writer(
+        self, link: PlantLink, writes: Collection[str], period: float, watchdog: float
+    ) -> None:
+        """Watch the heartbeats that this run is to write. One change may be a last, late write."""
+        seen: dict[str, set[float]] = {name: set() for name in writes if name in HEARTBEATS}
+        began, seconds = monotonic(), 2 * period + 0.1
+        while seen and monotonic() < began + seconds:
+            readings = link.first_scan(self.deadline, self.stop.asked).readings
+            for name, counts in seen.items():
+                counts.update(() if readings[name].fault else (readings[name].value,))
+                if len(counts) > 2:
+                    cause = f"{name} is moving, so another fermloop is writing to this plant"
+                    raise InputError(cause, "Stop that one first, or drop --write.")
+                seconds = 2 * period + watchdog if len(counts) > 1 else seconds
+            time.sleep(min(period / 2, 0.1))
+
     def _wait_for_heartbeats(
         self,
         link: PlantLink,
         quality: QualityMonitor,
-        scan: Scan,
         heartbeats: list[str],
         seconds: float,
     ) -> Scan:
         """Wait until each heartbeat has changed once, or every run would begin in hold."""
-        until = monotonic() + seconds
+        until, scan = monotonic() + seconds, link.first_scan(self.deadline, self.stop.asked)
         while any(name in quality.assess(scan, monotonic()).faults for name in heartbeats):
             if self.stop.asked():
                 raise RunError("stopped before the first step")

@@ -20,7 +20,6 @@ from fermloop.engine.handle import Observer
 from fermloop.engine.runner import Runner
 from fermloop.engine.wall_clock import WallClock
 from fermloop.gateway import tag_map
-from fermloop.gateway.plant_scenario import require_single_loop
 from fermloop.opcua.server import Listen
 from fermloop.results.result import Result
 from fermloop.results.run_folder import RunFolder, fresh_folder, refuse_existing, utc_now
@@ -63,7 +62,8 @@ class VirtualPlc(Observer):
     """Simulates the scenario's plant, and serves its signals as a PLC's tags."""
 
     def __init__(self, scenario: Scenario, options: PlcOptions) -> None:
-        require_single_loop(scenario)
+        if scenario.loops or (scenario.loop and (scenario.loop.outputs or scenario.loop.period)):
+            raise InputError("the virtual PLC runs only the top-level loop", key=("loops",))
         if scenario.loop is None:
             with scenario.places.locate():
                 raise InputError("is missing", "A PLC needs its actuator.", key=("loop",))

@@ -22,6 +22,8 @@ def commission(
     endless: plant_options.Endless = False,
     batch: plant_options.Batch = None,
     at: plant_options.At = None,
+    phase: plant_options.Phase = None,
+    phase_at: plant_options.PhaseAt = None,
     endpoint: plant_options.Endpoint = "",
     credentials: network.Credentials = None,
     deadline: Annotated[
@@ -50,6 +52,8 @@ def commission(
             endless=endless,
             batch=batch,
             at=plant_options.duration(at, "--at"),
+            phase=phase,
+            phase_at=plant_options.duration(phase_at, "--phase-at"),
             deadline=deadline,
             observers=observers,
         )
