@@ -13,6 +13,7 @@ x-client: &client
     FERMLOOP_SCHEDULER: opc.tcp://scheduler:4840
     FERMLOOP_CREDENTIALS: /credentials
     FERMLOOP_DEADLINE: ${DEADLINE:-30}
+    FERMLOOP_STEP_TIMEOUT: ${FERMLOOP_STEP_TIMEOUT:-}
   volumes:
     - ${SCENARIO_DIR:-.}:/scenarios:ro
     - handout:/credentials/service:ro

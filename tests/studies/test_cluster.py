@@ -2,10 +2,12 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 from fermloop.api import sweep
@@ -86,3 +88,15 @@ def test_an_address_without_a_scheduler_is_named(integrator, monkeypatch):
     monkeypatch.setattr("fermloop.studies.cluster.CONNECT_SECONDS", 0.5)
     with pytest.raises(InputError, match="no dask scheduler answers"):
         sweep(integrator, seeds=2, cluster=f"tcp://127.0.0.1:{free_port()}")
+
+
+def test_sighup_leaves_no_plugin_or_process_on_the_cluster(dask, moody, spawn, tmp_path):
+    address, _, workers = dask
+    given = ("--set", "controller.mood=waits", "--set", f"controller.gate={tmp_path / 'gate'}")
+    study = spawn("sweep", moody, *given, "--seeds", 2, "--cluster", address)
+    wait_for(lambda: list(tmp_path.glob("gate-*")), 120)
+    assert list((tmp_path / "cluster").rglob("moody_laws.py"))
+    study.send_signal(signal.SIGHUP)
+    assert study.wait(120) == 1
+    assert not list((tmp_path / "cluster").rglob("moody_laws.py"))
+    assert not [child for worker in workers for child in psutil.Process(worker.pid).children()]

@@ -1,7 +1,6 @@
 """Runs a scenario for a command, prints its KPIs and sets the exit code."""
 
 import gc
-import shlex
 import sys
 from collections.abc import Callable
 
@@ -11,6 +10,7 @@ from fermloop.cli.interrupts import stop_on_signals
 from fermloop.cli.output import print_json, print_table, stdout_guarded
 from fermloop.cli.progress import AlarmPrinter, progress
 from fermloop.cli.terminal_plot import TerminalPlot
+from fermloop.core.platform import command_line
 from fermloop.results.alarms import is_active
 from fermloop.results.result import Result
 from fermloop.results.transients import FIGURES
@@ -67,7 +67,7 @@ def print_summary(result: Result, as_json: bool) -> None:
         failed = "error: the run failed " if result.status == "failed" else ""
         print(f"{failed}{result.cause}", file=sys.stderr)
         if result.record.get("mode") in MODES:
-            command = shlex.join(["fermloop", "resume", str(result.folder)])
+            command = command_line("fermloop", "resume", result.folder)
             print(f"The rows so far are kept. To continue: {command}", file=sys.stderr)
     if result.unmet or result.status != "finished":
         raise typer.Exit(1)

@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 
 from fermloop.core.builtin import FMU_SOURCES
 from fermloop.core.errors import InputError, suggest
+from fermloop.core.platform import replace_file
 from fermloop.export.ccode import model_header
 from fermloop.export.description import SOURCE, build_description, model_description
 from fermloop.export.layout import VariableLayout
@@ -111,7 +112,7 @@ def write(path: Path, content: bytes) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             partial.write_bytes(content)
-            partial.replace(path)
+            replace_file(partial, path)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:

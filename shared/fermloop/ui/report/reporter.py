@@ -1,11 +1,11 @@
 """Writes ``report.html`` into a run's folder when the run ends."""
 
 import logging
-import shlex
 from collections.abc import Sequence
 
 from fermloop.core.component import Row
 from fermloop.core.errors import InputError
+from fermloop.core.platform import command_line
 from fermloop.engine.handle import Observer, RunHandle
 from fermloop.results.result import Result
 from fermloop.ui.report.history import SignalHistory
@@ -42,5 +42,5 @@ class Reporter(Observer):
         try:
             write_runs(result.folder / NAME, {label: result}, {label: self.history})
         except Exception as error:
-            command = shlex.join(["fermloop", "report", str(result.folder)])
+            command = command_line("fermloop", "report", result.folder)
             log.warning("no report: %s. To draw it later: %s", str(error).rstrip("."), command)

@@ -1,6 +1,5 @@
 """``fermloop tune``."""
 
-import shlex
 import sys
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +8,7 @@ from typer import Option
 
 from fermloop.cli import options, studies
 from fermloop.cli.output import print_json, print_table
+from fermloop.core.platform import command_line
 
 if TYPE_CHECKING:
     from fermloop.studies.tuning import Tuning
@@ -122,7 +122,7 @@ def _print(tuning: "Tuning", as_json: bool) -> None:
         print(f"This is the knee of the {len(tuning.front)} points in front.csv.")
     print(f"Finished: {tuning.folder}", flush=True)
     if not tuning.cause:
-        print(f"To run it: {shlex.join(['fermloop', 'run', f'{tuning.folder}/scenario.yaml'])}")
+        print(f"To run it: {command_line('fermloop', 'run', f'{tuning.folder}/scenario.yaml')}")
 
 
 def register(app: typer.Typer) -> None:
