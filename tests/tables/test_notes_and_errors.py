@@ -29,7 +29,7 @@ STACKED = "Reactor,time [h],x\nR1,0,1\nR1,1,2\nR2,0,3\nR2,1,4\n"
         ("time [h];our\n0,5;1.234\n1,5;987\n", "could be 1.234 or 1234.*--decimal"),
         ("time [h];our\n1;0,5\n2;0.7\n", r"log.csv:3: '0.7' .* point, but '0,5' has a comma"),
         (HEAD + "0,5,1,2\n1,5,1,3\n", "log.csv:2: has 4 cells.*semicolons"),
-        (HEAD + "0,1 g/h\n1,2 kg/h\n", "mixes units"),
+        (HEAD + "0,1 g/h\n1,2 kg\n", "log.csv:3: '2 kg' .* cannot be converted to g/h"),
         (HEAD + "0,1\n2,1\n1,1\n3,1\n", "log.csv:4: the time goes back, from 2 h to 1 h"),
         ('time [h],our,note\n0,1,"a\n1,2,b\n2,3,c"\n3,4,d\n', "log.csv:2: a quotation mark"),
         (HEAD + "0,1\n1,2\n2,3\n3,4\nage,weight\n5,6\n7,8\n", "log.csv:6: a second table"),
@@ -54,7 +54,7 @@ def test_it_is_refused_with_the_cause(read, content, message):
 @pytest.mark.parametrize(("decimal", "value"), [("point", 1.234), ("comma", 1234)])
 def test_the_decimal_mark_can_be_named(read, decimal, value):
     table = read("time [h];our\n1;1.234\n2;2\n", decimal=decimal)
-    assert table.series("our").values == [value, 2]
+    assert table.series("our").values.tolist() == [value, 2]
 
 
 @pytest.mark.parametrize("cell", ["inf", "#DIV/0!", "about 3", "<0.1", "-9999", "1e999", "10³"])
@@ -66,7 +66,7 @@ def test_what_is_no_reading_is_missing_and_named(read, cell):
 
 def test_a_word_in_the_first_row_does_not_hide_that_row(read):
     table = read("time [h],our,w\n0,Bad,Bad\n1,2,5\n2,3,5\n")
-    assert table.hours == [0, 1, 2]
+    assert table.hours.tolist() == [0, 1, 2]
 
 
 def test_a_repeated_time_is_named(read):
@@ -77,7 +77,10 @@ def test_a_repeated_time_is_named(read):
 
 def test_units_above_the_names_count(read):
     table = read("Batch 4,\nmin,kg/h\ntime,our\n0,1\n60,2\n")
-    assert (table.hours, table.series("our", unit="g/h").values) == ([0, 1], [1000, 2000])
+    assert (table.hours.tolist(), table.series("our", unit="g/h").values.tolist()) == (
+        [0, 1],
+        [1000, 2000],
+    )
     assert table.notes == ["skipped text above the data (line 1)"]
 
 
@@ -109,13 +112,23 @@ def test_dead_channels_are_flagged(read):
 
 
 def test_a_filter_and_a_window_choose_rows(read):
-    assert read(STACKED.replace("R2", "R2. ", 1), where={"reactor": "r2"}).series("x").values == [
+    assert read(STACKED.replace("R2", "R2. ", 1), where={"reactor": "r2"}).series(
+        "x"
+    ).values.tolist() == [
         3,
         4,
     ]
-    assert read(STACKED, where={"Reactor": ["R1", "R2"]}).series("x").values == [1, 3, 2, 4]
-    assert read(STACKED, where={"Reactor": "R1"}, start="30 min").series("x").values == [2]
-    assert read(HEAD + "-1,1\n-0.5,2\n0,3\n1,4\n", start="-0.5 h", end="0 h").hours == [-0.5, 0]
+    assert read(STACKED, where={"Reactor": ["R1", "R2"]}).series("x").values.tolist() == [
+        1,
+        3,
+        2,
+        4,
+    ]
+    assert read(STACKED, where={"Reactor": "R1"}, start="30 min").series("x").values.tolist() == [2]
+    assert read(HEAD + "-1,1\n-0.5,2\n0,3\n1,4\n", start="-0.5 h", end="0 h").hours.tolist() == [
+        -0.5,
+        0,
+    ]
     with pytest.raises(InputError, match="no row has 'R3'"):
         read(STACKED, where={"Reactor": "R3"})
     with pytest.raises(InputError, match="no rows in the window: it runs from 0 h to 1 h"):
@@ -124,9 +137,10 @@ def test_a_filter_and_a_window_choose_rows(read):
 
 def test_replicates_are_averaged_in_one_unit(read):
     text = "time [h],CDW_1 [g/L],CDW_2 [mg/L],c[1]\n0,1,3000,7\n1,,4000,8\n"
-    assert read(text, columns={"x": "CDW_*"}).series("x").values == [2, 4]
+    assert read(text, columns={"x": "CDW_*"}).series("x").values.tolist() == [2, 4]
     assert read(text, columns={"x": "#2"}, units={"x": "kg/L"}).series("x", unit="g/L")[2][0] == 1e3
-    assert read(text).series("c[1]") == ("c[1]", "", [7, 8])
+    header, unit, values = read(text).series("c[1]")
+    assert (header, unit, values.tolist()) == ("c[1]", "", [7, 8])
 
 
 def test_an_assumed_unit_is_named(read):
@@ -154,7 +168,7 @@ def test_real_exports():
     online = DataTable(folder / "mfcs_yeast_F8_online.csv")
     assert (len(online.hours), online.hours[-1]) == (589, 49)
     assert {"EO2", "ECO2"} <= set(online.dead) and "pO2" not in online.dead
-    assert online.series("TEMP", unit="degC").values[:2] == [23.205, 28.28625]
+    assert online.series("TEMP", unit="degC").values[:2].tolist() == [23.205, 28.28625]
     offline = DataTable(folder / "yeast_F8_offline.csv")
     assert offline.series("cX").values[-1] == 39.96666667
     assert offline.hours_on(online)[1] * 3600 == pytest.approx(7 * 60 + 44)

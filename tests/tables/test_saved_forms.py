@@ -105,7 +105,7 @@ def test_numbers_come_back_exactly(tmp_path_factory, values, marks, encoding):
     rows = "".join(f"{time + 0.5}|{value!r}\n" for time, value in enumerate(values))
     path = tmp_path_factory.mktemp("table") / "t.csv"
     path.write_text(f"t [h]|µ\n{rows}".replace(".", marks[1]).replace("|", marks[0]), encoding)
-    assert DataTable(path).series("μ").values == values
+    assert DataTable(path).series("μ").values.tolist() == values
 
 
 def workbook(path, **sheets):

@@ -61,13 +61,13 @@ def test_days_and_months_that_could_be_swapped_need_a_word(read):
     text = table_of(["01/02/2025 12:00", "02/02/2025 12:00"])
     with pytest.raises(InputError, match="day-first or month-first"):
         read(text)
-    assert read(text, dates="day-first").hours == [0, 24]
-    assert read(text, dates="month-first").hours == [0, 31 * 24]
+    assert read(text, dates="day-first").hours.tolist() == [0, 24]
+    assert read(text, dates="month-first").hours.tolist() == [0, 31 * 24]
 
 
 def test_within_one_day_the_order_matters_only_for_the_calendar(read):
     table = read(table_of(["01/02/2025 12:00", "01/02/2025 15:00"]))
-    assert (table.hours, table.origin) == ([0, 3], None)
+    assert (table.hours.tolist(), table.origin) == ([0, 3], None)
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_doubtful_times_are_refused(read, cells, message):
 
 def test_a_window_takes_timestamps(read):
     table = read(table_of(MOMENTS), start="2025-01-13 00:00", end="13.01.2025 12:15")
-    assert table.hours == [0.5, 1, 12.75]
+    assert table.hours.tolist() == [0.5, 1, 12.75]
 
 
 def test_two_files_line_up_by_the_calendar(read, tmp_path):

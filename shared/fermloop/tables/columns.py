@@ -7,7 +7,7 @@ from typing import NamedTuple
 from fermloop.core.errors import suggest
 from fermloop.tables.grid import clean_cell
 from fermloop.tables.options import Remarks
-from fermloop.tables.units import is_unit
+from fermloop.tables.units import is_unit, same_unit
 
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
 
@@ -37,8 +37,9 @@ def make_column(position: int, header: str, unit_cell: str) -> Column:
                 name, unit, guessed = stem, rest, len(rest) == 1 and gap[0] in "_ "
                 break
     below = re.sub(r"^\((.*)\)$|^\[(.*)\]$", r"\1\2", unit_cell).strip()
-    if below not in ("", "-") and (guessed or not is_unit(unit)):
+    if below not in ("", "-") and not same_unit(below, unit) and (guessed or not is_unit(unit)):
         return Column(position, header, header if guessed else name, below)
+    guessed = guessed and below in ("", "-")
     return Column(position, header, name, "" if unit == "-" else unit, guessed)
 
 
@@ -70,16 +71,23 @@ def one_column(columns: Sequence[Column], wanted: str, remarks: Remarks, hint: s
     return found[0]
 
 
+def has_column(columns: Sequence[Column], header: str) -> bool:
+    return bool(_with_wildcard(columns, header) or matching(columns, header))
+
+
 def replicates(columns: Sequence[Column], headers: Sequence[str], remarks: Remarks) -> list[Column]:
     """The columns that match ``headers``, in which ``*`` stands for any text."""
     found: list[Column] = []
     for header in headers:
-        start, star, end = clean_cell(header).partition("*")
-        alike = [
-            column
-            for column in columns
-            if star and column.header.startswith(start)
-            if column.header.endswith(end) or column.name.endswith(end)
-        ]
-        found += alike or [one_column(columns, header, remarks)]
+        found += _with_wildcard(columns, header) or [one_column(columns, header, remarks)]
     return list(dict.fromkeys(found))
+
+
+def _with_wildcard(columns: Sequence[Column], header: str) -> list[Column]:
+    start, star, end = clean_cell(header).partition("*")
+    return [
+        column
+        for column in columns
+        if star and column.header.startswith(start)
+        if column.header.endswith(end) or column.name.endswith(end)
+    ]

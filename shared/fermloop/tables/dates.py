@@ -1,15 +1,18 @@
 """Reads timestamps in the usual forms. An ambiguous date such as 01/02 is refused."""
 
 import re
+from array import array
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from itertools import pairwise
-from statistics import median
+from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+import numpy as np
+
 from fermloop.core.errors import InputError
 from fermloop.tables.options import Remarks, TableOptions
+from fermloop.tables.rows import Cells, Floats, Indices
 
 _MONTHS = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"
 _MONTH = {name: n for n, names in enumerate(_MONTHS.split(), 1) for name in names.split("|")}
@@ -27,11 +30,15 @@ CLOCK = re.compile(
     r"([0-9]{1,5}):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]+)?))?( ?[AaPp][Mm])?"
 )
 _ORDERS = {"day-first": "cba", "month-first": "cab", "year-first": "abc"}
-_HOUR = timedelta(hours=1)
+_WITHIN_HOUR = re.compile(r"([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]+)?))?([^0-9:.,].*)?")
+_EPOCH, _MICROSECOND, _HOUR = datetime(1970, 1, 1), timedelta(microseconds=1), 3.6e9
 
 
 class Timestamps(NamedTuple):
-    moments: list[datetime | None]
+    origin: datetime | None
+    """The earliest one."""
+    hours: Floats
+    """The time since then, and NaN for a cell that holds no timestamp."""
     certain: bool
     """False if the intervals between the rows are known, but the calendar day is ambiguous."""
 
@@ -70,12 +77,77 @@ def _offset(text: str | None) -> tzinfo | None:
 
 
 def read_timestamps(
-    cells: Sequence[str], lines: Sequence[int], options: TableOptions, remarks: Remarks
+    cells: Cells, lines: Indices, options: TableOptions, remarks: Remarks
 ) -> Timestamps:
+    """Only the first cell of each hour is parsed in full, which makes long logs fast."""
+    firsts, group, within = _group_by_hour(cells)
+    moments, certain = _read_moments(
+        cells[firsts].tolist(), lines[firsts].tolist(), options, remarks
+    )
+    if not any(moments):
+        return Timestamps(None, np.full(len(cells), np.nan), True)
+    within -= within[firsts][group]
+
+    def microseconds(found: Sequence[datetime | None]) -> Floats:
+        since = [(m - _epoch(m.tzinfo)) / _MICROSECOND if m else np.nan for m in found]
+        times: Floats = np.array(since)[group] + within
+        return times
+
+    times, zone = microseconds(moments), next(filter(None, moments)).tzinfo
+    if zone is None and options.time_zone:
+        named, zone = _time_zone(options.time_zone), UTC
+        times, late = (
+            microseconds([m and m.replace(tzinfo=named, fold=fold) for m in moments])
+            for fold in (0, 1)
+        )
+        known = np.flatnonzero(np.isfinite(times))
+        # In the hour that autumn repeats, a step back means that the second pass began.
+        for at in np.flatnonzero((times != late)[known][1:]):
+            if times[row := known[at + 1]] < times[known[at]]:
+                times[row] = late[row]
+    elif zone is None:
+        _refuse_clock_change(times[np.isfinite(times)], lines[np.isfinite(times)], remarks)
+    earliest = np.nanmin(times)
+    origin = _epoch(zone) + int(earliest) * _MICROSECOND
+    return Timestamps(
+        origin.astimezone(zone) if zone else origin, (times - earliest) / _HOUR, certain
+    )
+
+
+def _epoch(zone: tzinfo | None) -> datetime:
+    return _EPOCH.replace(tzinfo=zone and UTC)
+
+
+def _group_by_hour(cells: Cells) -> tuple[Indices, Indices, Floats]:
+    """Each hour's first row, each row's hour, and each row's microseconds within that hour."""
+    hours: dict[tuple[str, str], int] = {}
+    group, within = array("q"), array("d")
+    for cell in cells:
+        start, _, rest = cell.partition(":")
+        microseconds, end = _within_hour(rest)
+        group.append(hours.setdefault((start, end), len(hours)))
+        within.append(microseconds)
+    groups = np.array(group, dtype=np.intp)
+    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1))
+    return firsts, groups, np.array(within)
+
+
+@lru_cache(maxsize=1 << 13)
+def _within_hour(text: str) -> tuple[float, str]:
+    """The minutes and seconds that a text starts with, in microseconds, and the rest of it."""
+    if not (match := _WITHIN_HOUR.fullmatch(text)):
+        return 0, f"?{text}"
+    seconds = 60 * int(match[1]) + float((match[2] or "0").replace(",", "."))
+    return round(seconds * 1e6), match[3] or ""
+
+
+def _read_moments(
+    cells: Sequence[str], lines: Sequence[int], options: TableOptions, remarks: Remarks
+) -> tuple[list[datetime | None], bool]:
     matches = [_STAMP.fullmatch(cell) for cell in cells]
     first = next((match for match in matches if match), None)
     if first is None:
-        return Timestamps([None] * len(cells), True)
+        return [None] * len(cells), True
     if len(first["a"]) == 4:
         orders = ["year-first"]
     elif options.dates and first["a"].isdigit() and first["b"].isdigit():
@@ -102,12 +174,7 @@ def read_timestamps(
         hint = "Say which: " + " or ".join(f"--dates {order}" for order in readings) + "."
         cause = f"the date '{first[0]}' can be read {' or '.join(readings)}"
         raise remarks.error(cause, hint, lines[matches.index(first)])
-    certain = all(other == moments for other in others)
-    if options.time_zone and not first["zone"]:
-        return Timestamps(_in_zone(moments, options.time_zone), certain)
-    if not first["zone"]:
-        _refuse_clock_change(moments, lines, remarks)
-    return Timestamps(moments, certain)
+    return moments, all(other == moments for other in others)
 
 
 def _elapsed(moments: Sequence[datetime | None]) -> list[timedelta]:
@@ -116,33 +183,22 @@ def _elapsed(moments: Sequence[datetime | None]) -> list[timedelta]:
     return [moment - known[0] for moment in known]
 
 
-def _in_zone(moments: Sequence[datetime | None], name: str) -> list[datetime | None]:
+def _time_zone(name: str) -> tzinfo:
     try:
-        zone = UTC if name.upper() == "UTC" else ZoneInfo(name)
+        return UTC if name.upper() == "UTC" else ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         hint = "Give a name such as Europe/Berlin, or UTC."
         raise InputError(f"'{name}' is not a time zone", hint, where="--time-zone") from None
-    placed: list[datetime | None] = []
-    latest = None
-    for moment in moments:
-        if moment:
-            early, late = (moment.replace(tzinfo=zone, fold=f).astimezone(UTC) for f in (0, 1))
-            # In the hour that autumn repeats, a step back means that the second pass began.
-            moment = latest = late if latest and early < latest else early
-        placed.append(moment)
-    return placed
 
 
-def _refuse_clock_change(
-    moments: Sequence[datetime | None], lines: Sequence[int], remarks: Remarks
-) -> None:
-    known = [(moment, line) for moment, line in zip(moments, lines, strict=True) if moment]
-    steps = [(a, b - a, line) for (a, _), (b, line) in pairwise(known)]
-    usual = median(step.total_seconds() for _, step, _ in steps) if steps else 0
-    for before, step, line in steps:
-        night = before.weekday() == 6 and before.hour <= 3 and before.month in (3, 4, 9, 10, 11)
-        jump = abs(step.total_seconds() - usual)
-        if night and 0 < usual < 3600 and abs(jump - _HOUR.total_seconds()) < usual / 2:
+def _refuse_clock_change(microseconds: Floats, lines: Indices, remarks: Remarks) -> None:
+    steps = np.diff(microseconds)
+    usual = np.median(steps) if len(steps) else 0
+    if not 0 < usual < _HOUR:
+        return
+    for at in np.flatnonzero(np.abs(np.abs(steps - usual) - _HOUR) < usual / 2):
+        before = _EPOCH + int(microseconds[at]) * _MICROSECOND
+        if before.weekday() == 6 and before.hour <= 3 and before.month in (3, 4, 9, 10, 11):
             cause = "the clock jumps by an hour on a Sunday night, as for summer time"
             hint = "Give --time-zone, such as Europe/Berlin, or UTC if the clock never changes."
-            raise remarks.error(cause, hint, line)
+            raise remarks.error(cause, hint, lines[at + 1])

@@ -4,10 +4,13 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+import numpy as np
+
 from fermloop.tables.columns import Column, make_column
-from fermloop.tables.grid import Grid, GridRow, is_value
-from fermloop.tables.numbers import is_missing
+from fermloop.tables.grid import Grid, is_value
+from fermloop.tables.numbers import PLAIN_NUMBER, is_missing
 from fermloop.tables.options import Remarks
+from fermloop.tables.rows import GridRow, Rows, join_rows
 from fermloop.tables.units import is_unit
 
 _SAMPLE_ROWS = 500
@@ -21,12 +24,20 @@ _SUMMARY = re.compile(
 
 class TableLayout(NamedTuple):
     columns: list[Column]
-    rows: list[GridRow]
+    rows: Rows
     """The data rows, each with a cell for every column."""
 
 
 def find_layout(grid: Grid, remarks: Remarks) -> TableLayout:
-    rows = grid.rows
+    """Find the table in a grid, whose blocks are used up."""
+    rows, blocks = grid.rows, grid.blocks
+    # The columns are judged from the first and the last rows, so these must be single rows.
+    while blocks and len(rows) < 2 * _SAMPLE_ROWS:
+        rows = _merged(rows, [blocks.pop(0)])
+    while blocks and rows[_SAMPLE_ROWS].line > blocks[0].lines[0]:
+        rows = _merged(rows, [blocks.pop(0)])
+    while blocks and rows[-_SAMPLE_ROWS].line < blocks[-1].lines[-1]:
+        rows = _merged(rows, [blocks.pop()])
     if not rows:
         raise remarks.error("is empty", "Export it again.")
     numeric = _numeric_columns(rows)
@@ -38,17 +49,41 @@ def find_layout(grid: Grid, remarks: Remarks) -> TableLayout:
     if above := [row.line for row in rows[:start] if row.line not in (names.line, units.line)]:
         remarks.note("skipped text above the data", above)
     width = len(names.cells)
-    body = _body(rows[start:], [*over, names, *below], numeric, remarks)
+    head = [*over, names, *below]
+    # A repeated header with a number in it would pass for data, and long rows are judged together.
+    regular = not any(_count(row, numeric)[0] for row in head)
+    regular = regular and not any(any(row.cells[width:]) for row in rows[start:])
+    plain = [regular and _is_plain_data(block, width, numeric) for block in blocks]
+    rows = _merged(rows, [block for block, ok in zip(blocks, plain, strict=True) if not ok])
+    blocks[:] = [block for block, ok in zip(blocks, plain, strict=True) if ok]
+    body = _body(rows[start:], head, numeric, remarks)
     if not grid.separator:
         width = max(len(row.cells) for row in (names, *body))
     else:
+        body = _without_unnamed_cells(body, names, grid.separator, remarks)
         body = _check_row_lengths(body, names, grid.separator, remarks)
     if grid.open_ended and body[-1:] == rows[-1:]:
         _note_truncated_number(body, remarks)
     headers, unit_cells = _padded(names, width).cells, _padded(units, width).cells
     headers[0] = re.sub(r"^#\s*(?=\w)", "", headers[0])
     columns = [make_column(i, headers[i], unit_cells[i]) for i in range(width)]
-    return TableLayout(columns, [_padded(row, width) for row in body])
+    return TableLayout(columns, join_rows([_padded(row, width) for row in body], blocks, width))
+
+
+def _merged(rows: list[GridRow], blocks: list[Rows]) -> list[GridRow]:
+    return sorted([*rows, *(row for b in blocks for row in b.as_list() if any(row.cells))])
+
+
+def _is_plain_data(block: Rows, width: int, numeric: list[int]) -> bool:
+    """Whether the checks of single rows would keep each row of the block, without a note."""
+    if block.width != width or np.strings.startswith(block.cells(0), "#").any():
+        return False
+    has_number = np.zeros(len(block), dtype=bool)
+    for position in reversed([position for position in numeric if position < width]):
+        has_number |= list(map(bool, map(PLAIN_NUMBER.fullmatch, block.cells(position).tolist())))
+        if has_number.all():
+            return True
+    return False
 
 
 def _padded(row: GridRow, width: int) -> GridRow:
@@ -160,6 +195,38 @@ def _is_summary(row: GridRow, before: list[GridRow]) -> bool:
     index, cell = next((i, cell) for i, cell in enumerate(row.cells) if cell)
     usual = any(other.cells[index : index + 1] == [cell] for other in before[:_SAMPLE_ROWS])
     return bool(_SUMMARY.fullmatch(cell)) and not usual
+
+
+def _without_unnamed_cells(
+    rows: list[GridRow], names: GridRow, separator: str, remarks: Remarks
+) -> list[GridRow]:
+    """Repair rows that are longer than the header, where a device writes them so by design."""
+    width = len(names.cells)
+    long = [row for row in rows if any(row.cells[width:])]
+    # Decimal commas make rows too long as well.
+    if not long or (separator == "," and not any("." in cell for cell in long[0].cells)):
+        return rows
+    length = len(long[0].cells)
+    if all(len(row.cells) == length for row in rows[:-1]) and len(rows[-1].cells) <= length:
+        used = {i for row in rows for i, cell in enumerate(row.cells) if cell}
+        empty = [i for i in range(max(used)) if i not in used]
+        if len(used) == width:
+            places = ", ".join(f"#{i + 1}" for i in empty)
+            cause = f"every row has an empty cell ({places}) too many for the header"
+            remarks.note_or_raise(cause, "left out", [names.line])
+            return [
+                GridRow(line, [cell for i, cell in enumerate(cells) if i in used])
+                for line, cells in rows
+            ]
+    # A BioLector marks each row with a letter for its type, and one type has cells of its own.
+    kinds = {row.cells[0] for row in long}
+    others = [row for row in rows if row.cells[0] not in kinds]
+    lettered = all(re.fullmatch("[A-Z]", row.cells[0]) for row in rows)
+    if lettered and others and len(long) > 1 and len(others) + len(long) == len(rows):
+        cause = f"the rows of type {', '.join(sorted(kinds))} have more cells than the header"
+        remarks.note_or_raise(cause, "skipped", [row.line for row in long])
+        return others
+    return rows
 
 
 def _check_row_lengths(

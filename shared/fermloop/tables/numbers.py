@@ -1,13 +1,17 @@
 """Reads numbers with either decimal mark. An ambiguous one such as 1,234 is refused."""
 
-import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import lru_cache
+from itertools import compress
 from typing import NamedTuple
 
+import numpy as np
+
+from fermloop.core.errors import InputError
 from fermloop.tables.options import Remarks
-from fermloop.tables.units import is_unit
+from fermloop.tables.rows import Cells, Floats, Indices
+from fermloop.tables.units import conversion, is_unit, same_unit
 
 _MISSING = {"", "-", "--", "---", "?", ".", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a"}
 _NOT_FINITE = re.compile(r"[-+]?(inf|infinity|∞)|#[\w/]+[!?]", re.IGNORECASE)
@@ -25,13 +29,28 @@ _FORMS = {
 _NAMES = {".": "point", ",": "comma"}
 # What loggers write for "no reading".
 _SENTINELS = {-999.0, -999.9, -9999.0, -9999.9, -99999.0, -32768.0}
+PLAIN_NUMBER = re.compile(r"-?[0-9]{1,25}(?:[.,][0-9]{1,25})?(?:[eE][-+]?[0-9]{1,2})?")
+_DIGITS_AS_ONES = str.maketrans("23456789", "1" * 8)
+_CHUNK = 50_000
+
+
+class CellUnit(NamedTuple):
+    """The cells of a column that have one unit typed beside their number."""
+
+    unit: str
+    rows: Indices
+    example: str
+    line: int
 
 
 class Numbers(NamedTuple):
-    values: list[float]
+    header: str
+    values: Floats
     """NaN where a cell has none."""
     unit: str
-    """The unit typed beside the numbers, if any."""
+    """The unit typed beside the numbers, if it is the same beside every one."""
+    cell_units: list[CellUnit]
+    """Otherwise, the units that some cells have."""
 
 
 def is_missing(cell: str) -> bool:
@@ -71,19 +90,21 @@ def to_float(digits: str, mark: str) -> float:
 
 def read_numbers(
     header: str,
-    cells: Sequence[str],
-    lines: Sequence[int],
+    cells: Cells,
+    lines: Indices,
     remarks: Remarks,
     *,
     given: str | None,
     file_marks: set[str],
 ) -> Numbers:
     """Read a column. ``given`` is the user's decimal mark, ``file_marks`` those in the file."""
+    values, examined = _read_plain(cells)
+    texts: list[str] = cells[examined].tolist()
 
     def line(cell: str) -> int:
-        return lines[cells.index(cell)]
+        return int(lines[examined[texts.index(cell)]])
 
-    found = {cell: parts for cell in dict.fromkeys(cells) if (parts := split_number(cell))}
+    found = {cell: parts for cell in dict.fromkeys(texts) if (parts := split_number(cell))}
     examples: dict[str, str] = {}
     for cell, (digits, _) in found.items():
         examples.setdefault(_decimal_mark(digits), cell)
@@ -102,18 +123,80 @@ def read_numbers(
                 cause = f"'{cell}' in '{header}' could be {small:g} or {large}"
                 hint = "Name the decimal mark: --decimal point or --decimal comma."
                 raise remarks.error(cause, hint, line(cell))
-    units = {unit: cell for cell, (_, unit) in found.items() if unit}
-    if len(units) > 1:
-        first, second, *_ = units.values()
-        cause = f"'{header}' mixes units, as in '{first}' and '{second}'"
-        raise remarks.error(cause, "Use one unit in a column.", line(second))
+    thousands = "." if mark == "," else ","
+    if any(thousands in text and PLAIN_NUMBER.fullmatch(text) for text in texts):
+        # The bulk conversion has taken these separators for decimal marks.
+        examined, texts = np.arange(len(cells)), cells.tolist()
+        found = {cell: parts for cell in dict.fromkeys(texts) if (parts := split_number(cell))}
     numbers = {cell: to_float(digits, mark) for cell, (digits, _) in found.items()}
     numbers = {c: n for c, n in numbers.items() if abs(n) < 1e30 and n not in _SENTINELS}
-    odd = [i for i, c in enumerate(cells) if c not in numbers and c.lower() not in _MISSING]
+    values[examined] = [numbers.get(cell, np.nan) for cell in texts]
+    count = np.isfinite(values).sum()
+    odd = [i for i, c in enumerate(texts) if c not in numbers and c.lower() not in _MISSING]
     if odd:
-        cause = f"'{cells[odd[0]][:40]}' in '{header}' is not a reading"
-        words = sum(not is_missing(cells[i]) and cells[i] not in found for i in odd)
-        if words > sum(cell in numbers for cell in cells):
-            raise remarks.error(cause, "Choose a column of numbers.", lines[odd[0]])
-        remarks.note_or_raise(cause, "taken as missing", [lines[i] for i in odd])
-    return Numbers([numbers.get(cell, math.nan) for cell in cells], next(iter(units), ""))
+        cause = f"'{texts[odd[0]][:40]}' in '{header}' is not a reading"
+        if sum(not is_missing(texts[i]) and texts[i] not in found for i in odd) > count:
+            raise remarks.error(cause, "Choose a column of numbers.", line(texts[odd[0]]))
+        remarks.note_or_raise(cause, "taken as missing", lines[examined[odd]])
+    typed: dict[str, list[int]] = {}
+    for index, cell in enumerate(texts):
+        if cell in numbers and found[cell][1]:
+            typed.setdefault(found[cell][1], []).append(index)
+    if [len(at) for at in typed.values()] == [count]:
+        return Numbers(header, values, next(iter(typed)), [])
+    units = [CellUnit(u, examined[at], texts[at[0]], line(texts[at[0]])) for u, at in typed.items()]
+    return Numbers(header, values, "", units)
+
+
+def _read_plain(cells: Cells) -> tuple[Floats, Indices]:
+    """Convert the plain numbers in bulk, and list the cells that must be examined one by one.
+
+    Those are the other cells that are not empty, and the first plain number of each shape. Numbers
+    have one shape if they differ only in digits that say nothing about the decimal mark.
+    """
+    values, examine = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=bool)
+    is_plain = {"": False}
+    for start in range(0, len(cells), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        text = "\0".join(cells[part].tolist())
+        shapes = text.translate(_DIGITS_AS_ONES).replace("10", "11").split("\0")
+        if new := set(shapes) - is_plain.keys():
+            first = dict(zip(reversed(shapes), reversed(range(len(shapes))), strict=True))
+            examine[[start + first[shape] for shape in new]] = True
+            is_plain |= {shape: bool(PLAIN_NUMBER.fullmatch(shape)) for shape in new}
+        plain = np.array(list(map(is_plain.__getitem__, shapes)))
+        digits = compress(text.replace(",", ".").split("\0"), plain.tolist())
+        values[part][plain] = list(map(float, digits))
+        examine[part] |= ~plain & (cells[part] != "")
+    examine |= (np.abs(values) >= 1e30) | np.isin(values, list(_SENTINELS))
+    return values, np.flatnonzero(examine)
+
+
+def in_one_unit(
+    numbers: Numbers,
+    name: str,
+    unit: str,
+    assumed: str,
+    remarks: Remarks,
+    density: float | None,
+    molar_mass: float | None,
+) -> Floats:
+    """The values in the column's ``unit``. A cell with a unit of its own is converted from that.
+
+    If the column has no unit, its cells may only have the one that is ``assumed`` for it.
+    """
+    values = numbers.values.copy() if numbers.cell_units else numbers.values
+    for typed, rows, example, line in numbers.cell_units:
+        place = f"'{example}' in '{numbers.header}'"
+        if not unit and not same_unit(typed, assumed):
+            hint = f"Give the column's unit in its header, or with --unit {name}=UNIT."
+            raise remarks.error(f"{place} has a unit that not all other cells have", hint, line)
+        try:
+            scale, offset = conversion(typed, unit or typed, density=density, molar_mass=molar_mass)
+        except InputError as error:
+            hint = error.hint or "Correct the cell."
+            raise remarks.error(f"{place}: {error.cause}", hint, line) from None
+        if (scale, offset) != (1, 0):
+            values[rows] = values[rows] * scale + offset
+            remarks.note(f"converted {place} from {typed} to {unit}", [line])
+    return values

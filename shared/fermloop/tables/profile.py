@@ -46,7 +46,7 @@ def _points(table: DataTable, column: str | None) -> list[tuple[int, float]]:
     else:
         values = table.series("value").values
     points: list[tuple[int, float]] = []
-    for hours, value, line in zip(table.hours, values, table.lines, strict=True):
+    for hours, value, line in zip(table.hours, values.tolist(), table.lines, strict=True):
         tick = round(hours * HOUR)
         if math.isnan(value):
             if column is None:

@@ -1,37 +1,43 @@
 """A measured table: one run's rows in the order of time, and its columns as numbers."""
 
-import math
 from collections.abc import Iterable
-from itertools import pairwise
+from dataclasses import replace
+from itertools import groupby, islice
 from os import PathLike
 from pathlib import Path
-from statistics import fmean
-from typing import NamedTuple
 
-from fermloop.core.errors import InputError, suggest
-from fermloop.tables.columns import Column, matching, one_column, replicates
-from fermloop.tables.grid import Grid, read_delimited
+import numpy as np
+
+from fermloop.core.errors import InputError
+from fermloop.core.text import read_text
+from fermloop.tables import grid
+from fermloop.tables.base import MeasuredTable, Series
+from fermloop.tables.columns import Column, has_column, matching, one_column, replicates
+from fermloop.tables.filling import columns_on_change, fill_forward, longest_step
 from fermloop.tables.layout import find_layout
-from fermloop.tables.numbers import Numbers, is_missing, marks_in, read_numbers, split_number
+from fermloop.tables.mapping import with_mapping
+from fermloop.tables.numbers import (
+    Numbers,
+    in_one_unit,
+    is_missing,
+    marks_in,
+    read_numbers,
+    split_number,
+)
 from fermloop.tables.options import Remarks, TableOptions, as_list
-from fermloop.tables.selection import filter_rows, label_key, time_order
-from fermloop.tables.times import TimeReader, hours_between, window_edge
-from fermloop.tables.units import conversion
+from fermloop.tables.rows import Floats, Rows
+from fermloop.tables.sections import choose_section
+from fermloop.tables.selection import filter_rows, read_labels, time_order
+from fermloop.tables.times import TimeReader, unit_in_name
+from fermloop.tables.units import conversion, is_unit, same_unit
 from fermloop.tables.workbook import is_workbook, read_workbook
 
 
-class Series(NamedTuple):
-    header: str
-    unit: str
-    values: list[float]
-    """One for each row, NaN where it has none."""
+class DataTable(MeasuredTable):
+    """A CSV, TSV or xlsx file of measurements.
 
-
-class DataTable:
-    """A CSV, TSV or xlsx file of measurements, whose columns are read on demand.
-
-    ``hours`` is sorted, and may repeat a time. ``notes`` grows as columns are read. With
-    ``strict``, anything that would be skipped or assumed with a note is an error.
+    With ``strict``, anything that would be skipped or assumed with a note is an error. With
+    ``one_of_several``, options that name what this file lacks are meant for another file.
     """
 
     def __init__(
@@ -41,66 +47,50 @@ class DataTable:
         *,
         strict: bool = False,
         role: str = "",
+        one_of_several: bool = False,
     ) -> None:
-        self.path, self.options = Path(path), options or TableOptions()
-        self.remarks = remarks = Remarks(str(path), strict, role)
-        grid = _read_grid(self.path, self.options, remarks)
-        self.columns, rows = find_layout(grid, remarks)
-        sample = rows[:: max(1, len(rows) // 300)]
-        self._marks = marks_in(cell for row in sample for cell in row.cells)
-        if grid.separator == "," and not self._marks:
+        super().__init__(Path(path), options, Remarks(str(path), strict, role))
+        remarks = self.remarks
+        found, self.section = _read_grid(self.path, self.options, remarks, not one_of_several)
+        self.columns, rows = find_layout(found, remarks)
+        self._overriding = set(self._given.units) - ({"time"} if one_of_several else set())
+        if one_of_several:
+            self.options = self._own_options()
+        sample = slice(None, None, max(1, len(rows) // 300))
+        self._marks = marks_in(
+            cell for column in self.columns for cell in rows.cells(column.position, sample)
+        )
+        if found.separator == "," and not self._marks:
             self._marks = {"."}
         self._rows = filter_rows(self.columns, rows, self.options, remarks)
         if not self._rows:
             raise remarks.error("has no rows of data")
-        times = TimeReader(self.columns, self._rows, self.options, remarks, self._numbers).read()
+        times = TimeReader(self.columns, self._rows, self.options, remarks, self._elapsed).read()
         self.time_column, self.origin, self.stamped = times.column, times.origin, times.stamped
-        start, end = self.options.start, self.options.end
-        self.start = (
-            None if start is None else window_edge(start, self.origin, self.options, "--from")
-        )
-        self.end = None if end is None else window_edge(end, self.origin, self.options, "--to")
+        self._parsed: dict[tuple[Column, bool], Numbers] = {}
         self._select_rows(times.hours)
         self.dead = [column.header for column in self.numeric_columns() if self._is_dead(column)]
         if self.dead:
             remarks.note(f"dead channels, zero throughout: {', '.join(self.dead)}")
 
-    @property
-    def notes(self) -> list[str]:
-        """What was skipped, assumed or flagged."""
-        return self.remarks.notes
-
-    def expect(self, names: Iterable[str]) -> None:
-        """Refuse a ``--column`` or ``--unit`` for a name that the caller has no use for."""
-        known = ["time", *names]
-        for flag, given in (("--column", self.options.columns), ("--unit", self.options.units)):
-            for name in given:
-                if name not in known:
-                    raise InputError(f"'{name}' is not used here", suggest(name, known), where=flag)
-
-    def hours_on(self, other: "DataTable") -> list[float]:
-        """The rows' times on another file's time axis: by the calendar, where both have one."""
-        if self.stamped or (self.origin and other.origin):
-            shift = hours_between(other.origin, self.origin, self.remarks.file)
-            self.remarks.note(f"lined up with {other.path.name} by the timestamps")
-            return [hours + shift for hours in self.hours]
-        if other.stamped:
-            self.remarks.note(f"took 0 h to be the first row of {other.path.name}")
-        return self.hours
-
     def has(self, name: str, *aliases: str) -> bool:
         return name in self.options.columns or self._first_present(name, aliases) is not None
 
-    def numeric_columns(self) -> list[Column]:
-        """The columns, apart from the time, that hold at least as many numbers as words."""
+    def is_filled(self, header: str) -> bool:
+        """Whether the column is taken to be written on change, and so is filled forward."""
+        return any(column.header == header for column in self._on_change)
 
+    def own_header(self, header: str) -> str:
+        """The header without a leading ``FILE:`` that names this file."""
+        return header.removeprefix(f"{self.path}:").removeprefix(f"{self.path.name}:")
+
+    def numeric_columns(self) -> list[Column]:
         def is_numeric(column: Column) -> bool:
-            cells = (row.cells[column.position] for row in self._rows)
-            sample = [c for c, _ in zip(filter(None, cells), range(200), strict=False)]
+            sample = list(islice(filter(None, self._with_past.cells(column.position)), 200))
             balance = sum(1 if split_number(c) else -1 for c in sample if not is_missing(c))
             return balance >= 0 and any(map(split_number, sample))
 
-        return [c for c in self.columns if c != self.time_column and is_numeric(c)]
+        return [column for column in self._data_columns() if is_numeric(column)]
 
     def series(
         self,
@@ -111,10 +101,6 @@ class DataTable:
         molar_mass: float | None = None,
         sparse: bool = False,
     ) -> Series:
-        """The column that is called or mapped to ``name``, in ``unit`` or else in its own.
-
-        With ``sparse``, empty cells are expected and get no note.
-        """
         if name in self.options.columns:
             columns = replicates(self.columns, as_list(self.options.columns[name]), self.remarks)
         else:
@@ -123,8 +109,12 @@ class DataTable:
             columns = [one_column(self._data_columns(), header, self.remarks, hint)]
         found = []
         for column in columns:
-            values, typed = self._numbers(column)
-            own = self.options.units.get(name) or typed or column.unit
+            filled = column in self._on_change and not sparse
+            rows = self._with_past if filled else self._rows
+            if (column, filled) not in self._parsed:
+                self._parsed[column, filled] = self._numbers(column, rows)
+            numbers = self._parsed[column, filled]
+            values, own = self._in_one_unit(numbers, name, column, unit, density, molar_mass)
             unit = unit or own
             try:
                 scale, offset = conversion(
@@ -132,27 +122,42 @@ class DataTable:
                 )
             except InputError as error:
                 if not column.guessed or own != column.unit or error.hint:
-                    hint = error.hint or f"Say what it is in, as in --unit '{name}={unit}'."
+                    hint = error.hint or _conversion_hint(name, own, unit)
                     raise self.remarks.error(f"'{column.header}': {error.cause}", hint) from None
                 own, scale, offset = "", 1.0, 0.0
             if unit and not own:
                 flag = f"(or give --unit {name}=UNIT)"
                 self.remarks.note(f"'{column.header}' has no unit: taken as {unit} {flag}")
-            found.append([value * scale + offset for value in values])
+            if filled:
+                written = rows.cells(column.position) != ""
+                values = fill_forward(values, written, self._past_hours, self._longest_hold)
+            found.append(values[-len(self.hours) :] * scale + offset)
         header = ", ".join(column.header for column in columns)
         if len(found) > 1:
             self.remarks.note(f"took the mean of {header}")
-        values = found[0] if len(found) == 1 else [_mean(row) for row in zip(*found, strict=True)]
-        empty = [line for line, value in zip(self.lines, values, strict=True) if math.isnan(value)]
+        values = found[0] if len(found) == 1 else np.ma.masked_invalid(found).mean(axis=0)
+        values = np.ma.filled(values, np.nan)
+        empty = self.lines[np.isnan(values)]
         if len(empty) == len(values) and not sparse:
             raise self.remarks.error(
                 f"'{header}' has no values", "Choose another column or window."
             )
-        if empty and not sparse:
+        if len(empty) and not sparse:
             self.remarks.note(
                 f"'{header}' has no value in {len(empty)} of {len(values)} rows", empty
             )
         return Series(header, unit, values)
+
+    def _own_options(self) -> TableOptions:
+        columns: dict[str, list[str]] = {}
+        for name, headers in self.options.columns.items():
+            own = [self.own_header(header) for header in as_list(headers)]
+            if name == "time":
+                own = [header for header in own if matching(self.columns, header)]
+            if own and all(has_column(self.columns, header) for header in own):
+                columns[name] = own
+        where = {h: values for h, values in self.options.where.items() if matching(self.columns, h)}
+        return replace(self.options, columns=columns, where=where)
 
     def _data_columns(self) -> list[Column]:
         return [column for column in self.columns if column != self.time_column]
@@ -162,69 +167,122 @@ class DataTable:
             (word for word in (name, *aliases) if matching(self._data_columns(), word)), None
         )
 
-    def _numbers(self, column: Column) -> Numbers:
-        cells = [row.cells[column.position] for row in self._rows]
-        lines = [row.line for row in self._rows]
-        given = self.options.decimal
+    def _numbers(self, column: Column, rows: Rows) -> Numbers:
+        cells, given = rows.cells(column.position), self.options.decimal
         return read_numbers(
-            column.header, cells, lines, self.remarks, given=given, file_marks=self._marks
+            column.header, cells, rows.lines, self.remarks, given=given, file_marks=self._marks
         )
 
-    def _select_rows(self, hours: list[float]) -> None:
+    def _elapsed(self, column: Column) -> tuple[Floats, str]:
+        return self._in_one_unit(self._numbers(column, self._rows), "time", column, "h")
+
+    def _in_one_unit(
+        self,
+        numbers: Numbers,
+        name: str,
+        column: Column,
+        assumed: str,
+        density: float | None = None,
+        molar_mass: float | None = None,
+    ) -> tuple[Floats, str]:
+        """The values and their unit, which is '' if nothing states it."""
+        stated, given = numbers.unit or column.unit, self.options.units.get(name, "")
+        if given and name not in self._overriding and is_unit(stated):
+            # A unit that serves many files must not relabel the one that differs.
+            if not same_unit(given, stated):
+                self.remarks.note(f"'{column.header}' is read in its own {stated}, not in {given}")
+            given = ""
+        unit = given or stated or (unit_in_name(column) if name == "time" else "")
+        values = in_one_unit(numbers, name, unit, assumed, self.remarks, density, molar_mass)
+        return values, unit
+
+    def _select_rows(self, hours: Floats) -> None:
         """Keep the rows that have a time inside the window, earliest first."""
-        pairs = list(zip(self._rows, hours, strict=True))
-        untimed = [row.line for row, time in pairs if math.isnan(time)]
-        self.remarks.note_or_raise("a row has no time", "skipped", untimed)
-        timed = [(row, time) for row, time in pairs if not math.isnan(time)]
-        # The margin is for hours that were rounded when they were written.
-        low = -math.inf if self.start is None else self.start - 1e-7
-        high = math.inf if self.end is None else self.end + 1e-7
-        inside = [(row, time) for row, time in timed if low <= time <= high]
-        if not inside:
-            span = f"{min(t for _, t in timed):g} h to {max(t for _, t in timed):g} h"
-            raise self.remarks.error(f"has no rows in the window: it runs from {span}")
-        if len(inside) < len(timed):
-            self.remarks.note(f"kept the {len(inside)} of {len(timed)} rows inside the window")
-        rows, times = [row for row, _ in inside], [time for _, time in inside]
-        order = time_order(self.columns, rows, times, self.options, self.remarks)
-        self._rows, self.hours = [rows[i] for i in order], [times[i] for i in order]
-        self.lines = [row.line for row in self._rows]
-        pairs_of_times = zip(pairwise(self.hours), self.lines[1:], strict=True)
-        if repeats := [line for (before, time), line in pairs_of_times if time == before]:
-            self.remarks.note("a time repeats: every row counts", repeats)
+        rows, remarks = self._rows, self.remarks
+        remarks.note_or_raise("a row has no time", "skipped", rows.lines[np.isnan(hours)])
+        kept = self._window(hours)
+        columns = self._data_columns()
+        kept = kept[time_order(columns, rows.take(kept), hours[kept], self.options, remarks)]
+        self._rows, self.hours = rows.take(kept), hours[kept]
+        self.lines = self._rows.lines
+        if len(repeats := self.lines[1:][np.diff(self.hours) == 0]):
+            remarks.note("a time repeats: every row counts", repeats)
+        # A value that was written before the window may still hold inside it.
+        past = np.flatnonzero(hours < self.hours[0])
+        kept = np.concatenate([past[np.argsort(hours[past], kind="stable")], kept])
+        self._with_past, self._past_hours = rows.take(kept), hours[kept]
+        self._find_columns_on_change()
+        if not self._on_change:
+            self._with_past, self._past_hours = self._rows, self.hours
+
+    def _find_columns_on_change(self) -> None:
+        self._on_change: list[Column] = []
+        self._longest_hold = np.inf
+        rows, hours = self._with_past, self._past_hours
+        if self.options.fill == "forward":
+            self._on_change = self._data_columns()
+        elif (
+            self.options.fill is None and not self.remarks.strict and self.remarks.role != "samples"
+        ):
+            columns = self.numeric_columns()
+            found = columns_on_change(columns, rows, hours, self.section)
+            if any((rows.cells(column.position) == "").any() for column in found):
+                self._on_change, self._longest_hold = found, longest_step(hours)
+                left = ", ".join(column.header for column in columns if column not in found)
+                self.remarks.note(
+                    "taken as written on change: an empty cell repeats the value above it"
+                    f"{f', except in {left}' * bool(left)} (or give --fill none)"
+                )
+                if len(gaps := rows.lines[1:][np.diff(hours) > self._longest_hold]):
+                    self.remarks.note("the log has a gap, over which no value is held", gaps)
 
     def _is_dead(self, column: Column) -> bool:
-        cells = (row.cells[column.position] for row in self._rows)
-        numbers = (parts[0] for cell in dict.fromkeys(cells) if (parts := split_number(cell)))
+        cells = (cell for cell, _ in groupby(self._with_past.cells(column.position)))
+        numbers = (parts[0] for cell in cells if (parts := split_number(cell)))
         return len(self._rows) > 1 and not any(
             digits.lower().partition("e")[0].strip("+-0.,") for digits in numbers
         )
+
+
+def _conversion_hint(name: str, own: str, wanted: str) -> str:
+    """``--unit`` converts nothing, so it is never offered with the unit that is wanted."""
+    if is_unit(own):
+        return f"Choose another column, or convert its numbers to {wanted}."
+    return (
+        f"Convert its numbers to {wanted}. If '{own}' is only an unusual spelling, "
+        f"give the usual one with --unit {name}=UNIT."
+    )
 
 
 def labels_in(
     path: str | PathLike[str], options: TableOptions, header: str, *, required: bool = True
 ) -> list[str]:
     """The distinct labels under ``header``: one for each run that is stacked in the file."""
-    remarks = Remarks(str(path))
-    columns, rows = find_layout(_read_grid(Path(path), options, remarks), remarks)
+    remarks, options = Remarks(str(path)), with_mapping(options)
+    columns, rows = find_layout(_read_grid(Path(path), options, remarks)[0], remarks)
     if not required and not matching(columns, header):
         return []
     position = one_column(columns, header, remarks).position
-    cells = (row.cells[position] for row in filter_rows(columns, rows, options, remarks))
-    return list({label_key(cell): cell for cell in cells if cell}.values())
+    labels, _ = read_labels(filter_rows(columns, rows, options, remarks).cells(position))
+    return list(filter(None, labels))
 
 
-def _read_grid(path: Path, options: TableOptions, remarks: Remarks) -> Grid:
+def _read_grid(
+    path: Path, options: TableOptions, remarks: Remarks, alone: bool = True
+) -> tuple[grid.Grid, str]:
+    """The cells of the chosen sheet or section, and the section's name."""
     if is_workbook(path, remarks):
-        return read_workbook(path, options.sheet, remarks)
-    return read_delimited(path, remarks)
+        if options.section is not None and alone:
+            raise remarks.error("is a workbook, which has no sections", "Use --sheet NAME.")
+        return read_workbook(path, options.sheet, remarks), ""
+    text = read_text(path, grid.MAX_BYTES)
+    section = choose_section(text, options, remarks, required=alone)
+    if section is None:
+        return grid.split_text(text, remarks), ""
+    text = text[section.span]
+    return grid.split_text(text, remarks, section.line), section.name
 
 
-def _mean(values: Iterable[float]) -> float:
-    known = [value for value in values if not math.isnan(value)]
-    return fmean(known) if known else math.nan
-
-
-def notes_of(*tables: DataTable | None) -> list[str]:
+def notes_of(*tables: MeasuredTable | None) -> list[str]:
     """The notes of several tables, each with its file's name."""
-    return [f"{table.path.name}: {note}" for table in tables if table for note in table.notes]
+    return [note for table in tables if table for note in table.notes_by_file()]

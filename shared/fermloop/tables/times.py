@@ -6,13 +6,15 @@ from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
+import numpy as np
+
 from fermloop.core.errors import InputError
 from fermloop.core.ticks import HOUR, LONGEST, parse_duration
 from fermloop.tables.columns import Column, matching, name_key, one_column
 from fermloop.tables.dates import CLOCK, is_timestamp, read_timestamps
-from fermloop.tables.grid import GridRow
-from fermloop.tables.numbers import Numbers, is_missing
+from fermloop.tables.numbers import is_missing, split_number, to_float
 from fermloop.tables.options import Remarks, TableOptions, as_list
+from fermloop.tables.rows import Cells, Floats, Rows, as_cells
 from fermloop.tables.units import conversion, is_time
 
 _TIME_NAME = re.compile(
@@ -26,12 +28,27 @@ class Times(NamedTuple):
     """A table's time axis."""
 
     column: Column
-    hours: list[float]
+    hours: Floats
     """NaN for a row without a time."""
     origin: datetime | None = None
     """The date and time of 0 h, if the file gives it unambiguously."""
     stamped: bool = False
     """Whether 0 h is merely the first row, because the file has only timestamps."""
+
+
+def could_be_time(column: Column, cell: str) -> bool:
+    """Whether a column's name, or this cell of it, suggests a time axis."""
+    return _has_time_name(column) or is_timestamp(cell)
+
+
+def unit_in_name(column: Column) -> str:
+    """The unit of a time column that is called "hours", for example."""
+    return column.name if is_time(column.name) and len(column.name) > 1 else ""
+
+
+def _has_time_name(column: Column) -> bool:
+    is_temperature = column.name == "T" and not is_time(column.unit)
+    return bool(_TIME_NAME.fullmatch(name_key(column.name))) and not is_temperature
 
 
 class TimeReader:
@@ -40,40 +57,50 @@ class TimeReader:
     def __init__(
         self,
         columns: Sequence[Column],
-        rows: Sequence[GridRow],
+        rows: Rows,
         options: TableOptions,
         remarks: Remarks,
-        numbers: Callable[[Column], Numbers],
+        numbers: Callable[[Column], tuple[Floats, str]],
     ) -> None:
         self._columns, self._rows, self._options = columns, rows, options
         self._remarks, self._numbers = remarks, numbers
-        self._lines = [row.line for row in rows]
+        self._lines = rows.lines
         self._dated = [column for column in columns if self._mostly(column, is_timestamp)]
         self._clocks = [column for column in columns if self._mostly(column, CLOCK.fullmatch)]
 
     def read(self) -> Times:
         column = self._find()
-        self._note_other_time_columns(column)
-        if cells := self._stamp_cells(column):
-            return self._from_stamps(column, cells)
-        times = self._from_clock(column) if column in self._clocks else self._from_numbers(column)
+        noted = self._note_other_time_columns(column)
+        if (cells := self._stamp_cells(column)) is not None:
+            times = self._from_stamps(column, cells)
+        elif column in self._clocks:
+            times = self._from_clock(column)
+        else:
+            times = self._from_numbers(column)
+        if "time" not in self._options.columns:
+            self._check_choice(times, [c for c in self._columns if c not in (column, *noted)])
         if times.stamped or len(self._dated) != 1:
             return times
         # The calendar beside an elapsed time only serves to line other files up with this one.
+        cells = self._stamp_cells(self._dated[0])
+        assert cells is not None
         try:
-            dated = self._from_stamps(self._dated[0], self._stamp_cells(self._dated[0]))
+            dated = self._from_stamps(self._dated[0], cells)
         except InputError:
             return times
-        shifts = [a - b for a, b in zip(dated.hours, times.hours, strict=True) if a - b == a - b]
-        if dated.origin and shifts and max(shifts) - min(shifts) < 0.05:
+        shifts = dated.hours - times.hours
+        shifts = shifts[np.isfinite(shifts)]
+        if dated.origin and len(shifts) and np.ptp(shifts) < 0.05:
             return times._replace(origin=dated.origin + timedelta(hours=shifts[0]))
+        if len(shifts) and np.ptp(shifts) >= 0.05 and "time" not in self._options.columns:
+            self._remarks.note(_other_times(self._dated[0], column))
         return times
 
-    def _cells(self, column: Column) -> list[str]:
-        return [row.cells[column.position] for row in self._rows]
+    def _cells(self, column: Column) -> Cells:
+        return self._rows.cells(column.position)
 
     def _mostly(self, column: Column, test: Callable[[str], object]) -> bool:
-        cells = [row.cells[column.position] for row in self._rows[:50]]
+        cells = self._rows.cells(column.position, slice(50)).tolist()
         cells = [cell for cell in cells if not is_missing(cell)]
         return sum(bool(test(cell)) for cell in cells) > len(cells) / 2
 
@@ -82,9 +109,7 @@ class TimeReader:
             return one_column(
                 self._columns, as_list(self._options.columns["time"])[-1], self._remarks
             )
-        named = [c for c in self._columns if _TIME_NAME.fullmatch(name_key(c.name))]
-        named = [c for c in named if c.name != "T" or is_time(c.unit)]  # T is a temperature.
-        elapsed = [c for c in named if c not in self._dated]
+        elapsed = [c for c in self._columns if _has_time_name(c) and c not in self._dated]
         with_unit = [c for c in elapsed if is_time(c.unit) or is_time(c.name)]
         choices = (
             [c for c in matching(self._columns, "time") if c in with_unit]
@@ -102,22 +127,52 @@ class TimeReader:
             self._remarks.note(f"took the time from '{choices[0].header}'")
         return choices[0]
 
-    def _note_other_time_columns(self, chosen: Column) -> None:
+    def _check_choice(self, times: Times, others: list[Column]) -> None:
+        """Look for columns of numbers that could be the time too, and that tell another one.
+
+        A column that is called "time" is taken with a note. Between others, the user must choose.
+        """
+        chosen = times.column
+        for other in others:
+            named = _has_time_name(other) and (not other.unit or is_time(other.unit))
+            if not (named or is_time(other.unit)) or not self._disagrees(other, times.hours):
+                continue
+            if named and name_key(chosen.name) != "time":
+                cause = f"has several time columns that differ: '{chosen.header}', '{other.header}'"
+                raise self._remarks.error(cause, "Name one with --column time=HEADER.")
+            self._remarks.note(_other_times(other, chosen))
+
+    def _disagrees(self, column: Column, hours: Floats) -> bool:
+        """Whether the column's numbers rise with ``hours``, but at another pace."""
+        sample = slice(None, None, max(1, len(hours) // 500))
+        numbers = [split_number(cell) for cell in self._rows.cells(column.position, sample)]
+        mark = "," if any("," in parts[0] for parts in numbers if parts) else "."
+        values = np.array([to_float(parts[0], mark) if parts else np.nan for parts in numbers])
+        known = np.isfinite(values) & np.isfinite(hours[sample])
+        values, hours = values[known], hours[sample][known]
+        if len(values) < 2 or np.ptp(values) == 0 or (np.diff(values) * np.diff(hours) < 0).any():
+            return False
+        unit = column.unit or unit_in_name(column)
+        scales = [conversion(u, "h")[0] for u in ([unit] if unit else ["h", "min", "s", "ms", "d"])]
+        # People round the times of samples.
+        return all(np.ptp(values * scale - hours) > 0.02 * np.ptp(hours) for scale in scales)
+
+    def _note_other_time_columns(self, chosen: Column) -> list[Column]:
         """Note further time columns, as in trend exports that give each signal its own."""
 
         def stem(column: Column) -> str:
             return re.sub(r"\d+$", "", name_key(column.name.partition("[")[0]))
 
+        noted = []
         for other in self._columns:
             alike = stem(other) == stem(chosen) and other.unit in ("", chosen.unit)
             is_time_too = alike or (other in self._dated and chosen in self._dated)
-            if is_time_too and self._cells(other) != self._cells(chosen):
-                self._remarks.note(
-                    f"'{other.header}' (#{other.position + 1}) holds other times: every column "
-                    f"is read at those of '{chosen.header}' (#{chosen.position + 1})"
-                )
+            if is_time_too and (self._cells(other) != self._cells(chosen)).any():
+                self._remarks.note(_other_times(other, chosen))
+                noted.append(other)
+        return noted
 
-    def _stamp_cells(self, column: Column) -> list[str]:
+    def _stamp_cells(self, column: Column) -> Cells | None:
         """The column's timestamps. A date and a time of day in two columns are joined."""
         if column in self._dated or column in self._clocks:
             days = [
@@ -127,21 +182,16 @@ class TimeReader:
             ]
             clocks = [column] if column in self._clocks else self._clocks
             if len(days) == len(clocks) == 1 and column in (*days, *clocks):
-                pairs = zip(self._cells(days[0]), self._cells(clocks[0]), strict=True)
-                return [f"{day.removesuffix('T00:00:00')} {clock}" for day, clock in pairs]
-        return self._cells(column) if column in self._dated else []
+                dates = np.strings.replace(self._cells(days[0]), "T00:00:00", "")
+                return np.strings.add(np.strings.add(dates, " "), self._cells(clocks[0]))
+        return self._cells(column) if column in self._dated else None
 
-    def _from_stamps(self, column: Column, cells: list[str]) -> Times:
-        moments, certain = read_timestamps(cells, self._lines, self._options, self._remarks)
-        known = [moment for moment in moments if moment]
-        if len(known) < len(cells) / 2:
-            cell, line = next(
-                (c, n) for c, n, m in zip(cells, self._lines, moments, strict=True) if not m
-            )
+    def _from_stamps(self, column: Column, cells: Cells) -> Times:
+        origin, hours, certain = read_timestamps(cells, self._lines, self._options, self._remarks)
+        if len(unread := np.flatnonzero(np.isnan(hours))) > len(cells) / 2:
+            cause = f"'{cells[unread[0]]}' is not a timestamp"
             hint = "Write it as 2025-03-14 09:30, or choose another with --column time=HEADER."
-            raise self._remarks.error(f"'{cell}' is not a timestamp", hint, line)
-        origin = min(known)
-        hours = [(m - origin) / timedelta(hours=1) if m else math.nan for m in moments]
+            raise self._remarks.error(cause, hint, self._lines[unread[0]])
         return Times(column, hours, origin if certain else None, stamped=True)
 
     def _from_clock(self, column: Column) -> Times:
@@ -166,32 +216,32 @@ class TimeReader:
             hours.append(-value if sign else value)
         if "time" not in self._options.columns and name_key(column.name) == "time" and hours[0] > 0:
             self._remarks.note(f"read '{column.header}' as the time since 0:00")
-        return Times(column, hours)
+        return Times(column, np.array(hours))
 
     def _from_numbers(self, column: Column) -> Times:
-        values, typed = self._numbers(column)
-        known = [value for value in values if not math.isnan(value)]
-        if not known:
+        values, unit = self._numbers(column)
+        if np.isnan(values).all():
             raise self._remarks.error(f"'{column.header}' holds no times", "Choose another column.")
-        unit = self._options.units.get("time") or typed or column.unit
-        unit = unit or (column.name if is_time(column.name) and len(column.name) > 1 else "")
-        if not unit:
-            unit = self._missing_unit(column, min(known), max(known))
+        low, high = float(np.nanmin(values)), float(np.nanmax(values))
+        unit = unit or self._missing_unit(column, low, high)
         if not is_time(unit):
             cause = f"'{unit}' of '{column.header}' is not a unit of time"
-            raise self._remarks.error(cause, "Give one, as in --unit time=h.")
+            hint = (
+                "Choose another with --column time=HEADER, or correct the unit to s, min, h or d."
+            )
+            raise self._remarks.error(cause, hint)
         scale = conversion(unit, "h")[0]
-        hours, first = [value * scale for value in values], min(known) * scale
-        if max(map(abs, known)) * scale > 2 * LONGEST / HOUR:
+        hours, first = values * scale, low * scale
+        if max(-low, high) * scale > 2 * LONGEST / HOUR:
             cause = f"'{column.header}' goes beyond two hundred years"
-            raise self._remarks.error(cause, "Check its unit, and give it as in --unit time=s.")
+            raise self._remarks.error(cause, "Check its unit, and give it with --unit time=UNIT.")
         if first < 20 * 365 * 24:
             return Times(column, hours)
         # Decades from zero: a spreadsheet's day numbers, or Unix time.
         days = scale == 24
         epoch = datetime(1899, 12, 30) if days else datetime(1970, 1, 1, tzinfo=UTC)
         self._remarks.note(f"read '{column.header}' as {'day numbers' if days else 'Unix time'}")
-        hours = [(value - min(known)) * scale for value in values]
+        hours = (values - low) * scale
         return Times(column, hours, epoch + timedelta(hours=first), stamped=True)
 
     def _missing_unit(self, column: Column, low: float, high: float) -> str:
@@ -206,6 +256,13 @@ class TimeReader:
         return "h"
 
 
+def _other_times(other: Column, chosen: Column) -> str:
+    return (
+        f"'{other.header}' (#{other.position + 1}) holds other times: every column "
+        f"is read at those of '{chosen.header}' (#{chosen.position + 1})"
+    )
+
+
 def window_edge(text: str, origin: datetime | None, options: TableOptions, flag: str) -> float:
     """The hours that ``--from`` or ``--to`` stands for."""
     text = str(text).strip()
@@ -214,7 +271,7 @@ def window_edge(text: str, origin: datetime | None, options: TableOptions, flag:
             return parse_duration(text.removeprefix("-")) / HOUR * (-1 if text[0] == "-" else 1)
         except InputError as error:
             raise InputError(error.cause, error.hint, where=flag) from None
-    (moment,), certain = read_timestamps([text], [0], options, Remarks(flag))
+    moment, _, certain = read_timestamps(as_cells([text]), np.array([0]), options, Remarks(flag))
     if not certain or moment is None:
         raise InputError(f"'{text}' is ambiguous", "Write it as 2025-03-14 09:30.", where=flag)
     return hours_between(origin, moment, flag)

@@ -9,7 +9,7 @@ from fermloop.core.errors import InputError
 from fermloop.core.units import SYMBOLS, Unit, parse_unit
 
 # Symbols such as A, W and m are left out, or 'pump A' and 'k_m' would seem to have a unit.
-_PLAIN = "g kg mg ug μg l kl ml ul μl mol kmol mmol umol μmol d h min s ms rpm 1 %"
+_PLAIN = "g kg mg ug μg l kl ml ul μl mol kmol mmol umol μmol d h min s ms rpm bar mbar 1 %"
 _SPELLINGS = {
     "day days": SYMBOLS["d"],
     "hr hrs hour hours std": SYMBOLS["h"],
@@ -17,6 +17,9 @@ _SPELLINGS = {
     "sec secs second seconds": SYMBOLS["s"],
     "gram grams": SYMBOLS["g"],
     "ltr liter liters litre litres": SYMBOLS["L"],
+    "sl": SYMBOLS["L"],
+    "ppm": Unit(Fraction(1, 1_000_000)),
+    "kpa": SYMBOLS["kPa"],
     "lpm slpm": SYMBOLS["L"].times(SYMBOLS["min"], -1),
     "lb lbs": Unit(Fraction("0.45359237"), kg=1),
 }
@@ -47,6 +50,7 @@ def _lookup(word: str, power: int) -> Unit | None:
 def logged_unit(text: str) -> Unit | None:
     """A unit of mass, volume, amount and time, such as ``mmol O2 per L h``. None if unknown."""
     text = re.sub(r"[ _]?O2\b", "", _normalize(text)).replace(" per ", "/")
+    text = re.sub(r"(?i)^(vol[-. ]*%|% ?(vol\.?|v/v))$", "%", text)
     return parse_unit(text, _lookup) if 0 < len(text) <= 40 else None
 
 
@@ -56,6 +60,13 @@ def _temperature(text: str) -> tuple[float, float] | None:
 
 def is_unit(text: str) -> bool:
     return bool(logged_unit(text) or _temperature(text))
+
+
+def same_unit(first: str, second: str) -> bool:
+    try:
+        return conversion(first, second) == (1, 0)
+    except InputError:
+        return False
 
 
 def is_time(text: str) -> bool:

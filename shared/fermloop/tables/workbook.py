@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from fermloop.core.errors import InputError, suggest
-from fermloop.tables.grid import Grid, GridRow, clean_cell, is_value, nonempty_rows
+from fermloop.tables.grid import Grid, clean_cell, is_value, nonempty_rows
 from fermloop.tables.options import Remarks
+from fermloop.tables.rows import GridRow
 
 MAX_UNPACKED_BYTES = 200_000_000
 
@@ -42,7 +43,7 @@ def read_workbook(path: Path, sheet: str | None, remarks: Remarks) -> Grid:
         raise remarks.error(cause, f"Choose one, as in --sheet '{tables[0]}'.")
     if len(sheets) > 1:
         remarks.note(f"read the sheet '{tables[0]}', the only one with a table")
-    return Grid(sheets[tables[0]] if tables else [])
+    return Grid(sheets[tables[0]] if tables else [], [])
 
 
 def _holds_table(rows: list[GridRow]) -> bool:
@@ -63,7 +64,7 @@ def _read_sheets(path: Path, chosen: str | None, remarks: Remarks) -> dict[str, 
         if chosen is not None and chosen not in sheets:
             raise remarks.error(f"has no sheet '{chosen}'", suggest(chosen, sheets))
         names = list(sheets) if chosen is None else [chosen]
-        return {name: nonempty_rows(_rows(sheets[name]), remarks) for name in names}
+        return {name: nonempty_rows(_rows(sheets[name]), remarks)[0] for name in names}
 
 
 def _rows(sheet: Any) -> Iterator[GridRow]:

@@ -44,6 +44,17 @@ class TableFlags:
     ] = None
     end: Annotated[str | None, Option("--to", metavar="TIME", help="Skip later rows.")] = None
     sheet: Annotated[_Many, Option("--sheet", metavar="NAME", help="The workbook's sheet.")] = None
+    section: Annotated[
+        _Many, Option("--section", metavar="NAME", help="The section of a file that has several.")
+    ] = None
+    fill: Annotated[
+        _Many,
+        Option("--fill", metavar="forward|none", help="Whether an empty cell means 'as before'."),
+    ] = None
+    mapping: Annotated[
+        _Many,
+        Option("--mapping", metavar="FILE", help="Columns and units from table --save-mapping."),
+    ] = None
     decimal: Annotated[
         _Many,
         Option("--decimal", metavar="point|comma", help="The decimal mark, if 1,234 is ambiguous."),
@@ -77,7 +88,12 @@ class TableFlags:
 
         def build(second: bool) -> TableOptions:
             units = pairs("--unit", part("unit", second, names))
-            last: dict[str, Any] = {f: [None, *part(f, second)][-1] for f in ("sheet", "decimal")}
+            single = ("sheet", "section", "fill", "decimal")
+            last: dict[str, Any] = {flag: [None, *part(flag, second)][-1] for flag in single}
+            # A file may be called samples.json, so a mapping has its role before an equals sign.
+            for text in self.mapping or ():
+                if second == bool(role and text.startswith(f"{role}=")):
+                    last["mapping"] = text.removeprefix(f"{role}=") if second else text
             last |= {"dates": self.dates, "time_zone": self.time_zone}
             return TableOptions(
                 columns=pairs("--column", part("column", second, names)),

@@ -12,10 +12,10 @@ from fermloop.tables.table import DataTable
 def overview(file: PathName, options: TableOptions) -> dict[str, Any]:
     """Describe the mapped columns, or else all that hold numbers."""
     table = DataTable(file, options)
-    names = [name for name in options.columns if name != "time"]
+    names = [name for name in table.options.columns if name != "time"]
     if not names:
         columns = table.numeric_columns()
-        names = [c.name if c.name in options.units else f"#{c.position + 1}" for c in columns]
+        names = [c.name if c.name in table.options.units else f"#{c.position + 1}" for c in columns]
         listed = [table.time_column, *columns]
         if others := [c.header for c in table.columns if c not in listed]:
             table.remarks.note(f"columns without numbers: {', '.join(others)}")
@@ -23,7 +23,9 @@ def overview(file: PathName, options: TableOptions) -> dict[str, Any]:
     described = []
     for name in names:
         header, unit, values = table.series(name, sparse=True)
-        known = np.array(values)[np.isfinite(values)]
+        if table.is_filled(header) and np.isfinite(values).any():
+            values = table.series(name).values
+        known = values[np.isfinite(values)]
         steady = "constant" if len(known) > 1 and np.ptp(known) == 0 else ""
         described.append(
             {"header": header, "unit": unit, "values": len(known)}
@@ -36,8 +38,8 @@ def overview(file: PathName, options: TableOptions) -> dict[str, Any]:
     return {
         "rows": len(table.hours),
         "time": table.time_column.header,
-        "from_h": table.hours[0],
-        "to_h": table.hours[-1],
+        "from_h": float(table.hours[0]),
+        "to_h": float(table.hours[-1]),
         "origin": table.origin and table.origin.isoformat(" ", "seconds"),
         "columns": described,
         "dead": table.dead,
