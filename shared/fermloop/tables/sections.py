@@ -18,7 +18,8 @@ _TITLE = (
     r'|[-=*]{2,80} ?(?P<ruled>\w[^\n;\t=*]{0,80}?) ?[-=*]{2,80})"?[;,\t ]*$'
 )
 _FIRST_TITLE, _LATER_TITLE = (re.compile(start + _TITLE, re.MULTILINE) for start in ("", "\n"))
-_NEXT_LINE = re.compile(r"[\s;,]*([^\n]{0,2000})")
+# The first line that is neither empty nor a remark.
+_NEXT_LINE = re.compile(r"[\s;,]*(?:[^\W\d][^\n;\t|,]*[;\t,]*\n\s*){0,5}([^\n]{0,2000})")
 _FIRST_LINES = re.compile(r"(?:[^\n]*\n?){0,400}")
 
 
