@@ -133,7 +133,7 @@ def test_warns_of_a_sensor_that_is_too_slow_for_the_law(make_plc, files, cli):
     assert "sensor.y" not in outcome.stderr and outcome.json["tags"][0]["period_s"] > 0
 
 
-def test_drafts_every_loop(make_plc, cli, tmp_path):
+def test_drafts_and_checks_every_loop(make_plc, files, cli, tmp_path):
     plc = make_plc({"Pumps.JacketValve": (T.Float, 0.0, "w"), "Pumps.Stirrer": (T.Float, 0.0, "w")})
     example = Path(__file__).parents[2] / "examples/loops/vessel.yaml"
     vessel = tmp_path / "vessel.yaml"
@@ -147,3 +147,12 @@ def test_drafts_every_loop(make_plc, cli, tmp_path):
     assert "#  plant.stirrer: {node: 's=Pumps.Stirrer'" in draft
     for loop in ("oxygen", "cutback", "broth", "jacket"):
         assert all(f"#  {loop}.{tag}:" in draft for tag in ("output", "enable", "readback"))
+    plc["Pumps.JacketValve"] = 50.0
+    mapped = {"sensor.y": None, "controller.output": None, "broth.output": "s=Valve"}
+    mapped |= {
+        "sensor.t": "s=Level",
+        "sensor.tj": "s=Level",
+        "jacket.output": "s=Pumps.JacketValve",
+    }
+    outcome = cli("probe", "--tags", files(plc, mapped)[1], "--scenario", vessel, "--watch", "0 s")
+    assert outcome.returncode == 1 and "jacket.output: the actuator stands at 50" in outcome.stderr

@@ -93,6 +93,9 @@ def test_refuses_to_write_in_another_unit_or_too_coarsely(make_plc, commission):
     feed = {"node": "s=Valve", "unit": "kg/h"}
     with pytest.raises(InputError, match=r"'mL/h' on the server.*scale: 0\.001"):
         commission(plc, {OUTPUT: feed}).result()
+    unlabelled = {"sensor.y": None, "sensor.our": "s=Level", "sensor.weight": "s=Level"}
+    with pytest.raises(InputError, match="'mL/h' on the server and 'kg/h' here"):
+        commission(plc, unlabelled, scenario="fedbatch").result()
     narrow = {"loop.limits": [0, 0.6], "loop.initial": 0}
     with pytest.raises(InputError, match=r"resolution of 1, too coarse for the limits 0 to 0\.6"):
         commission(plc, {OUTPUT: "s=Whole"}, set=narrow).result()

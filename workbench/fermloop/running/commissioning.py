@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Collection, Sequence
 from contextlib import ExitStack, closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from fermloop.core.errors import InputError, RunError
@@ -27,6 +27,7 @@ from fermloop.results.recorder import describe_write_error
 from fermloop.results.result import Result
 from fermloop.results.run_folder import RunFolder, fresh_folder, refuse_existing
 from fermloop.running.embedded import Embedded
+from fermloop.running.model_units import command_units
 from fermloop.scenario.loading import load_scenario
 from fermloop.scenario.phases import check_phase_name
 from fermloop.scenario.schema import Scenario
@@ -78,7 +79,8 @@ class Commissioning:
             if folder:
                 stack.callback(folder.close)
             saved = SavedState.read(folder.path) if folder else None
-            link = stack.enter_context(PlantLink(tags, security, gateway.needs))
+            needs = replace(gateway.needs, units=command_units(scenario))
+            link = stack.enter_context(PlantLink(tags, security, needs))
             scan = link.first_scan(self.deadline, self.stop.asked)
             speed, batch = _speed(scan), self._batch(scan)
             period = scenario.step / SECOND / speed
