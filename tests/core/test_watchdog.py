@@ -3,10 +3,12 @@
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 from fermloop.api import InputError, load_run, resume, run
 from fermloop.core.errors import RunError
+from fermloop.core.ticks import SECOND
 from fermloop.core.watchdog import Watchdog
 from support import wait_for
 from support.scenarios import brief
@@ -160,3 +162,13 @@ def test_a_study_goes_on_after_cases_that_hang(cli, tmp_path, monkeypatch):
     cli("sweep", *bad("exit"), "--grid", "controller.how=native,sleep,exit", "--out", "out")
     text = "".join(path.read_text() for path in (tmp_path / "out").glob("*.csv"))
     assert text.count("did not return within 2 s") == 2 and "raised SystemExit" in text
+
+
+@pytest.mark.slow
+def test_another_tools_fmu_that_hangs_is_named_and_its_process_ended(plant, fmu_factory):
+    tank = plant(fmu_factory.tank(), ["pid"])
+    worker = psutil.Process(int(tank.at(SECOND)["pid"]))
+    worker.suspend()
+    with Watchdog(0.3) as watchdog, pytest.raises(RunError, match="the FMU did not return"):
+        watchdog.call(tank.at, 2 * SECOND)
+    assert not worker.is_running()

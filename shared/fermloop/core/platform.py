@@ -104,12 +104,21 @@ def interrupter(error: type[BaseException]) -> Iterator[Callable[[], None]]:
         yield lambda: ctypes.pythonapi.PyThreadState_SetAsyncExc(*arguments)
         return
 
-    def handle(number: int, frame: object) -> None:
-        raise error
+    def handle(number: int, frame: Any) -> None:
+        if sent.is_set():
+            sent.clear()
+            raise error
+        if callable(before):  # The signal is for the program that called us.
+            before(number, frame)
 
+    def send() -> None:
+        sent.set()
+        signal.pthread_kill(thread, signal.SIGUSR2)
+
+    sent = threading.Event()
     before = signal.signal(signal.SIGUSR2, handle)
     try:
-        yield lambda: signal.pthread_kill(thread, signal.SIGUSR2)
+        yield send
     finally:
         signal.signal(signal.SIGUSR2, signal.SIG_DFL if before is None else before)
 

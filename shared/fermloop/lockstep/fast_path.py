@@ -1,6 +1,6 @@
 """The fast path of the Exchange method, which bypasses asyncua's codec and dispatch.
 
-The traffic stays standard OPC UA, and asyncua handles every other message. Only this module and
+The traffic stays standard OPC UA, and asyncua handles every other message. This module and
 ``raw_channel`` use asyncua's private attributes, which is why its minor version is pinned. Where
 they are missing all the same, its public calls take over.
 """

@@ -9,10 +9,12 @@ from pathlib import Path
 
 from asyncua.server.internal_server import InternalServer
 
+from fermloop.core.platform import WINDOWS
+
 
 async def standard_nodes() -> Path | None:
     """The cache file, which is made on first use. None if there is no private folder for it."""
-    if sys.platform == "win32":
+    if WINDOWS:
         return None
     try:
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fermloop"
