@@ -14,6 +14,10 @@ from fermloop.scenario.schema import Scenario
 _AS_ACTUATOR: dict[str, Effect] = {"dropout": ("set", 0.0), "bad_quality": ("stuck", 0.0)}
 
 
+def actuator_effects(effects: Sequence[Effect]) -> list[Effect]:
+    return [_AS_ACTUATOR.get(effect[0], effect) for effect in effects]
+
+
 def actuator_role(scenario: Scenario, name: str) -> str:
     """The first has the plain name, under which checkpoints of format 1 keep the only one."""
     return "actuator" if name == next(iter(scenario.actuators), None) else f"actuator {name}"
@@ -59,7 +63,7 @@ class Actuator(LocalComponent):
 
     def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
         if changes:
-            self._faults.effects = [_AS_ACTUATOR.get(e[0], e) for e in changes[self._name]]
+            self._faults.effects = actuator_effects(changes[self._name])
         demand = self._only(inputs[0]) if self._only else self._selector.demand(inputs)
         return (self._faults.apply(demand),)
 

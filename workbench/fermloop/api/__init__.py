@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from fermloop.identification.replay_result import Replay as Replay
     from fermloop.identification.transfer_function import Identification as Identification
     from fermloop.identification.uncertainty import Estimate as Estimate
+    from fermloop.optimization.optimize import optimize as optimize
+    from fermloop.optimization.optimum import Optimum as Optimum
     from fermloop.papers.finding import Finding as Finding
     from fermloop.papers.reproduce import reproduce as reproduce
     from fermloop.results.result import Result as Result
@@ -57,6 +59,7 @@ _HOMES = {
     "LoopAnalysis": "analysis.result",
     "Margins": "analysis.margins",
     "Model": "export.model",
+    "Optimum": "optimization.optimum",
     "Port": "core.component",
     "Replay": "identification.replay_result",
     "Result": "results.result",
@@ -72,6 +75,7 @@ _HOMES = {
     "identify": "identification.identify",
     "load_run": "results.result",
     "load_scenario": "scenario.loading",
+    "optimize": "optimization.optimize",
     "replay": "identification.replay",
     "reproduce": "papers.reproduce",
     "resume": "running.launch",

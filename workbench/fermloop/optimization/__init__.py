@@ -1,0 +1,1 @@
+"""Private: the input profiles that are best for a scenario."""
