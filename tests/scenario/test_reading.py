@@ -10,6 +10,7 @@ from fermloop.api import load_scenario
 from fermloop.core.linear import TransferFunction
 from fermloop.core.ticks import HOUR, LONGEST, format_duration, parse_duration
 from fermloop.scenario.document import dump_document, parse_value
+from fermloop.scenario.loading import save_scenario
 from fermloop.scenario.profile import parse_profile
 from support.scenarios import OPEN_LOOP
 
@@ -81,3 +82,15 @@ def test_transfer_function_steps_exactly(denominator):
         state = model.advance(state, 1, 0.5)
     expected = control.step_response(control.tf(model.numerator, denominator), np.arange(20) / 2)
     assert outputs == pytest.approx(list(expected.outputs), rel=1e-9, abs=1e-12)
+
+
+def test_a_long_profile_is_stored_so_that_it_reads_back(tmp_path):
+    profile = {f"{index / 4:g} h": index / 700 for index in range(40)}
+    scenario = load_scenario("fedbatch", set={"setpoint": profile})
+    assert load_scenario(save_scenario(scenario, tmp_path)).setpoint == profile
+
+
+def test_a_time_that_the_first_release_folded_is_read(tmp_path):
+    text = "format: 1\nstep: 5 s\nduration: 2 h\nplant: {fmu: fedbatch}\n"
+    (tmp_path / "old.yaml").write_text(text + "setpoint: {0 h: 0.5, 1.25 \n    h: 0.3}\n")
+    assert load_scenario(tmp_path / "old.yaml").setpoint == {"0 h": 0.5, "1.25 h": 0.3}

@@ -32,6 +32,8 @@ _WORDS: dict[str, Any] = {
 }
 # Text pasted from a web page has them where YAML needs a space: in the indent, or after a key.
 _NO_BREAK_SPACE = re.compile(r"^[ -]*([\w.-]+:)?\xa0", re.MULTILINE)
+# The first release could fold a profile's line between a time and its unit.
+_FOLDED_TIME = re.compile(r"([{,] ?[0-9][0-9.e+-]*) *\n +((?:h|min|s|ms): )")
 _INTEGER = re.compile(r"[-+]?[0-9]{1,40}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
@@ -89,7 +91,7 @@ def read_document(path: Path) -> tuple[dict[str, Any], KeyLocations]:
     if pasted := _NO_BREAK_SPACE.search(text):
         where = f"{path}:{text.count(chr(10), 0, pasted.end()) + 1}"
         raise InputError("has a no-break space", "Type a plain space in its place.", where=where)
-    data = parser.parse(text)
+    data = parser.parse(_FOLDED_TIME.sub(r"\1 \2", text))
     if not isinstance(data, dict):
         cause = "is empty" if data is None else "does not hold 'key: value' lines"
         raise InputError(cause, where=str(path))
@@ -109,10 +111,19 @@ def dump_document(data: dict[str, Any]) -> str:
     yaml = YAML(typ="safe", pure=True)
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     yaml.representer.ignore_aliases = lambda _: True
-    yaml.width = 100
+    # A folded line can break a key such as "1.5 h" in two, and that does not read back.
+    yaml.width = MAX_BYTES
+    yaml.representer.yaml_representers = yaml.representer.yaml_representers | {dict: _mapping}
     stream = io.StringIO()
     yaml.dump(data, stream)
     return stream.getvalue()
+
+
+def _mapping(representer: Any, data: dict[str, Any]) -> Any:
+    """A long mapping gets a line for each key."""
+    return representer.represent_mapping(
+        "tag:yaml.org,2002:map", data, None if len(data) <= 8 else False
+    )
 
 
 class _Parser:

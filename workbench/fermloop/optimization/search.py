@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from fermloop.core.errors import RunError
-from fermloop.core.shooting import Array, Horizon, Objective, Solution, Terms, solve
+from fermloop.core.shooting import FEASIBLE, Array, Horizon, Objective, Solution, Terms, solve
 from fermloop.core.ticks import HOUR
 from fermloop.optimization.open_loop import ScenarioPlant
 from fermloop.optimization.problem import Problem
@@ -44,7 +44,7 @@ class _Refinement:
         self._problem, self._plant, self._setpoints = problem, plant, setpoints
         self._step, self._origin = problem.scenario.step, plant.save()
         self._low, self._high = np.array(list(problem.bounds.values())).T
-        self._backoff = np.zeros(len(problem.constraints))
+        self._extra_samples: set[int] = set()
         self._changes = {*plant.edges, *self._profile_moves()}
         self._scale = 1.0
 
@@ -70,30 +70,32 @@ class _Refinement:
         return best
 
     def _improve(self, edges: list[int], inputs: Array) -> Candidate:
-        """Solve on samples, and tighten each path constraint that is broken between them."""
-        self._backoff[:] = 0
-        self._scale = abs(self._verify(edges, inputs)[0].cost) or 1.0
-        self._scale = self._scale if np.isfinite(self._scale) else 1.0
-        for _ in range(6):
+        """Solve on samples, and add samples wherever a constraint is broken between them."""
+        self._extra_samples.clear()
+        self._rescale(self._verify(edges, inputs)[0].cost)
+        for _ in range(10):
             found = self._solve(edges, inputs)
-            inputs, (checked, excess) = found.inputs, self._verify(edges, found.inputs)
-            rescaled = (
-                not 0.2 < abs(checked.cost) / self._scale < 5 and 0 < abs(checked.cost) < np.inf
-            )
-            if not rescaled and (checked.feasible or not found.feasible):
+            inputs, (checked, broken) = found.inputs, self._verify(edges, found.inputs)
+            unseen = broken - self._extra_samples if found.feasible else set()
+            if not (self._rescale(checked.cost) or unseen):
                 break
-            self._scale = abs(checked.cost) if rescaled else self._scale
-            self._backoff += 1.2 * excess if found.feasible else 0.0
+            self._extra_samples |= unseen
         return Candidate(
             edges,
             replace(checked, converged=found.converged, failure=found.failure or checked.failure),
         )
 
+    def _rescale(self, cost: float) -> bool:
+        """Keep the solver's cost near 1, as its tolerance needs. Returns whether that changed."""
+        changed = 0 < abs(cost) < np.inf and not 0.2 < abs(cost) / self._scale < 5
+        self._scale = abs(cost) if changed else self._scale
+        return changed
+
     def _solve(self, edges: list[int], inputs: Array) -> Solution:
         """A tracking error is minimised window by window, which an unstable plant needs."""
         windowed = self._problem.goal.tracks and not any(c.final for c in self._problem.constraints)
         count, inputs, worst = len(inputs), inputs.copy(), 0.0
-        size = _WINDOW if windowed else count
+        size = min(_WINDOW, max(count // 6, 3)) if windowed else count
         self._plant.restore(self._origin, 0)
         for first in range(0, count, size // 3 if windowed else size):
             part, window = slice(first, first + size), edges[first : first + size + 1]
@@ -118,20 +120,26 @@ class _Refinement:
                     self._plant.step(tick, inputs[index].tolist())
         return replace(found, inputs=inputs, violation=worst)
 
-    def _verify(self, edges: list[int], inputs: Array) -> tuple[Solution, Array]:
-        """The true cost on every step, and how far each constraint is broken."""
+    def _verify(self, edges: list[int], inputs: Array) -> tuple[Solution, set[int]]:
+        """The true cost on every step, and in each interval the ticks of the worst violations."""
         samples = [self._every_step(*span) for span in pairwise(edges)]
         self._plant.restore(self._origin, 0)
         try:
             outputs = Horizon(self._plant, 0, samples).outputs(inputs)
         except RunError as error:
-            return Solution(inputs, np.inf, np.inf, failure=str(error)), 0 * self._backoff
+            return Solution(inputs, np.inf, np.inf, failure=str(error)), set()
         terms = self._objective(0, samples, 1.0, smooth=False)(inputs[None], outputs[None])
-        excess = np.array([max(-margins.min(), 0.0) for margins in self._margins(outputs[None])])
         cost = float(terms.cost[0] + (terms.residuals[0] ** 2).sum())
-        return Solution(
-            inputs, cost if np.isfinite(cost) else np.inf, excess.max(initial=0.0)
-        ), excess
+        violation, ticks, broken = (
+            -terms.margins.min(initial=0.0),
+            np.concatenate(samples),
+            set[int](),
+        )
+        for margins in (each[0] for each in self._margins(outputs[None]) if each.size > 1):
+            for rows in np.split(np.arange(len(ticks)), np.cumsum([*map(len, samples)])[:-1]):
+                worst = rows[np.argsort(margins[rows])[:_SAMPLES]]
+                broken.update(ticks[worst[margins[worst] < -FEASIBLE]].tolist())
+        return Solution(inputs, cost if np.isfinite(cost) else np.inf, violation), broken
 
     def _objective(
         self, start: int, samples: Sequence[Sequence[int]], scale: float, *, smooth: bool
@@ -148,8 +156,7 @@ class _Refinement:
 
         def terms(inputs: Array, outputs: Array) -> Terms:
             value, nothing = outputs[:, :, 0], np.zeros((len(inputs), 0))
-            pairs = zip(self._margins(outputs), self._backoff, strict=True)
-            margins = np.hstack([nothing, *(margin - backoff for margin, backoff in pairs)])
+            margins = np.hstack([nothing, *self._margins(outputs)])
             if not goal.tracks:
                 total = value[:, -1] if goal.kind == "final" else value @ weights
                 return Terms(goal.sign * total / scale, nothing, margins)
@@ -201,7 +208,9 @@ class _Refinement:
             steps, _SAMPLES * (2 if problem.goal.tracks else 1) if along_path or ramps else 1
         )
         ticks = {start + round(n * steps / count) * self._step for n in range(1, count + 1)}
-        return sorted(ticks | {tick for tick in self._changes if start < tick < end})
+        return sorted(
+            ticks | {tick for tick in self._changes | self._extra_samples if start < tick < end}
+        )
 
     def _every_step(self, start: int, end: int) -> range:
         return range(start + self._step, end + 1, self._step)
