@@ -1,6 +1,6 @@
 """The stirred tank, with its constants multiplied out, and its loops as plain PI controllers."""
 
-from math import exp, log, pi
+from math import exp, inf, log, pi
 
 from scipy.integrate import odeint
 
@@ -105,23 +105,23 @@ def closed_loop(rate, cutback=True):
         Pi(-0.001, 60, 0, 0.6),
     )
     state, demanding, high_samples = START, False, 0
-    feed_start, cutback_start, peak = None, None, 0
+    feed_start, cutback_start, peak = inf, inf, 0
     for step in range(7200):
         hours, do = step / 360, state["do_probe"]
         errors = (30 - do, 7 - state["ph_probe"], 37 - state["temperature"], 20 - do)
         supply, base, jacket, allowed = map(Pi.output, loops, errors)
         demanding = demanding or supply > 0.5
         high_samples = high_samples + 1 if demanding and do > 45 else 0
-        if feed_start is None and high_samples == 3:
-            feed_start = hours
+        if high_samples == 3:
+            feed_start = min(feed_start, hours)
         feed = 0
-        if feed_start is not None:
+        if hours >= feed_start:
             feed = min((rate / 0.51 + 0.04) * 45 / 520 * exp(rate * (hours - feed_start)), 0.6)
             if cutback and allowed < feed:
                 feed = allowed
                 # In its first minutes, the feed only rises through the selector.
-                if cutback_start is None and hours > feed_start + 0.5:
-                    cutback_start = hours
+                if hours > feed_start + 0.5:
+                    cutback_start = min(cutback_start, hours)
         for loop, applied in zip(loops, (supply, base, jacket, feed), strict=True):
             loop.follow(applied)
         first, second, third = (min(max(supply - start, 0), 1) for start in range(3))

@@ -1,5 +1,7 @@
 """The scenario `stirred-tank` against a scipy simulation of the same loops."""
 
+from math import inf
+
 import pytest
 from pytest import approx
 
@@ -10,10 +12,11 @@ UNSEEN_SEEDS = range(101, 111)
 """The scenario was tuned with seed 0 alone."""
 FIGURES = ("feed_start", "cutback_start", "x", "biomass", "peak_acetate")
 # By the feed's growth rate and whether the cutback acts. From a second scipy calculation.
+# A cutback that never starts has the time inf.
 PRINTED = {
     (0.25, True): (9.486, 16.417, 51.72, 467.6, 1.24),
-    (0.25, False): (9.486, None, 52.76, 517.4, 10.9),
-    (0.45, True): (9.486, None, 31.95, 391.8, 16.2),
+    (0.25, False): (9.486, inf, 52.76, 517.4, 10.9),
+    (0.45, True): (9.486, inf, 31.95, 391.8, 16.2),
 }
 
 
@@ -27,7 +30,7 @@ def figures(result):
     cut = time[(result["plant.feed"] < result["controller.output"]) & (feeding > 0.5)]
     return {
         "feed_start": time[-1] - feeding[-1],
-        "cutback_start": cut[0] if len(cut) else None,
+        "cutback_start": cut[0] if len(cut) else inf,
         "x": result["plant.x"][-1],
         "biomass": result["plant.biomass"][-1],
         "peak_acetate": result["plant.acetate"].max(),
