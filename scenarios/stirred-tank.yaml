@@ -87,7 +87,10 @@ loops:
 select: {plant.feed: min}  # the lower of the growth loop's and the cutback's demands
 
 alarms:                    # overflow releases CO2 without taking up oxygen
-  overflow: {when: estimator.rq > 1.1 and phase.feed > 0.5, held: 10 min}
+  overflow:
+    when: estimator.rq > 1.1 and phase.feed > 0.5
+    held: 10 min
+    text: The culture is overfed and makes acetate
 
 events: []                 # such as {at: 14 h, for: 20 min, dropout: plant.feed}
 record: []                 # further plant variables, such as plant.kla
