@@ -67,20 +67,6 @@ def test_a_run_without_phases_cannot_advance(live):
     assert not live(brief()).act("advance_phase")["accepted"]
 
 
-@pytest.mark.browser
-def test_the_button_advances_the_phase(live, tab):
-    from playwright.sync_api import expect
-
-    page = live(batch())
-    page.steps(2)
-    tab.goto(page.link)
-    tab.get_by_role("button", name="Advance to feed").click()
-    expect(tab.locator("#answer")).to_contain_text("Phase feed")
-    page.steps(5)
-    expect(tab.locator("#phase-names [aria-current]")).to_have_text("feed")
-    expect(tab.locator("#active-alarms")).to_contain_text(TEXT)
-
-
 @pytest.mark.slow
 def test_opc_ua(spawn, tmp_path, monkeypatch):
     monkeypatch.setenv("FERMLOOP_OPERATOR_PASSWORD", PASSWORD)
@@ -102,3 +88,18 @@ def test_opc_ua(spawn, tmp_path, monkeypatch):
     wait_for(lambda: asyncio.run(read()) == ["batch", False, ""], 120)
     assert asyncio.run(calls(url, OPERATOR, ("AdvancePhase", "")))[0][0]
     wait_for(lambda: asyncio.run(read()) == ["feed", True, "fed"], 120)
+
+
+# This comes last, since Playwright's event loop keeps asyncio.run from working.
+@pytest.mark.browser
+def test_the_button_advances_the_phase(live, tab):
+    from playwright.sync_api import expect
+
+    page = live(batch())
+    page.steps(2)
+    tab.goto(page.link)
+    tab.get_by_role("button", name="Advance to feed").click()
+    expect(tab.locator("#answer")).to_contain_text("Phase feed")
+    page.steps(5)
+    expect(tab.locator("#phase-names [aria-current]")).to_have_text("feed")
+    expect(tab.locator("#active-alarms")).to_contain_text(TEXT)

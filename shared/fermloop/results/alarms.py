@@ -13,8 +13,8 @@ from fermloop.scenario.schema import Scenario
 MAX_LISTED = 100
 """Of an alarm that comes more often, the first occurrences and the latest are listed."""
 
-_BLOCK = 2048
-_MAX_DELAY_SECONDS = 0.1
+_BLOCK = 4096
+_MAX_DELAY_SECONDS = 0.25
 
 
 class Alarm(TypedDict):

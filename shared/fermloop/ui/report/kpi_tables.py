@@ -43,8 +43,10 @@ def overview_table(runs: Runs) -> PageTable:
         rows = [[loop, *_compared(runs, loop, "mae")] for loop in loops]
         return PageTable(["Loop", *runs, "Unit"], rows, title=_KPIS["mae"][0])
     (run,) = runs.values()
-    rows = [[loop, *(_with_unit(run, loop, kpi) for kpi in _HEADLINES)] for loop in loops]
-    return PageTable(["Loop", *(_KPIS[kpi][0] for kpi in _HEADLINES)], rows)
+    # Most of several loops start at their setpoint, where an overshoot in % means nothing.
+    kpis = [kpi for kpi in _HEADLINES if kpi != "overshoot"]
+    rows = [[loop, *(_with_unit(run, loop, kpi) for kpi in kpis)] for loop in loops]
+    return PageTable(["Loop", *(_KPIS[kpi][0] for kpi in kpis)], rows)
 
 
 def kpi_table(runs: Runs, loop: str) -> PageTable:
@@ -106,7 +108,9 @@ def _value(result: Result, loop: str, kpi: str) -> float | None:
 def _with_unit(result: Result, loop: str, kpi: str) -> str | None:
     if (value := _value(result, loop, kpi)) is None:
         return None
-    return f"{format_value(value)} {_unit(result, loop, kpi)}".replace(" 1/", " /")
+    return f"{format_value(value)} {_unit(result, loop, kpi)}".replace(" 1/", " /").removesuffix(
+        " 1"
+    )
 
 
 def _unit(result: Result, loop: str, kpi: str) -> str:
