@@ -49,7 +49,7 @@ def share_service_credentials() -> None:
     """
     from fermloop.opcua.credentials import create_credentials
 
-    create_credentials(CREDENTIALS, ["scheduler", "plc"])
+    create_credentials(CREDENTIALS, ["scheduler", "plc", "gateway"])
     service = CREDENTIALS / "service"
     files = [path for path in service.rglob("*") if path.is_file()]
     for source in sorted(files, key=lambda path: path.name == "certificate.der"):
@@ -95,11 +95,11 @@ def resolve_mounted_path(variable: str) -> None:
 def arguments(words: list[str]) -> list[str]:
     """Drop empty options, and add those that variables ask for, as Compose cannot do either."""
     words = [word for word in words if not re.fullmatch(r"--[\w-]+=", word)]
-    if words[:1] not in (["serve"], ["plc"]):
+    if words[:1] not in (["serve"], ["plc"]) and words[:2] != ["commission", "--lockstep"]:
         return words
     command = words[: 2 if words[0] == "serve" else 1]
     added = []
-    if (deadline := os.environ.get("FERMLOOP_DEADLINE")) and words[0] == "serve":
+    if (deadline := os.environ.get("FERMLOOP_DEADLINE")) and words[0] != "plc":
         added += ["--deadline", deadline]
     if batch := os.environ.get("BATCH"):
         added += ["--out", f"runs/{batch}/{command[-1]}", "--resume"]

@@ -43,7 +43,11 @@ def clone(tmp_path_factory, rust_program):
     folder = tmp_path_factory.mktemp("docker") / "clone"
     clone = Clone(folder, f"fermloop-test-{secrets.token_hex(3)}")
     shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(*_UNTRACKED))
-    for path in (*folder.glob("compose*.yaml"), *folder.glob("examples/*/Dockerfile")):
+    for path in (
+        *folder.glob("compose*.yaml"),
+        *folder.glob("examples/*/Dockerfile"),
+        *folder.glob("docker/*.yaml"),
+    ):
         named = r"(?<![\w/])fermloop(?=-(controller|estimator|plant|scheduler))|(?<=:-)fermloop"
         path.write_text(re.sub(named, clone.prefix, path.read_text()))
     with ThreadPoolExecutor(1) as pool:
@@ -72,3 +76,13 @@ def stack(clone, request):
     """Driven by the oldest Compose that is installed, or with a parameter by the newest."""
     with Stack(clone, max(composes()) if hasattr(request, "param") else None) as stack:
         yield stack
+
+
+@pytest.fixture(scope="session")
+def rust_image(clone, rust_program):
+    example, image = clone.folder / "examples/rust-controller", clone.image("rust")
+    (example / "target/debug").mkdir(parents=True, exist_ok=True)
+    shutil.copy(rust_program.result(), example / "target/debug")
+    base = f"BASE_IMAGE={clone.image('base')}"
+    docker("build", "--tag", image, "--build-arg", base, "--build-arg", "PROFILE=debug", example)
+    return image

@@ -107,3 +107,22 @@ def test_on_a_plant_it_writes_only_when_told_to(stack):
     assert len(fed("b1")) == 1
     stack.set(BATCH="b2", OPTIONS=f"{CULTURE} --write")
     assert len(fed("b2")) > 3
+
+
+def test_the_rust_example_closes_the_loop_behind_the_gateway(stack, rust_image):
+    stack.set(COMPOSE_FILE="compose.gateway.yaml:docker/gateway-rehearsal.yaml", BATCH="b1")
+    stack.set(CONTROLLER_IMAGE=rust_image, SCENARIO="examples/rust-controller/scenario.yaml")
+    # The feed starts a fifth too low, so holding it would miss the setpoint by 0.06 /h.
+    stack.set(SPEED=10, OPTIONS=f"{CULTURE} --set loop.initial=0.07")
+    plc, gateway = stack.runs / "b1/plc", stack.runs / "b1/commission"
+    stack.compose("up", "--detach")
+    until(lambda: rows_in(plc) > 600)
+    docker("kill", stack.container("controller"))
+    until(lambda: events(gateway, "mode")[-1]["mode"] == "fallback")
+    docker("start", stack.container("controller"))
+    until(lambda: events(gateway, "mode")[-1]["mode"] == "auto")
+    stack.compose("stop")
+    assert json.loads((gateway / "run.json").read_text())["controller"]["language"] == "Rust"
+    signals = load_run(plc).signals
+    assert signals["plant.mu"][420:600].mean() == pytest.approx(0.3, abs=0.02)
+    assert WATCHDOG not in signals["controller.mode"][:600]

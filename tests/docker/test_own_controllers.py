@@ -27,16 +27,6 @@ def test_the_python_example(stack, tmp_path):
     assert files[0].read_bytes() == files[1].read_bytes()
 
 
-@pytest.fixture(scope="module")
-def rust_image(clone, rust_program):
-    example, image = clone.folder / "examples/rust-controller", clone.image("rust")
-    (example / "target/debug").mkdir(parents=True, exist_ok=True)
-    shutil.copy(rust_program.result(), example / "target/debug")
-    base = f"BASE_IMAGE={clone.image('base')}"
-    docker("build", "--tag", image, "--build-arg", base, "--build-arg", "PROFILE=debug", example)
-    return image
-
-
 def test_the_rust_example(stack, rust_image):
     example = stack.clone.folder / "examples/rust-controller"
     scenario = "examples/rust-controller/scenario.yaml"

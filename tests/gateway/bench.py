@@ -28,12 +28,12 @@ class Rig:
     An actuator has 3 s to follow.
     """
 
-    def __init__(self, scenario, plc, keys=None, *, shadow=False):
+    def __init__(self, scenario, plc, keys=None, *, shadow=False, services=None):
         tags = {name: {"node": f"s={name}", **(keys or {}).get(name, {})} for name in plc}
         tag_map = validate(TagMap, {"format": 1, "endpoint": "opc.tcp://127.0.0.1:1", "tags": tags})
         checked = validate(Scenario, HEAD | scenario)
         self.wiring = wiring = GatewayWiring(checked, tag_map, "both", write=not shadow)
-        self.execution = Execution(wiring.scenario, Embedded(), wiring)
+        self.execution = Execution(wiring.scenario, services or Embedded(), wiring)
         self.execution.assemble()
         self.execution.record_in(None)
         self.supervision = Supervision(

@@ -1,11 +1,16 @@
 import json
 import threading
+import time
 from concurrent.futures import Future
+from types import SimpleNamespace
 
 import pytest
 
+from fermloop.engine import clock, services, wall_clock
 from fermloop.engine.handle import Observer
+from fermloop.gateway import process, writer
 from fermloop.gateway.tag_map import load_tag_map
+from fermloop.running import commissioning
 from fermloop.running.commissioning import Commissioning
 from fermloop.scenario.loading import load_scenario
 from support import wait_for
@@ -30,6 +35,21 @@ PLC_TAGS = {
     "Remote": (T.Int16, 0, "w"),
 }
 TAGS = {"sensor.y": "s=Level", "controller.output": "s=Valve"}
+
+
+@pytest.fixture
+def steady_time(monkeypatch):
+    """The run's clock moves only while the run sleeps, so no load can make a step late."""
+    now = [1000.0]
+
+    def sleep(seconds):
+        time.sleep(seconds)
+        now[0] += max(seconds, 1e-6)
+
+    for module in (clock, wall_clock, process, writer, commissioning):
+        monkeypatch.setattr(module, "monotonic", lambda: now[0])
+    for module in (services, process, commissioning):
+        monkeypatch.setattr(module, "time", SimpleNamespace(sleep=sleep, time=time.time))
 
 
 @pytest.fixture

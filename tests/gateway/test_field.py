@@ -267,7 +267,7 @@ TROUBLES = {
 }
 
 
-def test_holds_then_falls_back_and_returns_without_a_bump(plc, commission):
+def test_holds_then_falls_back_and_returns_without_a_bump(steady_time, plc, commission):
     tags = HEARTBEATS | {"sensor.y": {"node": "s=Level", "range": [0, 10]}}
     run = commission(plc, tags, set=SAFE | {"loop.hold": "200 ms"}, keys={"watchdog": "200 ms"})
     run.mode("auto")
@@ -281,7 +281,7 @@ def test_holds_then_falls_back_and_returns_without_a_bump(plc, commission):
         rows = run.seen[start:]
         bad = [row for row in rows if math.isnan(row["sensor.y"])]
         for row in bad:
-            held = row["time_h"] - bad[0]["time_h"] < 0.2 / 3600
+            held = round((row["time_h"] - bad[0]["time_h"]) * 3600, 6) < 0.2
             expected = (2, bad[0]["controller.output"]) if held else (3, 0.25)
             assert (row["controller.mode"], row["controller.output"]) == pytest.approx(expected)
         assert rows[rows.index(bad[-1]) + 1]["controller.output"] == 0.25

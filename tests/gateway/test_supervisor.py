@@ -1,6 +1,7 @@
 """The rules for moving an actuator, step by step and without a server."""
 
 import math
+import random
 
 import pytest
 from asyncua import ua
@@ -183,6 +184,48 @@ def test_a_shadow_computes_though_disabled_and_keeps_nothing_that_it_learnt():
     bench = Bench(shadow=True)
     assert bench.steps(3, enabled=False) == pytest.approx([3, 3.1, 3.2])
     assert bench.supervisor.save() is None
+
+
+def test_in_local_it_stays_near_the_read_back_and_resumes_once_that_follows():
+    bench = Bench()
+    outputs = bench.steps(25, readback=3.0)
+    assert "does not follow" in bench.fault and not bench.beating
+    # The tolerance is 0.5, and the read-back has 3 s. Then the command stays within half of it.
+    assert max(outputs) == pytest.approx(4, abs=0.11) and outputs[-1] == pytest.approx(3.25)
+    assert max(bench.steps(4)) < 3.7 and bench.beating and not bench.fault
+
+
+def test_a_watchdog_that_moves_the_actuator_is_no_recovery_and_gets_a_retry():
+    bench = Bench()
+    bench.steps(15, readback=3.0)
+    beats = [(bench.step(readback=1.0), bench.beating)[1] for _ in range(60)]
+    assert bench.fault and bench.valve == pytest.approx(1.25) and sum(beats) == 6
+    bench.step(enabled=False, readback=1.0)
+    assert bench.beating and not bench.fault
+
+
+@pytest.mark.parametrize("lag", [1, 5, 20])
+def test_a_slow_and_noisy_read_back_is_no_alarm(lag):
+    bench, flow, noise = Bench(), 3.0, random.Random(lag)
+    for second in range(300):
+        bench.step(y=2.0, readback=flow + noise.gauss(0, 0.1), manual=9.0 if second == 5 else None)
+        flow += (bench.valve - flow) * -math.expm1(-1 / lag)
+        assert bench.beating and not bench.fault
+
+
+@pytest.mark.parametrize(
+    ("store", "keys"),
+    [
+        (lambda value: round(value, 1), {}),
+        (math.floor, {}),
+        (lambda value: round(value / 0.4) * 0.4, {"resolution": 0.4}),
+    ],
+)
+def test_it_integrates_through_the_resolution_of_the_server(store, keys):
+    bench = Bench(4.0, keys={OUTPUT: keys})
+    bench.store = lambda name, value: store(value)
+    for second in range(300):
+        assert bench.step(y=1.9) == pytest.approx(4 + 0.01 * second) and not bench.fault
 
 
 moments = st.fixed_dictionaries(

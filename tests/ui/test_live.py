@@ -76,6 +76,7 @@ def test_a_refused_action_changes_nothing(live):
         ("set_output", {"value": 5}, "5 is outside the limits 0 to 2"),
         ("set_setpoint", {"value": "high"}, "value: "),
         ("set_setpoint", {"value": float("nan")}, "setpoint: "),
+        ("set_setpoint", {"value": 30}, "outside the default setpoint_limits -2.5 to 2.5"),
         ("set_setpoint", {}, "value: Missing"),
         ("set_speed", {"speed": -1}, "not above zero"),
         ("retune", {"parameters": {"kpp": 1}}, "Did you mean 'kp'"),

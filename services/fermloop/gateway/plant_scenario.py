@@ -6,6 +6,7 @@ from typing import Any, Literal
 from fermloop.core.errors import InputError, Key
 from fermloop.gateway.routing import Routing
 from fermloop.gateway.tag_map import TagMap
+from fermloop.scenario.alarms import BUILT_IN
 from fermloop.scenario.loading import load_scenario
 from fermloop.scenario.loops import MAIN, ControlLoop
 from fermloop.scenario.phases import PHASE
@@ -71,6 +72,8 @@ def _remove_other_loops(data: dict[str, Any], scenario: Scenario, routing: Routi
             data.pop(key, None)
     for name in others:
         data.get("loops", {}).pop(name, None)
+        for kind in BUILT_IN:
+            data.get("alarms", {}).get(kind, {}).get("loops", {}).pop(name, None)
     for name in scenario.select:
         driving = [c for c in scenario.actuators[name] if c.loop in ours]
         if not any(c.direct_input or c.signal not in routing.commands for c in driving):

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from fermloop.core.component import Changes, Component, Port, Row
+from fermloop.core.errors import InputError
 from fermloop.core.ticks import SECOND
 from fermloop.engine.checkpoint import Checkpoint
 from fermloop.engine.clock import StopRequest, monotonic
@@ -16,6 +17,7 @@ from fermloop.gateway.plant_link import LinkDown, PlantLink
 from fermloop.gateway.plant_scenario import Duty
 from fermloop.gateway.quality import QualityMonitor, Snapshot
 from fermloop.gateway.recorder import PlantRecorder
+from fermloop.gateway.remote_controller import RemoteController
 from fermloop.gateway.supervision import Supervision
 from fermloop.gateway.supervisor import LONGEST_GAP
 from fermloop.gateway.tag_map import CONTROLLER_HEARTBEAT, TagMap
@@ -63,8 +65,19 @@ class Gateway(GatewayWiring):
         self._snapshot = Snapshot()
 
     def supervise(self, controller: Component, setup: ControllerSetup) -> Component:
-        title = "law" if setup.loop == MAIN else f"law of the loop '{setup.loop}'"
-        return super().supervise(self._time_limited(controller, title), setup)
+        if not isinstance(controller, RemoteController):
+            title = "law" if setup.loop == MAIN else f"law of the loop '{setup.loop}'"
+            return super().supervise(self._time_limited(controller, title), setup)
+        if (supervisor := self.supervisors.get(setup.loop)) is None:
+            return super().supervise(controller, setup)
+        known = (*self._columns, *supervisor.interface.inputs, "setpoint")
+        for name in controller.interface.inputs:
+            if name not in known and name.removesuffix(".age") not in known:
+                raise InputError(f"it reads {name}, which this run does not have")
+        controller.succeed(self._remote[setup.loop])
+        supervisor.use(controller)
+        self._events.announce("swap", f"{setup.name} takes over", loop=setup.loop)
+        return supervisor
 
     def begin(self, ports: Sequence[Port]) -> None:
         self._columns = [port.name for port in ports]
@@ -116,12 +129,22 @@ class Gateway(GatewayWiring):
             for name, monitor in self._supervision.monitors.items()
             if monitor.not_following
         ]
+        troubles += [
+            f"the {loop} service: {controller.fault}"
+            for loop, controller in self._remote.items()
+            if controller.fault and controller.bad_since != self._events.tick
+        ]
         if not self._ramp_to_fallback():
             self._events.announce("fault", "the fallback could not be written", source="run")
             troubles.append(
                 "the fallback could not be written, so the actuator is where the PLC left it"
             )
         return "; ".join(troubles) or self._unwritten_tags()
+
+    @property
+    def _remote(self) -> dict[str, RemoteController]:
+        controllers = {loop: each.controller for loop, each in self.supervisors.items()}
+        return {loop: c for loop, c in controllers.items() if isinstance(c, RemoteController)}
 
     def _estimator(self, build: Build) -> Component:
         return self._time_limited(super()._estimator(build), "estimator")
@@ -159,6 +182,7 @@ class Gateway(GatewayWiring):
         gaps = [n for n in needed if n.startswith("estimator.") and math.isnan(signals.get(n, 0))]
         if gaps and not snapshot.faults:
             faults["estimator"] = f"gives no {min(gaps)}"
+        faults |= {f"service.{loop}": c.fault for loop, c in self._remote.items() if c.fault}
         self._recorder.update_faults(faults | self._supervision.faults() | self._writer.faults)
         for loop, supervisor in self.supervisors.items():
             self._events.mode(loop, supervisor.mode)

@@ -16,10 +16,11 @@ from fermloop.engine.wall_clock import WallClock
 from fermloop.gateway import event_log, state
 from fermloop.gateway.state import SavedState
 from fermloop.gateway.wiring import GatewayWiring
-from fermloop.results.alarms import GATEWAY, Alarm
+from fermloop.results.alarms import Alarm
 from fermloop.results.recorder import Recorder
 from fermloop.results.result import Result
 from fermloop.results.run_folder import RunFolder, utc_now
+from fermloop.scenario.alarms import GATEWAY
 from fermloop.scenario.document import dump_document
 from fermloop.scenario.loops import MAIN
 from fermloop.scenario.schema import Scenario
@@ -47,6 +48,7 @@ class PlantRecorder(Recorder):
         self._path, self._clock, self._batch = folder.path, clock, batch
         self._fingerprint = state.fingerprint(wiring, execution.ports)
         self._controlling = False
+        self._should_save = {"estimator", *(wiring.supervisors if wiring.writing else ())}
         for name in () if saved else (event_log.FILE, state.FILE):
             (self._path / name).unlink(missing_ok=True)
         self.events = event_log.EventLog(self._path)
@@ -102,6 +104,10 @@ class PlantRecorder(Recorder):
     def save_state(self, checkpoint: Checkpoint, utc: float) -> None:
         """``utc`` is the time of the last row."""
         states = {role: baseline.state for role, baseline in checkpoint.baselines.items()}
+        for role in [role for role in states if role in self._should_save and states[role] is None]:
+            self._should_save.remove(role)
+            text = f"{role}: its state cannot be saved, so after a restart it starts afresh"
+            self.events.announce("warning", text)
         tick = checkpoint.position.tick - self.scenario.step
         events = self.scenario.as_data()["events"]
         with self._surviving_disk_errors():

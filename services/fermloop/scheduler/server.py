@@ -77,7 +77,7 @@ class Lockstep(Services):
     def gather(self, scenario: Scenario) -> None:
         registry, loops = self._registry, scenario.control_loops
         registry.loops = {name: loop.law.kind for name, loop in loops.items()}
-        self._needed = [*(role for role in roles_of(scenario) if role != MAIN), *loops]
+        self._needed = self._roles(scenario)
         for name in registry.dedicated:
             if name not in loops:
                 cause = f"the scenario has no loop '{name}'"
@@ -138,6 +138,10 @@ class Lockstep(Services):
 
         self._wait(all_joined, min(late_join, self._deadline))
         self._wait(lambda: not any(s.connected for s in sessions.values()), _GRACE_SECONDS)
+
+    def _roles(self, scenario: Scenario) -> list[str]:
+        """The services that the run waits for, with a controller under each loop's name."""
+        return [*(role for role in roles_of(scenario) if role != MAIN), *scenario.control_loops]
 
     def _check_alive(self) -> None:
         """Raise if a service is known to be gone for good."""

@@ -19,10 +19,12 @@ from fermloop.engine.timeline import SWAP, Timeline
 from fermloop.results.recorder import Recorder
 from fermloop.results.run_folder import RunFolder, utc_now
 from fermloop.results.signals_file import read_rows
+from fermloop.scenario.loading import load_scenario
 from fermloop.scenario.loops import MAIN
 from fermloop.scenario.phases import PHASE
 from fermloop.scenario.runtime_events import with_offered_law
 from fermloop.scenario.schema import Scenario
+from fermloop.scenario.setpoint_limits import check_operator_setpoints
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +47,7 @@ class Execution:
         self._assembly = Assembly(scenario, services, process)
         self.process = self._assembly.process
         self.components = self._assembly.components
-        self._previous = -1
+        self._as_written, self._previous = scenario, -1
         self._phases_noted = 0
         self._joined_from: int | None = None
         self.sequencer = self._assembly.sequencer
@@ -163,9 +165,29 @@ class Execution:
         if self.sequencer and PHASE in event.set:
             self.sequencer.check_request(event.set[PHASE])
         self.process.check_event(event)
+        check_operator_setpoints(self._as_written, event, either_sign=self.process.simulated)
         self._despite_restarts(check_planned, timeline, self.components, event.at)
         self._assembly.scenario, self._timeline = scenario, timeline
         self.recorder.follow(scenario)
+
+    def replace_controller(self, loop: str) -> None:
+        """Put the service that has joined a run on a plant in charge. An error changes nothing.
+
+        The swap is no event, since such a run is never replayed.
+        """
+        assembly = self._assembly
+        before, takeover = self.scenario, assembly.takeovers[loop]
+        kind = self._services.offered_kind(loop)
+        scenario, law = with_offered_law(before, takeover.law, kind, self.tick, loop)
+        if scenario is not before:
+            scenario = load_scenario(scenario, set={"events": scenario.as_data()["events"][:-1]})
+        assembly.scenario = scenario
+        try:
+            self._swap(loop, law)
+        except BaseException:
+            assembly.scenario, assembly.takeovers[loop] = before, takeover
+            raise
+        self._timeline = self._timeline_of(scenario)
 
     def checkpoint(self) -> None:
         if self.recorder.folder:

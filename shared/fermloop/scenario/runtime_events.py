@@ -39,11 +39,11 @@ def with_offered_law(
         if loop_name == MAIN:
             return load_scenario(scenario, controller=name), name
         return load_scenario(scenario, set={f"loops.{loop_name}.controller": name}), name
-    scenario = _without_retuning(scenario, loop, tick)
+    scenario = without_retuning(scenario, loop, tick)
     return with_event(scenario, {"set": {loop_name: name}}, tick), name
 
 
-def _without_retuning(scenario: Scenario, loop: ControlLoop, tick: int) -> Scenario:
+def without_retuning(scenario: Scenario, loop: ControlLoop, tick: int) -> Scenario:
     """Parameters and swaps that were planned for the old service mean nothing to the new one."""
     kept = {loop.mode_signal, loop.setpoint_signal, *(c.signal for c in loop.commands)}
     events = []

@@ -65,7 +65,7 @@ def run_on_plant(
     if tag_map.security != "none" and how.duty != "both":
         await_credentials(credentials, how.deadline)
     security = tag_map.client_security(credentials)
-    with stop_on_signals(how.stop), stdout_guarded():
+    with stop_on_signals(how.request_stop), stdout_guarded():
         result = how.run(scenario, tag_map, security)
     # A stop is the only end that an endless run has.
     expected = how.endless and result.status == "stopped"

@@ -6,7 +6,9 @@ from collections.abc import Collection, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
+from fermloop.core.component import Port
 from fermloop.core.errors import InputError, RunError
 from fermloop.core.ticks import HOUR, SECOND
 from fermloop.engine.clock import StopRequest, monotonic
@@ -29,8 +31,13 @@ from fermloop.results.run_folder import RunFolder, fresh_folder, refuse_existing
 from fermloop.running.embedded import Embedded
 from fermloop.running.model_units import command_units
 from fermloop.scenario.loading import load_scenario
+from fermloop.scenario.loops import MAIN
 from fermloop.scenario.phases import check_phase_name
+from fermloop.scenario.runtime_events import without_retuning
 from fermloop.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from fermloop.running.plant_lockstep import PlantLockstep
 
 _MIN_WATCHDOG_SECONDS = 3.0
 _YOUNG_BATCH = 0.05
@@ -41,6 +48,14 @@ class OnPlant(Embedded):
     """The estimator and the controller of a run on a plant, in this process."""
 
     mode = MODE
+
+
+class _RunnerWithServices(Runner):
+    """After each step's write, it lets a controller service that has joined take over."""
+
+    def take_due_steps(self, execution: Execution, most: int) -> None:
+        super().take_due_steps(execution, most)
+        cast("PlantLockstep", self._services).admit_newcomers(execution.replace_controller)
 
 
 @dataclass
@@ -62,23 +77,27 @@ class Commissioning:
     """The phase that the batch is in at the start, and the batch's age when that began."""
     deadline: float = 5.0
     """Seconds to wait at the start for the server, and for the heartbeats that are read."""
+    lockstep: "PlantLockstep | None" = None
+    """The open server that the controllers join. Without one, the laws run in this process."""
     observers: Sequence[Observer] = ()
     stop: StopRequest = field(default_factory=StopRequest)
 
     def run(self, scenario: Scenario, tags: TagMap, security: Security) -> Result:
         with ExitStack() as stack:
             gateway = Gateway(scenario, tags, self.duty, self.stop, write=self.write)
-            services = OnPlant()
+            services = self.lockstep or OnPlant()
             if self.phase is not None:
                 check_phase_name(self.phase, scenario.phases)
             elif self.phase_at is not None:
                 raise InputError("--phase-at needs the phase", "Add --phase NAME.")
             execution = stack.enter_context(Execution(gateway.scenario, services, gateway))
-            execution.assemble()
             folder = self._folder_to_resume()
             if folder:
                 stack.callback(folder.close)
             saved = SavedState.read(folder.path) if folder else None
+            # The law that has joined may be another than the one that gave the run its columns.
+            columns = folder.record["signals"] if folder and self.lockstep else ()
+            execution.assemble([Port(**port) for port in columns] or None)
             needs = replace(gateway.needs, units=command_units(scenario))
             link = stack.enter_context(PlantLink(tags, security, needs))
             scan = link.first_scan(self.deadline, self.stop.asked)
@@ -107,11 +126,10 @@ class Commissioning:
             if execution.sequencer and not saved:
                 self._enter_phase(execution.sequencer, scenario, clock.due())
             folder = folder or stack.enter_context(closing(self._new_folder(scenario)))
-            if saved:
-                continued = load_scenario(gateway.scenario, set={"events": saved.events})
-                execution.join(continued, saved.components, saved.tick)
+            if saved and folder:
+                execution.join(_continued(execution, saved, folder), saved.components, saved.tick)
             else:
-                execution.join(gateway.scenario, {})
+                execution.join(execution.scenario, {})
             try:
                 recorder = PlantRecorder(execution, gateway, folder, clock, batch, saved)
             except OSError as error:
@@ -119,7 +137,20 @@ class Commissioning:
             execution.recorder = recorder
             within = tags.readback_within / SECOND if tags.readback_within else watchdog
             gateway.attach(link, quality, clock, recorder, within)
-            return Runner(services, clock, self.observers, self.stop).run(execution)
+            if self.lockstep:
+                self.lockstep.keep_time(period)
+            runner = _RunnerWithServices if self.lockstep else Runner
+            observers = [*services.observers, *self.observers]
+            return runner(services, clock, observers, self.stop).run(execution)
+
+    def request_stop(self) -> None:
+        """Safe in a signal handler."""
+        self.stop()
+        if self.lockstep:
+            self.lockstep.hurry()
+
+    def _sleep(self, seconds: float) -> None:
+        (self.lockstep.idle if self.lockstep else time.sleep)(seconds)
 
     def _folder_to_resume(self) -> RunFolder | None:
         if self.resume and self.out is None:
@@ -188,7 +219,7 @@ class Commissioning:
                     cause = f"{name} is moving, so another fermloop is writing to this plant"
                     raise InputError(cause, "Stop that one first, or drop --write.")
                 seconds = 2 * period + watchdog if len(counts) > 1 else seconds
-            time.sleep(min(period / 2, 0.1))
+            self._sleep(min(period / 2, 0.1))
 
     def _wait_for_heartbeats(
         self,
@@ -204,10 +235,20 @@ class Commissioning:
                 raise RunError("stopped before the first step")
             if monotonic() > until:
                 break
-            time.sleep(0.05)
+            self._sleep(0.05)
             with suppress(LinkDown):
                 scan = link.read()
         return scan
+
+
+def _continued(execution: Execution, saved: SavedState, folder: RunFolder) -> Scenario:
+    """The scenario with the operators' events, less any tuning that was meant for another law."""
+    scenario = load_scenario(execution.scenario, set={"events": saved.events})
+    laws = [(swap.get("loop", MAIN), swap) for swap in folder.record.get("swaps", ())]
+    for loop, law in (*folder.record.get("controllers", {}).items(), *laws):
+        if law["name"] != execution.controllers[loop]["name"]:
+            scenario = without_retuning(scenario, scenario.control_loops[loop], 0)
+    return scenario
 
 
 def _speed(scan: Scan) -> float:
