@@ -88,7 +88,7 @@ class GrowthRateImc(Law):
 
     def track(self, sample: Sample) -> float:
         # A cut shows nothing unless it is applied throughout.
-        self.cut_at = None
+        self.cut_at = self.followed_since = None
         self._observe(sample, in_control=False)
         return sample.output
 
@@ -185,45 +185,52 @@ class GrowthRateImc(Law):
         if self.surplus == 0:
             rise = (self.gain if self.cut_at is None else seen) - self.trusted_gain
             self.trusted_gain += confidence * _share(self.period, _TRUST_TIME) * max(rise, 0.0)
-        if in_control:
-            self._move_cap(time, max(mu, 0.0), measured, self.trusted_gain * nominal)
         self.peak = max(self.peak, measured)
-        # A lower setpoint that OUR follows shows what a cut would, and spares one.
-        lowered = in_control and not sample.overridden and expected < (1 - _CUT) * self.peak
-        if not (lowered and self.cap is None and abs(measured - expected) < _TOLERANCE * expected):
-            self.followed_since = None
-        elif self.followed_since is None:
-            self.followed_since = time
-        elif time - self.followed_since >= self._settling_time():
-            self._clear_surplus(self.gain / self.trusted_gain)
-
-    def _move_cap(self, time: float, mu: float, measured: float, trusted: float) -> None:
-        """Begin, continue or end a cut of the feed. ``trusted`` is the uptake that it explains."""
-        if self.cut_at is None:
-            if self.surplus > self.max_surplus:
-                self._cut(time, mu)
-            elif self.cap is not None:
-                self.cap = max(self.cap, (1 + _CUT) * mu + _RESTART_RATE)
+        if not in_control:
             return
+        if self.cut_at is not None:
+            self._continue_cut(time, mu, self.trusted_gain * nominal, time - self.cut_at)
+        elif self.surplus > self.max_surplus:
+            self._cut(time, mu)
+        elif self.cap is not None:
+            self.cap = max(self.cap, (1 + _CUT) * max(mu, 0.0) + _RESTART_RATE)
+        else:
+            # A lower setpoint that OUR follows shows what a cut would, and spares one.
+            lowered = not sample.overridden and expected < (1 - _CUT) * self.peak
+            followed = lowered and abs(measured - expected) < _TOLERANCE * expected
+            self._clear_surplus_if(followed, time, self.gain / self.trusted_gain)
+
+    def _cut(self, time: float, mu: float) -> None:
+        self.cap = max(mu - _CUT * (mu + _RESTART_RATE), 0.0)
+        self.cut_at, self.followed_since, self.gain = time, None, self.trusted_gain
+
+    def _continue_cut(self, time: float, mu: float, explained: float, lasted: float) -> None:
+        """End the cut once the uptake is no more than what the feed has ``explained``."""
         # Near zero growth a ratio of uptakes is mostly noise, which the offset damps.
         offset = _RESTART_RATE / self.y_xs
-        ratio, lasted = (measured + offset) / (trusted + offset), time - self.cut_at
+        ratio = (self._uptake(mu) + offset) / (explained + offset)
         if lasted < self.delay + self._settling_time():
             return
         if ratio < 1 - 2 * _CUT and self.cap:
             # No yield explains this, so the uptake is still falling.
             self._cut(time, mu)
-        elif ratio <= 1 + _TOLERANCE or (self.surplus == 0 and lasted > _LONGEST_CUT):
-            self._clear_surplus(ratio)
+            return
+        drained = self.surplus == 0 and lasted > _LONGEST_CUT
+        followed = ratio <= 1 + _TOLERANCE or mu < _RESTART_RATE
+        self._clear_surplus_if(followed or drained, time, ratio)
         self.gain = self.trusted_gain
 
-    def _cut(self, time: float, mu: float) -> None:
-        self.cut_at, self.cap, self.gain = time, (1 - _CUT) * mu, self.trusted_gain
-
-    def _clear_surplus(self, ratio: float) -> None:
-        """OUR has followed the feed down, so no glucose is left. What still lacks is yield."""
-        self.trusted_gain = max(self.trusted_gain * min(max(ratio, 0.9), 1.0), _MIN_GAIN)
-        self.cut_at, self.surplus, self.peak = None, 0.0, 0.0
+    def _clear_surplus_if(self, followed: bool, time: float, ratio: float) -> None:
+        """No glucose is left when OUR has ``followed`` the feed down for several samples."""
+        if not followed:
+            self.followed_since = None
+        elif self.followed_since is None:
+            self.followed_since = time
+        elif time - self.followed_since >= self._settling_time():
+            # What OUR still lacks is put down to the yield, but at most a tenth at a time.
+            self.trusted_gain = max(self.trusted_gain * min(max(ratio, 0.9), 1.0), _MIN_GAIN)
+            self.cut_at = self.followed_since = None
+            self.surplus = self.peak = 0.0
 
     def _settling_time(self) -> float:
         return 2 * self.lag + 3 * _GLUCOSE_TIME
