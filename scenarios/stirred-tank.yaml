@@ -50,6 +50,19 @@ controllers:               # gains count time in hours
     kind: manual
     # For growth at r from 45 g of biomass, start at (r/0.51 + 0.04) * 45 g / (520 g/L).
     profile: {phase: feed, 0 h: {to: 0.04588, growth: 0.25}}
+  mu-imc:                  # allows for the analyser, and cuts the feed when glucose overflows
+    kind: mu-imc
+    our: estimator.our
+    lag: 100 s             # of the headspace and the analyser together
+    delay: 60 s
+    max_surplus: 0.5       # g/kg of glucose that OUR does not account for, before it cuts the feed
+    y_xs: 0.51
+    m: 0.04
+    y_ox: 0.81             # this and m_ox as in the estimator
+    m_ox: 0.043
+    s_f: 520
+    mu_max: 0.64
+    k_s: 0.05
   # These four are retuned for the analyser. Nothing in them guards against overflow.
   gs-pi: {kind: gs-pi, our: estimator.our, kappa0: 0.025, kappa1: 0.105, kappa2: 0.1}
   mfa: {kind: mfa, gain: 0.16, eta: 0.26}

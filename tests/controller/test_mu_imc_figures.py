@@ -50,3 +50,21 @@ def test_the_mean_error(changes, bound):
 )
 def test_the_highest_glucose(changes, bound):
     assert max(result["plant.s"].max() for result in runs("fedbatch-analyser", changes)) < bound
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("changes", "seeds"),
+    [
+        ({}, SEEDS),
+        ({"controller.y_xs": 0.9 * 0.51}, SEEDS[:1]),
+        ({"controller.y_xs": 1.1 * 0.51}, SEEDS[:1]),
+        ({"controller.y_ox": 0.9 * 0.81, "estimator.y_ox": 0.9 * 0.81}, SEEDS[:1]),
+        ({"controller.y_ox": 1.1 * 0.81, "estimator.y_ox": 1.1 * 0.81}, SEEDS[:1]),
+    ],
+    ids=["nominal", "y_xs low", "y_xs high", "y_ox low", "y_ox high"],
+)
+def test_biomass_and_acetate_of_the_stirred_tank(changes, seeds):
+    for result in runs("stirred-tank", changes | {"setpoint": 0.45}, seeds):
+        assert result["plant.biomass"][-1] >= 540
+        assert result["plant.acetate"].max() <= 3
