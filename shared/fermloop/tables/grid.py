@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -98,21 +98,22 @@ def _find_separator(text: str) -> str:
     return next((s for s, count in scores.items() if count > best / 2), ",")
 
 
-def _lines(text: str) -> Iterator[str]:
+def _pieces(text: str) -> Iterator[io.StringIO]:
     """A piece at a time, because a StringIO takes four bytes for each character."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + 100_000) + 1 or len(text)
-        yield from io.StringIO(text[start:end])
+        yield io.StringIO(text[start:end])
         start = end
 
 
 def _records(text: str, separator: str) -> Iterator[list[str]]:
+    lines = chain.from_iterable(_pieces(text))
     if separator != " ":
-        return csv.reader(_lines(text), delimiter=separator, skipinitialspace=True)
+        return csv.reader(lines, delimiter=separator, skipinitialspace=True)
     # A unit in brackets stays with its name, and a time of day with its date.
     word = re.compile(r'"[^"]*"|\S+(?: +(?:[(\[][^)\]]*[)\]]|\d+:\d\d\S*))?')
-    return ([c.strip('"') for c in word.findall(line) if c != "#"] for line in _lines(text))
+    return ([c.strip('"') for c in word.findall(line) if c != "#"] for line in lines)
 
 
 def _split(text: str, separator: str, remarks: Remarks, line: int) -> Iterator[GridRow | Rows]:

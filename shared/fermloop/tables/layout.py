@@ -8,7 +8,7 @@ import numpy as np
 
 from fermloop.tables.columns import Column, make_column
 from fermloop.tables.grid import Grid, is_value
-from fermloop.tables.numbers import PLAIN_NUMBER, is_missing
+from fermloop.tables.numbers import PLAIN_NUMBER, is_missing, shapes_of
 from fermloop.tables.options import Remarks
 from fermloop.tables.rows import GridRow, Rows, join_rows
 from fermloop.tables.units import is_unit
@@ -80,7 +80,9 @@ def _is_plain_data(block: Rows, width: int, numeric: list[int]) -> bool:
         return False
     has_number = np.zeros(len(block), dtype=bool)
     for position in reversed([position for position in numeric if position < width]):
-        has_number |= list(map(bool, map(PLAIN_NUMBER.fullmatch, block.cells(position).tolist())))
+        shapes = shapes_of(block.cells(position).tolist())
+        plain = set(filter(PLAIN_NUMBER.fullmatch, set(shapes)))
+        has_number |= np.fromiter(map(plain.__contains__, shapes), bool)
         if has_number.all():
             return True
     return False

@@ -148,24 +148,30 @@ def read_numbers(
     return Numbers(header, values, "", units)
 
 
+def shapes_of(cells: list[str]) -> list[str]:
+    """The cells with ones for the digits that say nothing about the form of a number."""
+    return "\0".join(cells).translate(_DIGITS_AS_ONES).replace("10", "11").split("\0")
+
+
 def _read_plain(cells: Cells) -> tuple[Floats, Indices]:
     """Convert the plain numbers in bulk, and list the cells that must be examined one by one.
 
-    Those are the other cells that are not empty, and the first plain number of each shape. Numbers
-    have one shape if they differ only in digits that say nothing about the decimal mark.
+    Those are the other cells that are not empty, and the first plain number of each shape.
     """
     values, examine = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=bool)
     is_plain = {"": False}
     for start in range(0, len(cells), _CHUNK):
         part = slice(start, start + _CHUNK)
-        text = "\0".join(cells[part].tolist())
-        shapes = text.translate(_DIGITS_AS_ONES).replace("10", "11").split("\0")
+        texts = cells[part].tolist()
+        shapes = shapes_of(texts)
         if new := set(shapes) - is_plain.keys():
             first = dict(zip(reversed(shapes), reversed(range(len(shapes))), strict=True))
             examine[[start + first[shape] for shape in new]] = True
             is_plain |= {shape: bool(PLAIN_NUMBER.fullmatch(shape)) for shape in new}
         plain = np.array(list(map(is_plain.__getitem__, shapes)))
-        digits = compress(text.replace(",", ".").split("\0"), plain.tolist())
+        if any("," in shape for shape in is_plain):
+            texts = [text.replace(",", ".") for text in texts]
+        digits = compress(texts, plain.tolist())
         values[part][plain] = list(map(float, digits))
         examine[part] |= ~plain & (cells[part] != "")
     examine |= (np.abs(values) >= 1e30) | np.isin(values, list(_SENTINELS))
