@@ -9,7 +9,12 @@ from typing import Any
 from fermloop.analysis import wiring
 from fermloop.analysis.branches import Diagram, branch_diagram
 from fermloop.analysis.linearization import linearize
-from fermloop.analysis.loop_analysis import analyze_loop, caveats
+from fermloop.analysis.loop_analysis import (
+    analyze_loop,
+    caveats,
+    checked_against_run,
+    fragility_notes,
+)
 from fermloop.analysis.operating import along_run, operating_points
 from fermloop.analysis.plant_model import PlantModel, Point, limits_of
 from fermloop.analysis.result import RECORD, Analysis
@@ -90,20 +95,22 @@ def _analyze(
     along = [p.linearization for p in points if p.linearization.hours is not None]
     if ticks and len(points) < len(ticks):
         also = [name for point in points for name in point.linearization.outputs]
-        along = [linearize(model, point, also) for point, _ in along_run(model, ticks)]
+        along = [linearize(model, point, also) for point, _ in along_run(model, ticks)[1]]
     tuned = [tunings(point, lam) for point in points]
     if rule:
         if loop is None or not tuned:
             hint = " ".join(remarks) or "Add a loop that measures a plant variable or a sensor."
             raise InputError("has no loop to tune", hint, where="--rule")
-        scenario = _with_rule(scenario, loop, rule, tuned[0][1])
+        first = next((n for n, point in enumerate(points) if not point.problem), 0)
+        scenario = _with_rule(scenario, loop, rule, tuned[first][1])
     diagram = _diagram(model, loop, over, span, found) if over or span or not ticks else None
     loops = []
     if loop:
         loop = scenario.control_loop(loop.name)
         for point, (reduced, settings) in zip(points, tuned, strict=True):
             loops.append(analyze_loop(scenario, loop, point, reduced, settings, remarks))
-        remarks += caveats(scenario, loop, points)
+        loops = checked_against_run(scenario, loop, loops, remarks, rerun=bool(rule))
+        remarks += fragility_notes(loops) + caveats(scenario, loop, points)
     notes += [f"{n[0].upper()}{n[1:]}." for n in time_unit_notes(scenario, model.fmu)]
     notes = list(dict.fromkeys(notes + remarks))
     names = [*model.states, *model.inputs, *model.outputs]

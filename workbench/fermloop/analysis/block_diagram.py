@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fermloop.analysis.blocks import Block, LawBlock, StateSpaceBlock
+from fermloop.analysis.blocks import Block, DiscreteBlock, LawBlock, StateSpaceBlock
 from fermloop.analysis.gains import Gains
 from fermloop.analysis.linearization import Channel, Complex
 from fermloop.analysis.open_loop import OpenLoop
@@ -37,7 +37,7 @@ class BlockDiagram:
             near.a, near.b, near.c, near.d, near.delay, diagram=self, ends=(source, target)
         )
 
-    def open_loop(self, law: LawBlock, step: float | None) -> OpenLoop:
+    def open_loop(self, law: LawBlock | DiscreteBlock, step: float | None) -> OpenLoop:
         """The loop through a further law, broken at its output and sampled every ``step`` hours."""
         opened = law.opened()
         diagram = replace(self, blocks=[*self.blocks, opened])
@@ -48,7 +48,7 @@ class BlockDiagram:
     def last_loop(self) -> OpenLoop | None:
         """One of the closed loops, broken with all others closed. None if no loop is closed."""
         for law in self.blocks:
-            if isinstance(law, LawBlock) and law.closed:
+            if isinstance(law, LawBlock | DiscreteBlock) and law.closed:
                 others = [block for block in self.blocks if block is not law]
                 return replace(self, blocks=others).open_loop(law, self.step)
         return None

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fermloop.analysis.gains import Gains
+from fermloop.analysis.gains import Gains, NotLinearError
 from fermloop.analysis.linearization import Channel, Complex, connected_states
 from fermloop.results.transients import Array
 
@@ -59,6 +59,46 @@ class StateSpaceBlock:
 
 
 @dataclass(frozen=True)
+class DiscreteBlock(StateSpaceBlock):
+    """Difference equations that run every ``period`` hours, stored as their Tustin equivalent.
+
+    ``closed`` marks a law whose output reaches the plant.
+    """
+
+    period: float
+    closed: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        inputs: list[str],
+        outputs: list[str],
+        matrices: tuple[Array, Array, Array, Array],
+        period: float,
+        cycle: int = 1,
+    ) -> "DiscreteBlock":
+        """From the matrices A, B, C and D that advance the equations by ``cycle`` periods."""
+        (a, b, c, d), rate = matrices, 2 / (period * cycle)
+        try:
+            inverse = np.linalg.inv(np.eye(len(a)) + a)
+        except np.linalg.LinAlgError:
+            raise NotLinearError("it has a mode that alternates at every step") from None
+        links = np.eye(len(a)) - 2 * inverse
+        tustin = rate * links, 2 * rate * inverse @ b, c @ inverse, d - c @ inverse @ b
+        return cls(inputs, outputs, *tustin, np.zeros(len(inputs)), np.zeros(len(outputs)), period)
+
+    def opened(self) -> "DiscreteBlock":
+        return replace(self, outputs=[f"{self.outputs[0]} (open)"], closed=False)
+
+    def response(self, s: Complex, step: float | None) -> Complex:
+        if step is None:
+            return super().response(s, None)
+        # Tustin's substitution gives back the exact response at z = exp(s·period).
+        values = super().response(2 / self.period * np.tanh(s * self.period / 2), None)
+        return values * _hold(s, self.period, step)[:, None, None]
+
+
+@dataclass(frozen=True)
 class LawBlock:
     """A control law: output = setpoint_gains·setpoint − gains·measurement.
 
@@ -86,7 +126,7 @@ class LawBlock:
         if step is None:
             values = [gains.response(s) * np.exp(-self.delay * s) for gains in self._by_input]
         else:
-            hold = np.expm1(-s * self.period) / np.expm1(-s * step) * step / self.period
+            hold = _hold(s, self.period, step)
             values = [gains.sampled_response(s, self.period) * hold for gains in self._by_input]
         return np.transpose(values)[:, None]
 
@@ -105,6 +145,11 @@ class LawBlock:
             replace(gains, kp=-gains.kp, ki=-gains.ki, kd=-gains.kd),
             replace(gains, kp=setpoint.kp, ki=setpoint.ki, kd=setpoint.kd),
         ][: len(self.inputs)]
+
+
+def _hold(s: Complex, period: float, step: float) -> Complex:
+    """The response of holding a value for ``period``, seen at every ``step``."""
+    return np.asarray(np.expm1(-s * period) / np.expm1(-s * step) * step / period)
 
 
 Block = StateSpaceBlock | LawBlock

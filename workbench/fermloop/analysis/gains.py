@@ -8,6 +8,7 @@ from typing import cast
 
 import numpy as np
 
+from fermloop.analysis.history import History
 from fermloop.analysis.linearization import Complex
 from fermloop.controller.law import LAWS, Law, Sample
 from fermloop.controller.laws.gs_pid import GainScheduledPid
@@ -21,7 +22,7 @@ from fermloop.scenario.schema import Scenario
 
 
 class NotLinearError(Exception):
-    """Why a law has no transfer function here."""
+    """Why a law or an estimator has no transfer function here."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Equilibrium:
     measurement: float
     output: float
     signals: Mapping[str, float]
+    history: History | None = None
 
     @property
     def perturbation(self) -> float:
@@ -65,9 +67,9 @@ class Equilibrium:
 
 @contextmanager
 def law_at_equilibrium(
-    scenario: Scenario, loop: ControlLoop, equilibrium: Equilibrium
+    scenario: Scenario, loop: ControlLoop, equilibrium: Equilibrium, *, aligned: bool = True
 ) -> Iterator[tuple[Law, Sample]]:
-    """The loop's law, aligned with the equilibrium and free of limits, and its last sample."""
+    """The loop's law, ``aligned`` with the equilibrium and free of limits, and its last sample."""
     with under(*loop.law_key):
         law = LAWS.build(loop.law.kind, loop.law.parameters, scenario.seed, str(scenario.folder))
     try:
@@ -78,7 +80,9 @@ def law_at_equilibrium(
         sample = Sample(low=-math.inf, high=math.inf, output=equilibrium.output)
         sample.setpoint = sample.measurement = equilibrium.measurement
         sample.signals = [equilibrium.signals[signal] for signal in law.inputs]
-        law.track(sample)
+        sample.applied = sample.output
+        if aligned:
+            law.track(sample)
         sample.dt = loop.period / HOUR
         yield law, sample
     except (InputError, RunError, NotLinearError):
@@ -127,7 +131,7 @@ def _step_response(
             sample.measurement -= error
         for _ in range(60):
             sample.time += sample.dt
-            sample.output = cast(float, law.update(replace(sample)))
+            sample.output = sample.applied = cast(float, law.update(replace(sample)))
             outputs.append(sample.output)
     return np.array(outputs)
 

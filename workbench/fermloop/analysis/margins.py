@@ -11,6 +11,8 @@ from fermloop.analysis.linearization import Complex
 from fermloop.analysis.open_loop import OpenLoop
 from fermloop.results.transients import Array
 
+FRAGILE_MS = 2.0
+
 
 @dataclass(frozen=True)
 class Margins:
@@ -38,6 +40,11 @@ class Margins:
     @property
     def stable(self) -> bool:
         return self.verdict == "stable"
+
+    @property
+    def fragile(self) -> bool:
+        """Stable, but with so high an Ms that a small error in the model may make it unstable."""
+        return self.stable and self.peak_sensitivity > FRAGILE_MS
 
 
 def margins_of(loop: OpenLoop, growth: float | None = None, hidden: int = 0) -> Margins:

@@ -2,23 +2,29 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from fermloop.analysis import wiring
+from fermloop.analysis.algorithm_blocks import estimator_block, whole_law_block
 from fermloop.analysis.block_diagram import BlockDiagram
-from fermloop.analysis.blocks import LawBlock
+from fermloop.analysis.blocks import DiscreteBlock, LawBlock
 from fermloop.analysis.gains import Equilibrium, Gains, NotLinearError
+from fermloop.analysis.history import History, steady_history
 from fermloop.analysis.linearization import Channel, Complex, Linearization, linearize
-from fermloop.analysis.loop_model import LoopModel, law_block, loop_model, plant_block
+from fermloop.analysis.loop_model import LinearLaw, LoopModel, law_block, loop_model, plant_block
 from fermloop.analysis.margins import Margins, margins_of
+from fermloop.analysis.oscillation import Oscillation, sustained_oscillations
 from fermloop.analysis.plant_model import PlantModel, Point
 from fermloop.analysis.setpoints import LoopState, steady_states_at
+from fermloop.analysis.validity import why_meaningless
 from fermloop.core.errors import InputError, RunError
 from fermloop.core.modes import AUTO
 from fermloop.core.ticks import format_duration
+from fermloop.results.result import Result
 from fermloop.running.launch import run
 from fermloop.scenario.loading import load_scenario
 from fermloop.scenario.loops import ControlLoop
@@ -43,9 +49,13 @@ class OperatingPoint:
     """In a batch, the rate in 1/h up to which a mode is the batch's own growth."""
     hidden: int = 0
     """The number of unstable modes that no loop both moves and measures."""
+    problem: str | None = None
+    """Why margins and tuning rules mean nothing here."""
+    limit_cycles: Sequence[Oscillation] = ()
+    """Those of the run that the point is taken from."""
 
     def margins(
-        self, gains: Gains, setpoint_gains: Gains | None = None, *, sampled: bool = True
+        self, gains: LinearLaw, setpoint_gains: Gains | None = None, *, sampled: bool = True
     ) -> Margins:
         loop = (self.sampled if sampled else self.continuous).open_loop(gains, setpoint_gains)
         return margins_of(loop, self.growth, self.hidden)
@@ -61,16 +71,22 @@ def operating_points(
     scenario, notes = model.scenario, list[str]()
     if reason := wiring.why_not_modelled(scenario, loop):
         return [], [f"Loop {loop.name} cannot be analysed: {reason}."]
-    states = {} if at else _steady_states(model, loop, notes)
-    if not states:
+    points = []
+    if states := {} if at else _steady_states(model, loop, notes):
+        for label, state in states.items():
+            history = steady_history(model, state.point, state.signals)
+            state = replace(state, signals=history.values() | state.signals)
+            points.append(_linearize_loop(model, loop, label, state, history, notes))
+    else:
         notes = [] if at else ["No steady state holds the loop, so it is analysed along the run."]
-        states = _states_along_run(model, loop, at or _default_times(scenario, loop), notes)
-    points = [_linearize_loop(model, loop, label, state, notes) for label, state in states.items()]
+        points = _points_along_run(model, loop, at or _default_times(scenario, loop), notes)
     return [point for point in points if point], notes
 
 
-def along_run(model: PlantModel, ticks: Sequence[int]) -> list[tuple[Point, dict[str, float]]]:
-    """The plant and all signals, at the first step at or after each tick."""
+def along_run(
+    model: PlantModel, ticks: Sequence[int]
+) -> tuple[Result, list[tuple[Point, History]]]:
+    """The run, and the plant and the signals at the first step at or after each tick."""
     scenario = model.scenario
     if max(ticks) > scenario.steps * scenario.step:
         cause = f"the run ends at {format_duration(scenario.steps * scenario.step)}"
@@ -88,9 +104,8 @@ def along_run(model: PlantModel, ticks: Sequence[int]) -> list[tuple[Point, dict
         signals = {name: float(values[row]) for name, values in result.signals.items()}
         x = np.array([signals[f"plant.{name}"] for name in model.states])
         inputs = {name: signals[f"plant.{name}"] for name in moving}
-        good = {name: value for name, value in signals.items() if np.isfinite(value)}
-        found.append((Point(x, inputs, signals["time_h"]), good))
-    return found
+        found.append((Point(x, inputs, signals["time_h"]), History(result.signals, row)))
+    return result, found
 
 
 def _steady_states(model: PlantModel, loop: ControlLoop, notes: list[str]) -> dict[str, LoopState]:
@@ -144,34 +159,41 @@ def _steady_states(model: PlantModel, loop: ControlLoop, notes: list[str]) -> di
     return labelled
 
 
-def _states_along_run(
+def _points_along_run(
     model: PlantModel, loop: ControlLoop, ticks: Sequence[int], notes: list[str]
-) -> dict[str, LoopState]:
-    scenario, states = model.scenario, {}
-    name = _measured(scenario, loop)
-    for point, signals in along_run(model, ticks):
-        label = f"{point.hours:g} h"
-        states[label] = LoopState(point, signals, wiring.selected_commands(scenario, signals))
-        wanted = signals.get(loop.setpoint_signal)
-        value = signals.get(f"plant.{name}", signals.get(name, math.nan))
-        if wanted and abs(value - wanted) > 0.25 * abs(wanted):
-            far = f"{name} is {value:.3g}, far from its setpoint of {wanted:.3g}"
-            notes.append(f"At {label} {far}. The figures hold for that instant only.")
-    return states
+) -> list[OperatingPoint | None]:
+    result, instants = along_run(model, ticks)
+    cycles = [] if loop.setpoint is None else sustained_oscillations(result, loop)
+    points = []
+    for point, history in instants:
+        signals, hours = history.values(), point.hours or 0.0
+        state = LoopState(point, signals, wiring.selected_commands(model.scenario, signals))
+        if found := _linearize_loop(model, loop, f"{hours:g} h", state, history, notes):
+            problem = why_meaningless(model, loop, history) or found.problem
+            if any(cycle.start < hours <= cycle.end for cycle in cycles):
+                problem = "the loop is in a limit cycle"
+            found = replace(found, problem=problem, limit_cycles=cycles)
+        points.append(found)
+    return points
 
 
 def _linearize_loop(
-    model: PlantModel, loop: ControlLoop, label: str, state: LoopState, notes: list[str]
+    model: PlantModel,
+    loop: ControlLoop,
+    label: str,
+    state: LoopState,
+    history: History,
+    notes: list[str],
 ) -> OperatingPoint | None:
     """None, with a note, where the loop's output does not reach the plant."""
     scenario, point = model.scenario, state.point
     slopes = wiring.slopes_at(state.selected, state.signals)
     moving = [signal for signal, _ in slopes]
-    laws: dict[str, LawBlock] = {}
+    laws: dict[str, LawBlock | DiscreteBlock] = {}
     for other in wiring.acting_loops(scenario.control_loops.values(), moving):
         if other is not loop:
             try:
-                laws[other.name] = _closed_law(model, other, state)
+                laws[other.name] = _closed_law(model, other, state, history)
             except NotLinearError as error:
                 notes.append(f"At {label} the output of loop {other.name} is held: {error}.")
     closed = [each for each in scenario.control_loops.values() if each is loop or each.name in laws]
@@ -181,26 +203,49 @@ def _linearize_loop(
         notes.append(f"At {label} loop {loop.name} is open, and so has no margins: {cause}.")
         return None
     laws = {each.name: laws[each.name] for each in closed if each is not loop}
-    reads = [signal for each in closed for signal in wiring.signals_read(scenario, each)]
-    variables = [name for signal in reads if (name := wiring.variable_of(scenario, signal))]
+    equilibrium = _equilibrium(model, loop, state, history)
+    blocks, problem = dict(laws), None
+    with suppress(NotLinearError):  # The margins report it, and the tuning rules do not need it.
+        if whole := whole_law_block(scenario, loop, equilibrium):
+            blocks[loop.name] = whole
+    reads: dict[str, int] = {}
+    # A signal that several loops read gets the delay that the fastest of them sees.
+    for each in sorted(closed, key=lambda each: -each.period):
+        inputs = blocks[each.name].inputs if each.name in blocks else wiring.signals_read(each)
+        reads |= dict.fromkeys(inputs, each.period)
+    others = list(laws.values())
+    if estimates := [signal for signal in reads if wiring.is_estimate(signal)]:
+        try:
+            others.append(estimator_block(scenario, history, estimates))
+            reads = dict.fromkeys(others[-1].inputs, min(reads[n] for n in estimates)) | reads
+        except NotLinearError as error:
+            problem = f"the estimator has no linear model, since {error}"
+    true_value = wiring.feedback_signal(scenario, loop)
+    all_reads = {true_value: loop.period} | reads
+    variables = [name for signal in all_reads if (name := wiring.variable_of(scenario, signal))]
     linear = linearize(model, point, variables)
-    continuous = loop_model(scenario, loop, laws, linear, slopes, sampled=False)
-    sampled = loop_model(scenario, loop, laws, linear, slopes, sampled=True)
-    plant = plant_block(scenario, closed, linear, slopes)
+    outputs = [each.output_signal for each in closed]
+    slopes = {path: slope for path, slope in slopes.items() if path[0] in outputs}
+    reads = all_reads if problem else reads
+    plant = plant_block(scenario, reads, linear, slopes)
+    continuous = loop_model(loop, plant, others, sampled=False)
+    sampled_plant = plant_block(scenario, reads, linear, slopes, sampled=True)
+    sampled = loop_model(loop, sampled_plant, others, sampled=True)
     growth, hidden = None, 0
     if point.hours is None:
         hidden = _count_hidden(linear.eigenvalues, plant.poles())
     else:
-        diagram = BlockDiagram([plant, *laws.values()])
-        undelayed = diagram.approximation(loop.output_signal, continuous.reads[0], pade=False)
+        diagram = BlockDiagram([plant_block(scenario, all_reads, linear, slopes), *others])
+        undelayed = diagram.approximation(loop.output_signal, true_value, pade=False)
         growth = _growth_rate(model, point, undelayed)
-    equilibrium = _equilibrium(model, loop, state)
     return OperatingPoint(
-        label, linear, continuous, sampled, equilibrium, list(laws), growth, hidden
+        label, linear, continuous, sampled, equilibrium, list(laws), growth, hidden, problem
     )
 
 
-def _closed_law(model: PlantModel, loop: ControlLoop, state: LoopState) -> LawBlock:
+def _closed_law(
+    model: PlantModel, loop: ControlLoop, state: LoopState, history: History
+) -> LawBlock | DiscreteBlock:
     """The law of one of the other loops. Raises ``NotLinearError`` if that loop is not closed."""
     if loop.law.kind == "manual" or state.signals.get(loop.mode_signal, AUTO) != AUTO:
         raise NotLinearError("it is not in auto")
@@ -208,7 +253,7 @@ def _closed_law(model: PlantModel, loop: ControlLoop, state: LoopState) -> LawBl
         raise NotLinearError(reason)
     if state.signals.get(loop.output_signal) in model.output_limits[loop.output_signal]:
         raise NotLinearError("it is at a limit")
-    return law_block(model.scenario, loop, _equilibrium(model, loop, state))
+    return law_block(model.scenario, loop, _equilibrium(model, loop, state, history))
 
 
 def _why_open(scenario: Scenario, loop: ControlLoop, state: LoopState) -> str:
@@ -222,14 +267,16 @@ def _why_open(scenario: Scenario, loop: ControlLoop, state: LoopState) -> str:
     return "its output moves no plant input"
 
 
-def _equilibrium(model: PlantModel, loop: ControlLoop, state: LoopState) -> Equilibrium:
+def _equilibrium(
+    model: PlantModel, loop: ControlLoop, state: LoopState, history: History
+) -> Equilibrium:
     signal = wiring.feedback_signal(model.scenario, loop)
     name = wiring.variable_of(model.scenario, signal)
     level = model.values([name], state.point)[name] if name else state.signals[signal]
     signals = state.signals | {"setpoint": level}
     if gain := _reference_gain(loop):
         signals["setpoint.command"] = level / gain
-    return Equilibrium(level, signals[loop.output_signal], signals)
+    return Equilibrium(level, signals[loop.output_signal], signals, history)
 
 
 def _measured(scenario: Scenario, loop: ControlLoop) -> str:

@@ -55,8 +55,10 @@ def step_plot(loop: LoopAnalysis) -> list[Figure]:
 def frequency_plots(analysed: LoopAnalysis) -> list[Figure]:
     """The plots of the continuous open loop, or only the plant's Bode plot for a nonlinear law."""
     model, loop = analysed.point.continuous, OpenLoop(analysed.point.continuous.plant, Gains(1.0))
-    if analysed.gains:
-        loop = model.open_loop(analysed.gains, analysed.setpoint_gains)
+    if analysed.point.problem:
+        return []
+    if analysed.law and analysed.margins:
+        loop = model.open_loop(analysed.law, analysed.setpoint_gains)
     grid, values = _response(loop)
     if not np.abs(values).all():
         return []

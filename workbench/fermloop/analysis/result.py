@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from fermloop.analysis.branches import Diagram
 from fermloop.analysis.gains import Gains
 from fermloop.analysis.linearization import Linearization
+from fermloop.analysis.loop_model import LinearLaw
 from fermloop.analysis.margins import Margins
 from fermloop.analysis.operating import OperatingPoint
 from fermloop.analysis.reduction import FirstOrder
@@ -20,7 +21,8 @@ class LoopAnalysis:
     """The loop at one operating point.
 
     ``margins`` are those of the continuous loop, and ``sampled`` those at the loop's period.
-    Both are None for a law that has no transfer function. ``step`` needs a stable loop.
+    Both are None for a law that has no transfer function, and wherever they would mislead:
+    ``reason`` then says why. ``step`` needs a stable loop.
     """
 
     label: str
@@ -31,13 +33,20 @@ class LoopAnalysis:
     rules: dict[str, RuleTuning]
     point: OperatingPoint = field(repr=False)
     gains: Gains | None = field(repr=False)
+    law: LinearLaw | None = field(repr=False)
     setpoint_gains: Gains | None = field(repr=False)
     first_order: FirstOrder | None = field(repr=False)
+    reason: str | None = None
 
     @property
     def verdict(self) -> str | None:
         """The stability of the sampled loop: ``stable``, ``marginal`` or ``unstable``."""
         return self.sampled.verdict if self.sampled else None
+
+    @property
+    def fragile(self) -> bool:
+        """Whether the sampled loop is stable, but with an Ms above 2."""
+        return bool(self.sampled and self.sampled.fragile)
 
 
 @dataclass(frozen=True)

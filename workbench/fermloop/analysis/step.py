@@ -1,14 +1,17 @@
 """The linearised plant's response to a small setpoint step, under the scenario's own law."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import cast
 
 import numpy as np
 
+from fermloop.analysis.blocks import DiscreteBlock
 from fermloop.analysis.gains import Gains, gains_of, is_exact, law_at_equilibrium
+from fermloop.analysis.linearization import Complex
+from fermloop.analysis.loop_model import LinearLaw
 from fermloop.analysis.margins import Margins
 from fermloop.analysis.operating import OperatingPoint
 from fermloop.core.ticks import HOUR
@@ -42,16 +45,21 @@ class StepResponse:
 
 
 def step_response(
-    scenario: Scenario, loop: ControlLoop, point: OperatingPoint, gains: Gains, margins: Margins
+    scenario: Scenario, loop: ControlLoop, point: OperatingPoint, gains: LinearLaw, margins: Margins
 ) -> StepResponse:
     """The step figures of a loop that is stable with these ``margins``."""
     plant = point.sampled.plant
     bandwidth = margins.crossover or float(np.abs(plant.poles()).min(initial=1.0)) or 1.0
     # A step far shorter than anything in the loop only costs time, and limits the horizon.
     shortest = 0.002 / max(bandwidth, margins.phase_crossover or 0.0)
-    if point.sampled.diagram and loop.period / HOUR >= shortest:
+    period = loop.period / HOUR
+    if isinstance(gains, DiscreteBlock):
+        # The step takes the place of any signal that the setpoint follows.
+        law = replace(gains, inputs=[gains.inputs[0], "", *gains.inputs[2:]])
+        curves = _invert_transform(point, law, lambda s: law.response(s, period)[:, 0, 1])
+    elif point.sampled.diagram and period >= shortest:
         on_setpoint = gains_of(scenario, loop, point.equilibrium, on_setpoint=True)
-        curves = _invert_transform(point, gains, on_setpoint)
+        curves = _invert_transform(point, gains, lambda s: on_setpoint.sampled_response(s, period))
     else:
         curves = _simulate(scenario, loop, point, shortest)
     earliest = 10 / bandwidth + 4 * plant.longest_delay
@@ -65,7 +73,8 @@ def step_response(
                 if settled or len(y) * dt > latest:
                     break
     # In a batch, growth leaves a small offset even with integral action.
-    exact = bool(gains.ki and not gains.leak and not point.growth) or abs(y[-1] - 1) < 5e-3
+    integrates = isinstance(gains, Gains) and gains.ki and not gains.leak
+    exact = bool(integrates and not point.growth) or abs(y[-1] - 1) < 5e-3
     final = 1.0 if exact else float(y[-1])
     transient = Transient("", 0.0, loop.settling_band, final)
     transient.add(time, np.full(len(time), final), y)
@@ -102,7 +111,9 @@ def _simulate(
                 yield sample.dt, np.array(y[:-1]), np.array(u[-count:])
 
 
-def _invert_transform(point: OperatingPoint, gains: Gains, on_setpoint: Gains) -> _Curves:
+def _invert_transform(
+    point: OperatingPoint, gains: LinearLaw, on_setpoint: Callable[[Complex], Complex]
+) -> _Curves:
     """Invert the closed loop's z-transform by FFT, which keeps every inner dead time exact."""
     open_loop = point.sampled.open_loop(gains)
     period = open_loop.step or 0.0
@@ -110,8 +121,7 @@ def _invert_transform(point: OperatingPoint, gains: Gains, on_setpoint: Gains) -
         # The transform of a damped signal, whose tail is negligible where the FFT wraps around.
         damping = 10 / count
         s = np.asarray((damping + 1j * np.linspace(0, math.pi, count + 1)) / period, complex)
-        loop_gain = open_loop.response(s)
-        u = on_setpoint.sampled_response(s, period) / (1 + loop_gain) / -np.expm1(-s * period)
-        y = u * loop_gain / gains.sampled_response(s, period)
+        u = on_setpoint(s) / (1 + open_loop.response(s)) / -np.expm1(-s * period)
+        y = u * point.sampled.plant.sampled_response(s, period)
         curves = np.fft.irfft([y, u])[:, :count] * np.exp(damping * np.arange(count))
         yield period, curves[0], curves[1]

@@ -12,6 +12,9 @@ from fermloop.scenario.loops import MAIN
 from fermloop.ui.page import PageTable
 
 FORMAT = 1
+FRAGILE = "stable, but fragile"
+NO_VERDICT = "no verdict"
+_MAX_EIGENVALUES = 8
 _MAX_COLUMNS = 8
 _CURVES = ("time", "measurement", "output")
 
@@ -62,6 +65,8 @@ def _loop(loop: LoopAnalysis) -> dict[str, Any]:
     return {
         "label": loop.label,
         "verdict": loop.verdict,
+        "fragile": loop.fragile,
+        "reason": loop.reason,
         "plant": _linear(loop.linearization),
         "dead_time": loop.point.continuous.plant.delay,
         "closed_loops": loop.point.closed_loops,
@@ -101,12 +106,14 @@ def loop_tables(analysis: Analysis) -> list[PageTable]:
     name = analysed.law_name
     if analysed.name != MAIN:
         name = f"loop {name}" if name == analysed.name else f"{name} in loop {analysed.name}"
-    margins = [
-        [loop.label, kind, *_margins(each)]
-        for loop in loops
-        for kind, each in (("continuous", loop.margins), ("sampled", loop.sampled))
-        if each
-    ]
+    margins: list[list[object]] = []
+    for loop in loops:
+        if loop.margins and loop.sampled:
+            margins.append([loop.label, "continuous", *_margins(loop.margins)])
+            margins.append([loop.label, "sampled", *_margins(loop.sampled)])
+        elif analysed.law.kind != "manual":
+            margins.append([loop.label, None, NO_VERDICT, *[None] * 6])
+    tuned = [loop for loop in loops if not loop.point.problem]
     figures = ("final", "overshoot", "rise_time", "settling_time", "iae", "ise", "itae")
     steps = [[loop.label, *(getattr(loop.step, f) for f in figures)] for loop in loops if loop.step]
     tables = [
@@ -123,7 +130,7 @@ def loop_tables(analysis: Analysis) -> list[PageTable]:
             steps,
             title=f"Unit setpoint step on the linearised plant, with {name}",
         ),
-        *(_rules_table(loop) for loop in (loops if len(loops) <= 2 else loops[:1])),
+        *(_rules_table(loop) for loop in (tuned if len(tuned) <= 2 else tuned[:1])),
     ]
     return [table for table in tables if table.rows]
 
@@ -157,12 +164,16 @@ def _points_table(analysis: Analysis, points: list[Linearization]) -> PageTable:
     )
 
 
+def _verdict(margins: Margins) -> str:
+    return FRAGILE if margins.fragile else margins.verdict
+
+
 def _margins(margins: Margins) -> list[object]:
     # The margins of an unstable loop would be mistaken for safety margins.
     if not margins.stable:
         return [margins.verdict, *[None] * 6]
     return [
-        margins.verdict,
+        _verdict(margins),
         margins.gain_margin,
         margins.lower_gain_margin,
         margins.phase_margin,
@@ -178,7 +189,7 @@ def _rules_table(loop: LoopAnalysis) -> PageTable:
         gains, margins = tuning.controller or {}, tuning.margins
         rows.append([tuning.rule, tuning.lam, *map(gains.get, ("kp", "ti", "td"))])
         rows[-1] += [margins.peak_sensitivity if margins and margins.stable else None]
-        rows[-1] += [margins.verdict if margins else tuning.reason]
+        rows[-1] += [_verdict(margins) if margins else tuning.reason]
     model = f", for {loop.first_order} ({loop.first_order.method})" if loop.first_order else ""
     columns = ["rule", "lambda (h)", "kp", "ti (h)", "td (h)", "Ms", "verdict"]
     return PageTable(columns, rows, title=f"Tuning rules at {loop.label}{model}")
@@ -189,9 +200,15 @@ def _digits(value: float) -> str:
 
 
 def _format_eigenvalues(eigenvalues: Complex) -> str:
+    """The least stable first. Zeros, as of a model's totals and timers, are only counted."""
+    is_zero = abs(eigenvalues) <= 1e-10 * abs(eigenvalues).max(initial=0.0)
     words = [
         f"{value.real + 0.0:.5g}" + (f" ± {value.imag:.5g}j" if value.imag else "")
-        for value in eigenvalues.tolist()
+        for value in eigenvalues[~is_zero].tolist()
         if value.imag >= 0
     ]
-    return ", ".join(words[:5] + ["..."] * (len(words) > 5))
+    if len(words) > _MAX_EIGENVALUES:
+        words[_MAX_EIGENVALUES:] = [f"{len(words) - _MAX_EIGENVALUES} more"]
+    if zeros := int(is_zero.sum()):
+        words.append("0" if zeros == 1 else f"0 ({zeros} times)")
+    return ", ".join(words)

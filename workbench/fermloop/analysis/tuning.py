@@ -30,6 +30,8 @@ class RuleTuning:
 def tunings(point: OperatingPoint, lam: float | None) -> tuple[FirstOrder | None, list[RuleTuning]]:
     """The plant reduced to first order, and the setting of each rule."""
     try:
+        if point.problem:
+            raise NoRuleError(point.problem)
         model = first_order(point.continuous.plant, point.growth or 0.0)
     except NoRuleError as error:
         return None, [RuleTuning(rule, reason=str(error)) for rule in rules.RULES]

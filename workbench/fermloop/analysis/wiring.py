@@ -29,14 +29,28 @@ def is_modelled(scenario: Scenario, signal: str) -> bool:
     return bool(sensor_of(scenario, signal)) or any(c.signal == signal for c in commands)
 
 
+def has_estimates(scenario: Scenario) -> bool:
+    return scenario.estimator is not None
+
+
+def is_estimate(signal: str) -> bool:
+    return signal.startswith("estimator.") and not signal.endswith(".age")
+
+
+def can_move(scenario: Scenario, signal: str) -> bool:
+    """Whether a further input follows the plant in the linear model. An offline sample does not."""
+    sensor = sensor_of(scenario, signal)
+    return sensor.hold if sensor else is_estimate(signal) or is_modelled(scenario, signal)
+
+
 def feedback_signal(scenario: Scenario, loop: ControlLoop) -> str:
-    """What the loop measures in the linear model, where an estimate counts as its true value."""
+    """What the loop holds at its setpoint: its measurement, or the true value of an estimate."""
     return loop.measure if is_modelled(scenario, loop.measure) else loop.scored
 
 
-def signals_read(scenario: Scenario, loop: ControlLoop) -> list[str]:
+def signals_read(loop: ControlLoop) -> list[str]:
     """The loop's measurement and, if it follows a signal, its setpoint."""
-    return [feedback_signal(scenario, loop), *filter(None, [loop.follows])]
+    return [loop.measure, *filter(None, [loop.follows])]
 
 
 def why_not_modelled(scenario: Scenario, loop: ControlLoop) -> str | None:

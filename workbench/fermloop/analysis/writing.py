@@ -11,7 +11,13 @@ from fermloop.scenario.loops import MAIN
 from fermloop.ui.page import Highlight, PageSection, PageTable, Part, Tone, write_page
 
 PAGE = "report.html"
-_TONES: dict[object, Tone] = {"stable": "good", "marginal": "warn", "unstable": "bad"}
+_TONES: dict[object, Tone] = {
+    "stable": "good",
+    summary.FRAGILE: "warn",
+    summary.NO_VERDICT: "warn",
+    "marginal": "warn",
+    "unstable": "bad",
+}
 
 
 def write_analysis(analysis: Analysis, folder: Path) -> None:
