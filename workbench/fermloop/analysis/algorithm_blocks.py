@@ -12,11 +12,13 @@ from fermloop.analysis import wiring
 from fermloop.analysis.blocks import DiscreteBlock
 from fermloop.analysis.difference_equations import DifferenceEquations
 from fermloop.analysis.gains import Equilibrium, NotLinearError, is_exact, law_at_equilibrium
-from fermloop.analysis.history import History
+from fermloop.analysis.history import History, as_new_sample, sample_ages
 from fermloop.core.algorithm import state_of
 from fermloop.core.component import State
 from fermloop.core.ticks import HOUR
-from fermloop.estimator.estimation import Estimation
+from fermloop.estimator.estimation import estimation_of
+from fermloop.results.transients import Array
+from fermloop.running.slow_measurement import estimator_inputs, sensors_behind
 from fermloop.scenario.loops import ControlLoop
 from fermloop.scenario.schema import Scenario
 from fermloop.scenario.setups import estimator_setup
@@ -47,12 +49,23 @@ class _Cycle:
         return [self.ages[n][number % self.length] if n in self.ages else held[n] for n in names]
 
 
+def _column(scenario: Scenario, history: History, name: str) -> Array:
+    if name.endswith(".age"):
+        return sample_ages(scenario, name.removesuffix(".age"), len(history.column("time_h")))
+    return history.column(name)
+
+
 def estimator_block(scenario: Scenario, history: History, outputs: list[str]) -> DiscreteBlock:
     """From the sensors to these estimates. The off-gas balance is part of it."""
-    with closing(Estimation(estimator_setup(scenario, simulated=False))) as estimation:
+    with closing(estimation_of(estimator_setup(scenario, simulated=False))) as estimation:
         inputs, names = estimation.interface.inputs, [p.name for p in estimation.interface.outputs]
         columns = {name: history.column(name).tolist() for name in inputs}
-        cycle, wanted = _Cycle.at(columns, history.row), [names.index(name) for name in outputs]
+        awaited = [n.removesuffix(".age") for n in estimator_inputs(scenario) if n.endswith(".age")]
+        awaited += [scenario.offgas.co2] if scenario.offgas else []
+        rows = len(history.column("time_h"))
+        ages = {f"{name}.age": sample_ages(scenario, name, rows).tolist() for name in awaited}
+        cycle, wanted = _Cycle.at(ages, history.row), [names.index(name) for name in outputs]
+        renewed = {sensor for name in awaited for sensor in sensors_behind(scenario, name)}
         for row in range(cycle.start):
             estimation.step(row * scenario.step, [columns[name][row] for name in inputs], {})
         if (state := estimation.save()) is None:
@@ -60,7 +73,9 @@ def estimator_block(scenario: Scenario, history: History, outputs: list[str]) ->
 
         def step(number: int, held: Mapping[str, float]) -> Sequence[float]:
             tick = (cycle.start + number) * scenario.step
-            estimates = estimation.step(tick, cycle.signals(inputs, number, held), {})
+            sample = number // cycle.length
+            signals = [as_new_sample(held[n], sample) if n in renewed else held[n] for n in inputs]
+            estimates = estimation.step(tick, signals, {})
             return [estimates[index] for index in wanted]
 
         values = {name: column[cycle.start] for name, column in columns.items()}
@@ -87,7 +102,7 @@ def whole_law_block(
         command, every = loop.commands[0], loop.period // scenario.step
         applied = command.applied_signal if scenario.can_be_overridden(command) else command.signal
         names = [*law.inputs, applied]
-        columns = {name: history.column(name)[::every].tolist() for name in names}
+        columns = {name: _column(scenario, history, name)[::every].tolist() for name in names}
         cycle = _Cycle.at(columns, min(history.row // every, len(columns[applied]) - 1))
         # As in manual, this lets a law bring its own model of the plant up to date.
         for row in range(cycle.start):

@@ -94,7 +94,8 @@ class DiscreteBlock(StateSpaceBlock):
         if step is None:
             return super().response(s, None)
         # Tustin's substitution gives back the exact response at z = exp(s·period).
-        values = super().response(2 / self.period * np.tanh(s * self.period / 2), None)
+        warped = np.asarray(2 / self.period * np.tanh(s * self.period / 2), complex)
+        values = super().response(warped, None)
         return values * _hold(s, self.period, step)[:, None, None]
 
 

@@ -75,7 +75,8 @@ class DifferenceEquations:
         for _ in actual:
             predicted.append(c @ x + d)
             x = a @ x + b
-        allowed = 0.2 * np.abs(actual).max(axis=0) + 1e-3 * self._output_scales
+        # The state of a batch drifts meanwhile, which leaves a rest where two effects cancel.
+        allowed = 0.2 * np.abs(actual).max(axis=0) + 0.1 * self._output_scales
         if not np.all(np.abs(actual - predicted) <= allowed):
             raise NotLinearError(f"its response to a small change of {name} is not linear")
 

@@ -73,13 +73,15 @@ def law_at_equilibrium(
     with under(*loop.law_key):
         law = LAWS.build(loop.law.kind, loop.law.parameters, scenario.seed, str(scenario.folder))
     try:
+        signals = {name: 0.0 for name in law.inputs if name.endswith(".age")}
+        signals |= equilibrium.signals
         if not law.feedback:
             raise NotLinearError("it has no feedback")
-        if missing := [signal for signal in law.inputs if signal not in equilibrium.signals]:
+        if missing := [signal for signal in law.inputs if signal not in signals]:
             raise NotLinearError(f"it reads {missing[0]}, which only a run gives. Add --at TIME")
         sample = Sample(low=-math.inf, high=math.inf, output=equilibrium.output)
         sample.setpoint = sample.measurement = equilibrium.measurement
-        sample.signals = [equilibrium.signals[signal] for signal in law.inputs]
+        sample.signals = [signals[signal] for signal in law.inputs]
         sample.applied = sample.output
         if aligned:
             law.track(sample)

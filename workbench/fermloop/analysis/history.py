@@ -3,14 +3,17 @@
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from fermloop.analysis import wiring
 from fermloop.analysis.plant_model import PlantModel, Point
 from fermloop.core.ticks import HOUR
-from fermloop.estimator.estimation import Estimation
+from fermloop.estimator.estimation import estimation_of
 from fermloop.results.transients import Array
+from fermloop.running.slow_measurement import sensors_behind
+from fermloop.scenario.schema import Scenario
 from fermloop.scenario.setups import estimator_setup
 
 _STEADY_ROWS = 5000
@@ -38,15 +41,18 @@ def steady_history(model: PlantModel, point: Point, signals: Mapping[str, float]
     scenario = model.scenario
     ticks = np.arange(_STEADY_ROWS) * scenario.step
     columns = {name: np.full(len(ticks), value) for name, value in signals.items()}
-    for name, sensor in scenario.sensors.items():
-        columns[f"sensor.{name}.age"] = ticks % (sensor.period or scenario.step) / HOUR
-    history = History(columns, len(ticks) - 1)
     columns["time_h"] = ticks / HOUR
-    if wiring.has_estimates(scenario):
-        with closing(Estimation(estimator_setup(scenario, simulated=False))) as estimation:
+    history = History(columns, len(ticks) - 1)
+    if scenario.estimator or scenario.offgas:
+        with closing(estimation_of(estimator_setup(scenario, simulated=False))) as estimation:
             for name in estimation.interface.inputs:
-                if variable := wiring.variable_of(scenario, name):
-                    columns[name] = np.full(len(ticks), model.values([variable], point)[variable])
+                if (variable := wiring.variable_of(scenario, name)) and wiring.can_move(
+                    scenario, name
+                ):
+                    samples = np.cumsum(sample_ages(scenario, name, len(ticks)) == 0)
+                    columns[name] = as_new_sample(
+                        model.values([variable], point)[variable], samples
+                    )
             inputs = [history.column(name).tolist() for name in estimation.interface.inputs]
             rows = [
                 estimation.step(t, u, {}) for t, *u in zip(ticks.tolist(), *inputs, strict=True)
@@ -54,3 +60,18 @@ def steady_history(model: PlantModel, point: Point, signals: Mapping[str, float]
         names = [port.name for port in estimation.interface.outputs]
         columns.update(zip(names, np.transpose(rows), strict=True))
     return history
+
+
+def sample_ages(scenario: Scenario, signal: str, rows: int) -> Array:
+    """The signal's age in hours in each row, by the schedule of the slowest sensor behind it."""
+    sensors = filter(
+        None, (wiring.sensor_of(scenario, s) for s in sensors_behind(scenario, signal))
+    )
+    period, delay = max(((sensor.period, sensor.delay) for sensor in sensors), default=(0, 0))
+    since_first = np.arange(rows) * scenario.step - scenario.on_grid(delay)
+    return np.asarray(since_first % scenario.on_grid(period or 1) / HOUR)
+
+
+def as_new_sample(value: float, number: Any) -> Any:
+    """A value that differs from one sample to the next, which is how a new one is recognised."""
+    return value * (1 + 1e-15 * (1 + number % 2))

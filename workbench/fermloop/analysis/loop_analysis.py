@@ -55,9 +55,11 @@ def analyze_loop(
             notes.append(f"Controller {loop.law_name} has no {missing}: {error}.")
     if point.hidden:
         notes.append(f"{at} the plant has an unstable mode outside the loop.")
-    figures = margins, sampled, step, {setting.rule: setting for setting in settings}
-    models = point, gains, law, on_setpoint, reduced
-    return LoopAnalysis(point.label, point.linearization, *figures, *models, reason)
+    rules = {setting.rule: setting for setting in settings}
+    figures = margins, sampled, step, rules
+    return LoopAnalysis(
+        point.label, point.linearization, *figures, point, gains, law, on_setpoint, reduced, reason
+    )
 
 
 def checked_against_run(

@@ -28,7 +28,7 @@ class LoopModel:
     plant: Channel
     """From the loop's output to its measurement, with its own setpoint held constant."""
     diagram: BlockDiagram | None
-    """The plant, the sensors, the estimator and the other loops. None where ``plant`` alone is exact."""
+    """The plant, sensors, estimator and other loops. None where ``plant`` alone is exact."""
     reads: list[str]
     output: str
     period: float | None
@@ -64,7 +64,7 @@ def law_block(
     gains, setpoint_gains = law_gains(scenario, loop, equilibrium)
     if isinstance(gains, DiscreteBlock):
         return gains
-    reads, delay = wiring.signals_read(loop), _mean_age(loop.period, scenario.step)
+    reads, delay = wiring.law_inputs(loop), _mean_age(loop.period, scenario.step)
     period = loop.period / HOUR
     return LawBlock(reads, [loop.output_signal], gains, setpoint_gains or gains, period, delay)
 
@@ -79,7 +79,7 @@ def loop_model(
     """The model of ``loop``. The ``others`` are the estimator and the laws of the closed loops."""
     periods = [round(b.period * HOUR) for b in others]
     step = math.gcd(loop.period, *periods) / HOUR if sampled else None
-    diagram, reads = BlockDiagram([plant, *others], step), wiring.signals_read(loop)
+    diagram, reads = BlockDiagram([plant, *others], step), wiring.law_inputs(loop)
     ends, period = (loop.output_signal, reads[0]), loop.period / HOUR if sampled else None
     if others or len(plant.outputs) > 1 or np.ptp(plant.input_delays):
         return LoopModel(diagram.channel(*ends), diagram, reads, loop.output_signal, period)

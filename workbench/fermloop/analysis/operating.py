@@ -211,7 +211,7 @@ def _linearize_loop(
     reads: dict[str, int] = {}
     # A signal that several loops read gets the delay that the fastest of them sees.
     for each in sorted(closed, key=lambda each: -each.period):
-        inputs = blocks[each.name].inputs if each.name in blocks else wiring.signals_read(each)
+        inputs = blocks[each.name].inputs if each.name in blocks else wiring.law_inputs(each)
         reads |= dict.fromkeys(inputs, each.period)
     others = list(laws.values())
     if estimates := [signal for signal in reads if wiring.is_estimate(signal)]:
@@ -237,7 +237,8 @@ def _linearize_loop(
     else:
         diagram = BlockDiagram([plant_block(scenario, all_reads, linear, slopes), *others])
         undelayed = diagram.approximation(loop.output_signal, true_value, pade=False)
-        growth = _growth_rate(model, point, undelayed)
+        # An estimate of the biomass grows too, and need not do so at quite the same rate.
+        growth = _growth_rate(model, point, undelayed) * (2 if estimates else 1)
     return OperatingPoint(
         label, linear, continuous, sampled, equilibrium, list(laws), growth, hidden, problem
     )

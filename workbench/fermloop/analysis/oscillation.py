@@ -12,6 +12,7 @@ from fermloop.results.result import Result
 from fermloop.results.transients import Array, transients
 from fermloop.running.launch import run
 from fermloop.scenario.loops import ControlLoop
+from fermloop.scenario.phases import PHASE
 
 _NEGLIGIBLE = 0.02
 """An oscillation is ignored if its standard deviation is below this share of the scale."""
@@ -50,7 +51,7 @@ def sustained_oscillations(
     """
     found, quieter = _oscillations(result, loop, drift), {}
     for name, sensor in result.scenario.sensors.items():
-        for key, power in (("noise_variance", 2), ("noise_relative", 1), ("resolution", 1)):
+        for key, power in (("noise_variance", 2), ("noise_relative", 1)):
             if level := getattr(sensor, key):
                 quieter[f"sensors.{name}.{key}"] = level / _NOISE_REDUCTION**power
     if quieter and found and not any(each.regular and each.size >= _LARGE for each in found):
@@ -76,6 +77,8 @@ def _oscillations(result: Result, loop: ControlLoop, drift: bool) -> list[Oscill
     loops = scenario.control_loops.values()
     starts = [transient.start for each in loops for transient in transients(scenario, each)]
     starts += [(event.at + event.lasts) / HOUR for event in scenario.events if event.lasts]
+    if scenario.phases:
+        starts += time[1:][np.diff(result[PHASE]) > 0].tolist()
     borders = sorted({0, len(time), *np.searchsorted(time, starts).tolist()})
     found, selected = [], _selected_rows(result, loop)
     for start, end in pairwise(borders):
@@ -152,4 +155,4 @@ def _is_narrow(power: Array, skip: int = 0) -> bool:
 def _swings(deviation: Array) -> bool:
     """Whether it goes back and forth between clearly above and clearly below its mean."""
     sides = np.sign(deviation[np.abs(deviation) > deviation.std() / 2])
-    return np.count_nonzero(np.diff(sides)) >= _MIN_SWINGS
+    return bool(np.count_nonzero(np.diff(sides)) >= _MIN_SWINGS)

@@ -68,7 +68,7 @@ def step_response(
     with closing(curves):
         for dt, y, u in curves:
             time, output = np.arange(len(y), dtype=float) * dt, u
-            if len(y) * dt > earliest:
+            if len(y) * dt > min(earliest, latest):
                 settled = bool(np.ptp(y[len(y) // 2 :]) < (2e-3 if point.growth else 5e-4))
                 if settled or len(y) * dt > latest:
                     break

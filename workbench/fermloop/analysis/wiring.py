@@ -29,10 +29,6 @@ def is_modelled(scenario: Scenario, signal: str) -> bool:
     return bool(sensor_of(scenario, signal)) or any(c.signal == signal for c in commands)
 
 
-def has_estimates(scenario: Scenario) -> bool:
-    return scenario.estimator is not None
-
-
 def is_estimate(signal: str) -> bool:
     return signal.startswith("estimator.") and not signal.endswith(".age")
 
@@ -48,8 +44,13 @@ def feedback_signal(scenario: Scenario, loop: ControlLoop) -> str:
     return loop.measure if is_modelled(scenario, loop.measure) else loop.scored
 
 
-def signals_read(loop: ControlLoop) -> list[str]:
+def signals_read(scenario: Scenario, loop: ControlLoop) -> list[str]:
     """The loop's measurement and, if it follows a signal, its setpoint."""
+    return [feedback_signal(scenario, loop), *filter(None, [loop.follows])]
+
+
+def law_inputs(loop: ControlLoop) -> list[str]:
+    """As ``signals_read``, but with an estimate in place of its true value."""
     return [loop.measure, *filter(None, [loop.follows])]
 
 

@@ -122,7 +122,7 @@ def _closed_loops() -> Iterator[Finding]:
 def _enhanced_model() -> Iterator[Finding]:
     changes = {"plant.fmu": "kefir-enhanced", "duration": "1 h"}
     with PlantModel(builtin_scenario("kefir", "manual", changes)) as process:
-        point = along_run(process, [HOUR])[0][0]
+        _, [(point, _)] = along_run(process, [HOUR])
         linear = linearize(process, point)
         mu_m, s_m = map(process.equations.nominal, ("mu_m", "s_m"))
     x1, x2 = linear.states["x1"], linear.states["x2"]

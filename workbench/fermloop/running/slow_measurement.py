@@ -1,7 +1,7 @@
 """Warns of a law that is far faster than its measurement. It needs no model of the plant."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import closing, suppress
 
 from fermloop.controller.law import LAWS, Law
@@ -13,24 +13,26 @@ from fermloop.controller.laws.pid import Pid
 from fermloop.core.errors import InputError
 from fermloop.core.ticks import HOUR, SECOND
 from fermloop.estimator.estimator import ESTIMATORS
+from fermloop.estimator.offgas import CER, OUR, RQ
 from fermloop.scenario.loops import MAIN, ControlLoop
 from fermloop.scenario.profile import parse_setpoint
 from fermloop.scenario.schema import Scenario
 
 
 def slow_measurement_warnings(
-    scenario: Scenario, periods: Mapping[str, float] | None = None
+    scenario: Scenario, periods: Mapping[str, float] | None = None, *, only: str | None = None
 ) -> list[str]:
     """A warning for each law that acts in less time than its measurement takes to respond.
 
     ``periods`` has measured update periods in seconds, by signals such as ``sensor.our``. They
-    replace those of the scenario. The laws that events swap in are checked too.
+    replace those of the scenario. The laws that events swap in are checked too. ``only`` names a
+    single loop to check.
     """
     warnings = []
-    for loop in scenario.control_loops.values():
+    for loop in [scenario.control_loop(only)] if only else scenario.control_loops.values():
         dead_times = {
             signal: _dead_time(scenario, signal, periods or {})
-            for signal in _sensors_behind(scenario, loop.measure)
+            for signal in sensors_behind(scenario, loop.measure)
         }
         if not any(dead_times.values()):
             continue
@@ -49,20 +51,30 @@ def slow_measurement_warnings(
     return warnings
 
 
-def _sensors_behind(scenario: Scenario, signal: str) -> Iterator[str]:
+def sensors_behind(scenario: Scenario, signal: str) -> list[str]:
     """The sensors that a signal is computed from, except for an estimator's offline samples."""
     if signal.startswith("sensor."):
-        yield signal
-    elif signal.startswith("estimator.") and (section := scenario.estimator):
-        inputs = []
+        return [signal]
+    inputs: list[str] = []
+    if signal in (OUR.name, CER.name, RQ.name) and scenario.offgas:
+        inputs = list(scenario.offgas.signals.values())
+    elif signal.startswith("estimator."):
+        inputs = [name for name in estimator_inputs(scenario) if not name.endswith(".age")]
+    offline = [f"sensor.{name}" for name, sensor in scenario.sensors.items() if not sensor.hold]
+    found = (
+        sensor for name in inputs if name != signal for sensor in sensors_behind(scenario, name)
+    )
+    return [sensor for sensor in found if sensor not in offline]
+
+
+def estimator_inputs(scenario: Scenario) -> list[str]:
+    """What the estimator reads, except for its offline ``sample``."""
+    if section := scenario.estimator:
         with suppress(InputError):  # The estimator may exist only in its own image.
             built = ESTIMATORS.build(section.kind, section.parameters, 0, str(scenario.folder))
             with closing(built):
-                inputs = [name for name in built.inputs if name != getattr(built, "sample", None)]
-        for name in inputs:
-            sensor = scenario.sensors.get(name.removeprefix("sensor."))
-            if name.startswith("sensor.") and (sensor is None or sensor.hold):
-                yield name
+                return [name for name in built.inputs if name != getattr(built, "sample", None)]
+    return []
 
 
 def _dead_time(scenario: Scenario, signal: str, periods: Mapping[str, float]) -> float:

@@ -12,6 +12,7 @@ from fermloop.core.algorithm import parameter_model
 from fermloop.core.errors import InputError, Key, dotted, suggest
 from fermloop.core.ticks import HOUR, parse_duration
 from fermloop.core.values import parse_number
+from fermloop.running.slow_measurement import slow_measurement_warnings
 from fermloop.scenario.schema import Scenario
 from fermloop.studies.objective import option_errors
 from fermloop.studies.variation import is_duration
@@ -22,6 +23,10 @@ BOUND_FACTOR = 20.0
 """Without bounds, a parameter may become this many times larger or smaller."""
 _WIDER_FACTORS = {"ki": 400.0, "eta": 400.0, "sigma": 400.0, "gamma": 1e4, "gamma_p": 1e4}
 """A faster loop raises an integral gain by the square, and adaptation rates are guesses."""
+_SLOWDOWN = 50.0
+"""The bounds of a law that is too fast for its measurement reach this much further."""
+_SLOWER_IF_LARGER = ("ti", "response", "kappa1")
+_SLOWER_IF_SMALLER = ("kp", "ki", "kd", "gain", "eta", "kappa0")
 _PID = ("kp", "ki", "kd", "ti", "td")
 _GAINS = {
     "pid": _PID,
@@ -29,6 +34,7 @@ _GAINS = {
     "mfa": ("gain", "eta"),
     "mrac": ("gamma", "gamma_p", "sigma", "kp"),
     "ff-pi": ("response", "quiet", "band"),
+    "mu-imc": ("response",),
 }
 """The parameters tuned by default, for laws whose other numbers describe a plant or schedule."""
 _DIGITS = 5
@@ -79,6 +85,7 @@ class SearchSpace:
         self._fields = parameter_model(law).model_fields
         defaults = {name: p.default for name, p in inspect.signature(law).parameters.items()}
         self._numbers = dict(_numbers_in(defaults | section.parameters))
+        self._is_too_fast = bool(slow_measurement_warnings(scenario, only=chosen.name))
         found: dict[Key, Dimension] = {}
         # A full path overrides a bare name.
         for name in sorted(asked, key=lambda name: "." in name):
@@ -144,7 +151,12 @@ class SearchSpace:
             low, high = map(_hours_or_number, bounds)
         elif start:
             factor = _WIDER_FACTORS.get(str(path[-1]), BOUND_FACTOR)
-            low, high = sorted((start / factor, start * factor))
+            smaller, larger = start / factor, start * factor
+            if self._is_too_fast and path[-1] in _SLOWER_IF_LARGER:
+                smaller, larger = start, larger * _SLOWDOWN
+            elif self._is_too_fast and path[-1] in _SLOWER_IF_SMALLER:
+                smaller, larger = smaller / _SLOWDOWN, start
+            low, high = sorted((smaller, larger))
         else:
             raise InputError("has no value to take its bounds from", "Write NAME=LOW:HIGH.")
         if not low < high:
