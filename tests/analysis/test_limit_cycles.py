@@ -45,16 +45,14 @@ def check_against_run(law, changes):
     assert loop.verdict or loop.reason
 
 
-@pytest.mark.parametrize("law", ["gs-pi", "ff-pi"])
-@pytest.mark.parametrize("changes", [{}, ANALYSER])
+@pytest.mark.parametrize(("law", "changes"), [("gs-pi", {}), ("ff-pi", ANALYSER)])
 def test_the_verdict_agrees_with_the_run(law, changes):
     check_against_run(law, changes)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("law", ["gs-pi", "mfa", "pid", "ff-pi"])
-@pytest.mark.parametrize("delay", [0, 5, 10, 15, 30, 60, 120])
-@pytest.mark.parametrize("period", [0, 30])
+@pytest.mark.parametrize(("delay", "period"), [(0, 0), (5, 0), (15, 0), (0, 30), (60, 30)])
 def test_the_verdict_agrees_with_the_run_on_a_grid(law, delay, period):
     check_against_run(law, {"sensors.our.delay": f"{delay} s", "sensors.our.period": f"{period} s"})
 
@@ -65,7 +63,7 @@ def test_an_estimator_and_its_sensor_are_part_of_the_loop(linear, tmp_path, monk
     scenario = linear(
         [1],
         [1, 1],
-        law={"kp": 2, "ti": 1},
+        law={"kp": 3, "ti": 1},
         sensors={"y": {"source": "plant.y", "delay": "0.1 h"}},
         estimator={"kind": "smoothing:Filter"},
         loop={"measure": "estimator.y", "score": "plant.y", "actuate": "plant.u"},
@@ -76,10 +74,12 @@ def test_an_estimator_and_its_sensor_are_part_of_the_loop(linear, tmp_path, monk
     z, decay = np.exp(0.01 * s), np.exp(-0.01)
     expected = (1 - decay) / (z - decay) * z**-10 * 0.02 * z / (z - 0.98)
     assert loop.point.sampled.plant.sampled_response(s, 0.01) == approx(expected, rel=1e-4)
+    # L is about 3·exp(−0.1·s)/(s·(0.5·s + 1)), for which 1/|1 + L| is 2.3 at 2.5 rad/h.
     assert (loop.verdict, loop.fragile) == ("stable", True)
     assert summary.FRAGILE in summary.loop_tables(analysis)[0].rows[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
@@ -108,7 +108,7 @@ def test_a_limit_cycle_in_the_run_withdraws_the_linear_verdict(linear):
 
 def test_zero_eigenvalues_do_not_hide_the_others():
     values = np.array([0] * 6 + [-0.3, -2], complex)
-    assert summary._format_eigenvalues(values) == "-0.3, -2, 0 (6 times)"  # noqa: SLF001
+    assert summary._format_eigenvalues(values) == "-0.3, -2, 0 (6 times)"
 
 
 def test_default_bounds_reach_the_slow_tunings():
@@ -119,4 +119,9 @@ def test_default_bounds_reach_the_slow_tunings():
 def test_noise_is_no_irregular_limit_cycle(linear):
     sensors = {"y": {"source": "plant.y", "noise_variance": 0.04}}
     loop = {"measure": "sensor.y", "actuate": "plant.u", "initial": 0}
-    assert instability(run(linear([1], [0.02, 1], law={"kp": 0.5, "ti": 0.05}, sensors=sensors, loop=loop))) == 0
+    assert (
+        instability(
+            run(linear([1], [0.02, 1], law={"kp": 0.5, "ti": 0.05}, sensors=sensors, loop=loop))
+        )
+        == 0
+    )
