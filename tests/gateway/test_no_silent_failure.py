@@ -76,6 +76,13 @@ def test_a_writing_run_that_never_closed_its_loop_fails(plc, commission, tag, va
     assert result.status == "failed" and "never closed" in result.cause and why in result.cause
 
 
+def test_a_heartbeat_tag_that_cannot_be_read_is_still_written(plc, commission):
+    plc.statuses["Remote"] = S.BadWaitingForInitialData
+    run = commission(plc, ALL)
+    run.until(lambda: plc.written("Remote")[:3] == [1, 2, 3])
+    assert run.faults() == []
+
+
 def test_a_second_fermloop_is_refused_and_a_shadow_is_not(plc, commission):
     first = commission(plc, ALL, set=NARROW)
     first.mode("auto")
@@ -84,7 +91,7 @@ def test_a_second_fermloop_is_refused_and_a_shadow_is_not(plc, commission):
         commission(plc, ALL, set=NARROW | {"step": "60 s"}).result()
     commission(plc, ALL, write=False).steps(1)
     assert 0.25 not in plc.written("Valve") and first.faults() == []
-    plc.on_write["Remote"] = lambda value: (20_000, S.Good)
+    plc.on_write["Remote"] = lambda value: (value + 20_000, S.Good)
     first.until(lambda: "second writer" in "".join(first.faults()))
 
 

@@ -204,6 +204,14 @@ def test_a_watchdog_that_moves_the_actuator_is_no_recovery_and_gets_a_retry():
     assert bench.beating and not bench.fault
 
 
+@pytest.mark.parametrize(("held", "retries"), [(1.0, True), (8.0, False)])
+def test_the_heartbeat_is_tried_again_only_if_the_command_tag_holds_no_jump(held, retries):
+    bench = Bench()
+    bench.steps(15, readback=3.0)
+    bench.store = lambda name, value: held
+    assert any((bench.step(readback=1.0), bench.beating)[1] for _ in range(60)) == retries
+
+
 @pytest.mark.parametrize("lag", [1, 5, 20])
 def test_a_slow_and_noisy_read_back_is_no_alarm(lag):
     bench, flow, noise = Bench(), 3.0, random.Random(lag)

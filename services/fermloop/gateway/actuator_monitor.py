@@ -68,6 +68,11 @@ class ActuatorMonitor:
         """Whether the tag shows the last write, as far as it can be read."""
         return not abs(self._command - self._last) > self._resolution
 
+    @property
+    def safe_to_retry(self) -> bool:
+        """Whether a watchdog that lets go would find a command that is ours, or that is no jump."""
+        return self.holds_command or abs(self._command - self.position) <= self.tolerance
+
     def observe(
         self,
         values: Mapping[str, float],

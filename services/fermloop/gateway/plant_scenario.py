@@ -68,7 +68,7 @@ def _remove_other_loops(data: dict[str, Any], scenario: Scenario, routing: Routi
     others = [name for name in scenario.control_loops if name not in ours]
     unused = () if MAIN in ours else ("loop", "controller", "setpoint")
     for key in (*unused, *(() if ours else ("require", "phases", "alarms"))):
-        if others or key == "phases":
+        if others or not routing.control or key == "phases":
             data.pop(key, None)
     for name in others:
         data.get("loops", {}).pop(name, None)

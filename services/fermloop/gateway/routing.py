@@ -35,7 +35,7 @@ class Routing:
 
     def __init__(self, scenario: Scenario, tags: TagMap, *, control: bool = True) -> None:
         """Without ``control``, every loop belongs to the PLC."""
-        self._scenario, self._mapped = scenario, tags.tags
+        self._scenario, self._mapped, self.control = scenario, tags.tags, control
         self.ranges = OutputRanges(scenario, {})
         self.loops: dict[str, ControlLoop] = {}
         """The loops that fermloop runs, inner ones first."""

@@ -100,7 +100,7 @@ class Supervision:
         waited = (self._now - self._all_followed) / self._within
         retry = waited >= _RETRY_EVERY and waited % _RETRY_EVERY < 1
         self._beating = all(each.healthy for each in judged) and not any(
-            monitor.refused or (monitor.not_following and not (retry and monitor.holds_command))
+            monitor.refused or (monitor.not_following and not (retry and monitor.safe_to_retry))
             for monitor in self.monitors.values()
         )
         return self._beating

@@ -32,6 +32,7 @@ class TagWriter:
         self._link, self._events = link, events
         self._beats: dict[str, deque[float]] = {}
         """For each heartbeat, the count that the tag last showed and those sent since."""
+        self._foreign: dict[str, float] = {}
 
     def send(self, scan: Scan, signals: Mapping[str, float]) -> None:
         """One Write with the commands, the good ones among ``signals``, and the heartbeats."""
@@ -78,15 +79,18 @@ class TagWriter:
         return values
 
     def _check_heartbeat(self, name: str, shown: float) -> deque[float]:
-        """Notice a count that is not ours. A PLC that restarts may rightly put it back to 0."""
-        beats = self._beats.setdefault(name, deque([shown], _BEATS_KEPT))
+        """Notice a count that moves without us. A PLC that restarts may put it back once."""
+        beats = self._beats.setdefault(
+            name, deque([0 if math.isnan(shown) else shown], _BEATS_KEPT)
+        )
         source = f"second writer of {name}"
         if shown in beats:
             self.faults.pop(source, None)
+            self._foreign.pop(name, None)
             while beats[0] != shown:
                 beats.popleft()
-        elif shown > 0 and len(beats) < _BEATS_KEPT:
-            self.faults[source] = "it holds a count that this run did not write"
+        elif shown > 0 and self._foreign.setdefault(name, shown) != shown:
+            self.faults[source] = "it shows counts that this run did not write"
         return beats
 
     def _record_outcome(self, name: str, rejection: str) -> None:
