@@ -1,6 +1,8 @@
 """``fermloop serve scheduler``."""
 
 import logging
+import sys
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -51,6 +53,7 @@ def scheduler(
 
     Example: fermloop serve scheduler fedbatch --speed 60
     """
+    from fermloop.cli.interrupts import stop_on_signals
     from fermloop.cli.summary import run_and_summarize
     from fermloop.opcua.server import Listen
     from fermloop.scheduler.server import Lockstep
@@ -60,28 +63,34 @@ def scheduler(
     log = logging.getLogger("fermloop")
     log.setLevel(logging.INFO)
 
+    def stop_services(services: Lockstep, status: str, message: str, late_join: float) -> None:
+        sys.stdout.flush()
+        with stop_on_signals(services.hurry):
+            services.stop_services(status, message, late_join)
+
     def go(launch: "Launch") -> "Result":
         # The server comes first, so that the services are told of a bad scenario too.
         listen = Listen(host, port, insecure, credentials, advertise)
-        with Lockstep(listen, deadline, wait_for or ()) as services:
-            log.info("listening on %s", services.url)
-            status, message = "failed", "the scheduler failed unexpectedly"
-            try:
-                if resume and out and (out / "run.json").is_file():
-                    result = launch.resume(out, services)
-                else:
-                    checked = options.scenario_from(scenario, controller, settings, seed)
-                    result = launch.start(
-                        checked, services, out, overwrite=overwrite, runs=options.RUNS
-                    )
-                status, message = result.status, result.cause or "the run has finished"
-                return result
-            except (InputError, RunError) as error:
-                message = f"the run cannot start: {error}"
-                raise
-            finally:
-                services.stop_services(
-                    status, message, 0 if launch.stopping else _LATE_JOIN_SECONDS
+        services = afterwards.enter_context(Lockstep(listen, deadline, wait_for or ()))
+        log.info("listening on %s", services.url)
+        status, message = "failed", "the scheduler failed unexpectedly"
+        try:
+            if resume and out and (out / "run.json").is_file():
+                result = launch.resume(out, services)
+            else:
+                checked = options.scenario_from(scenario, controller, settings, seed)
+                result = launch.start(
+                    checked, services, out, overwrite=overwrite, runs=options.RUNS
                 )
+            status, message = result.status, result.cause or "the run has finished"
+            return result
+        except (InputError, RunError) as error:
+            message = f"the run cannot start: {error}"
+            raise
+        finally:
+            late_join = 0 if launch.stopping else _LATE_JOIN_SECONDS
+            afterwards.callback(stop_services, services, status, message, late_join)
 
-    run_and_summarize(go, speed, live_at if live else None, as_json)
+    # The summary comes first: Compose may stop showing the log as soon as one service exits.
+    with ExitStack() as afterwards:
+        run_and_summarize(go, speed, live_at if live else None, as_json)
