@@ -180,7 +180,8 @@ class OutputSupervisor:
         """Returns the ticks that count for the rate limit."""
         period = self._setup.step
         elapsed = self._step if self._stepped is None else tick - self._stepped
-        self._stepped, self._due = tick, (tick // period + 1) * period
+        self._stepped = tick
+        self._due = (tick // period + 1) * period if period > self._step else 0
         return min(elapsed, period + (LONGEST_GAP - 1) * self._step)
 
     def _inputs(self, inputs: Sequence[float]) -> Sequence[float]:
