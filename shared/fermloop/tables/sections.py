@@ -109,7 +109,7 @@ def _tables(text: str) -> Iterator[TableSection]:
     for (name, _, start), end in zip(titles, ends, strict=True):
         line, counted = line + text.count("\n", counted, start), start
         sample = next(_FIRST_LINES.finditer(text, start, end))[0]
-        if re.match(r"\s*\[[^]\n]*\] ", sample):  # Settings, as "[key] value".
+        if not re.search(r"^[^[\s]", sample, re.MULTILINE):  # Only settings, as "[key] value".
             continue
         try:
             columns, rows = find_layout(split_text(sample, Remarks("")), Remarks(""))

@@ -127,10 +127,14 @@ def _check_interleaving(
     successions = Counter(pairwise(label for _, label in turns))
     if sum(count for _, count in successions.most_common(len(groups))) < 0.9 * (len(turns) - 1):
         return
+    at, period = np.array([row for row, _ in turns]), len(groups)
+    # Any two values alternate, but only a sampler stays with each for a fixed number of rows.
+    rounds = at[period:] - at[:-period]
+    if period == 2 and (np.abs(rounds / np.median(rounds) - 1) > 0.25).mean() > 0.2:
+        return
     if all(map(_NUMBERED_LABEL.fullmatch, groups)):
         raise _several_runs(column, list(groups), remarks)
     # Words and whole numbers may be states or counts, so the other columns must agree.
-    at, period = np.array([row for row, _ in turns]), len(groups)
     chosen = rows.take(at)
     others = (chosen.cells(other.position) for other in columns if other != column)
     if {*map(label_key, groups)} <= _SWITCH_STATES or not (
