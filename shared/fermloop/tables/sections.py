@@ -137,11 +137,12 @@ def _first_time(columns: list[Column], rows: Rows) -> str | None:
 
 
 def _header_of_faulty(sample: str) -> list[Column]:
-    """The columns of a section whose first line names a time and is followed by numbers."""
+    """The columns of a section whose header names a time and is followed by numbers."""
     try:
         rows = split_text(sample, Remarks("")).rows
     except InputError:
         return []
+    rows = [row for row in rows if not row.cells[0].startswith("[")]
     if len(rows) < 3 or sum(map(is_value, rows[2].cells)) < 2:
         return []
     columns = [make_column(i, cell, "") for i, cell in enumerate(rows[0].cells)]
