@@ -1,5 +1,6 @@
-"""Several loops, periods and outputs on a plant, step by step and without a server."""
+"""Several loops, periods and outputs on a plant, mostly step by step and without a server."""
 
+import json
 import math
 
 import pytest
@@ -8,6 +9,7 @@ from fermloop.controller.law import Law
 from fermloop.core.errors import InputError
 from fermloop.scenario.loading import load_scenario
 from gateway.bench import PI, Rig
+from support.plc import T
 
 WRITTEN = {"read_only": False}
 
@@ -174,3 +176,23 @@ def test_the_stirred_tank_needs_only_the_feed_and_what_its_phases_and_off_gas_re
     rig = Rig(load_scenario("stirred-tank").as_data(), tags, {"oxygen.output": {"read_only": True}})
     rig.tick = -10_000_000
     assert rig.scan(10) == {"controller.output": 0} and rig.signals["phase"] == 0
+
+
+def test_on_a_server_every_loop_ends_at_its_fallback(make_plc, files, cli, tmp_path):
+    plc = make_plc(
+        {"Stirrer": (T.Float, 500.0, "w"), "Gas": (T.Float, 1.0, "w"), "Sp": (T.Float, 4.0, "w")}
+    )
+    tags = {"plant.n": {"node": "s=Stirrer"} | WRITTEN, "plant.v": {"node": "s=Gas"} | WRITTEN}
+    scenario, tag_map = files(plc, tags | {"outer.output": "s=Sp"})
+    split = {"plant.n": SPLIT["plant.u"], "plant.v": SPLIT["plant.v"]}
+    loops = {
+        "air": loop("y", actuate=split, fallback=7.5, period="80 ms"),
+        "outer": loop("y", fallback=3),
+    }
+    loops["inner"] = loop("y", setpoint="outer.output", actuate="plant.w")
+    settings = [f"loops={json.dumps(loops)}", "duration=400ms", "loop.fallback=0.25"]
+    options = [word for setting in settings for word in ("--set", setting)]
+    outcome = cli("commission", scenario, "--tags", tag_map, "--write", "--out", "run", *options)
+    assert outcome.returncode == 0 and (tmp_path / "run/report.html").is_file()
+    ends = {name: (plc.written(name)[0], plc[name]) for name in ("Valve", "Stirrer", "Gas", "Sp")}
+    assert ends == {"Valve": (0.75, 0.25), "Stirrer": (500, 900), "Gas": (1, 1.5), "Sp": (4, 3)}
