@@ -133,7 +133,8 @@ def draft(
 
 def _signals(scenario: Scenario) -> tuple[list[str], dict[str, str]]:
     """The tags that a scenario can use, and for each command the signal to guess its node from."""
-    signals, commands = [f"sensor.{sensor}" for sensor in scenario.sensors], {}
+    signals = [f"sensor.{sensor}" for sensor in scenario.sensors]
+    commands: dict[str, str] = {}
     for loop in scenario.control_loops.values():
         signals += [loop.measure] if loop.measure.startswith("plant.") else []
         for command in loop.commands:

@@ -7,7 +7,8 @@ from fermloop.scenario.schema import Scenario
 
 def command_units(scenario: Scenario) -> dict[str, str]:
     """By tag, for commands and their read-backs. Empty where the model is not at hand."""
-    of_model, units = _model_units(scenario), {}
+    of_model = _model_units(scenario)
+    units: dict[str, str] = {}
     for loop in scenario.control_loops.values():
         for command in loop.commands:
             units |= {name: of_model.get(name, "") for name in command.ranges}
