@@ -112,7 +112,8 @@ def test_another_tools_fmu_with_names_and_signals_of_its_own(controller, mixer):
     gain = {"gain": [3, -3, 0, 0]}
     law = controller(mixer, output="y[1]", parameters=gain, bumpless=False, **wiring)
     assert law.interface.inputs == ("setpoint", "plant.y", "sensor.door")
-    assert law.step(0, (2.0, 1.5, 1.0), {})[0] == 1.5
+    assert law.step(0, (2.0, 1.5, 1.0), {})[0] == 0.3  # held until the FMU has made a step
+    assert law.step(STEP // 2, (2.0, 1.5, 1.0), {})[0] == 1.5
     assert law.step(STEP, (2.0, 1.5, 0.0), {})[0] == 0
     assert law.save() is None
 

@@ -149,7 +149,8 @@ def test_arrays_are_addressed_by_element(plant, mixer):
     row = each.at(SECOND, 10.0)
     assert [row[name] for name in ("y[1]", "y[2]", "u[1]", "gain[2,1]")] == [21, 53, 1, 3]
     row = each.at(2 * SECOND, 10.0, changes={"plant.gain[1,2]": [["scale", 2]]})
-    assert (row["y[1]"], row["y[2]"]) == (41, 53)
+    assert (row["y[1]"], row["y[2]"]) == (21, 53)
+    assert each.at(3 * SECOND, 10.0)["y[1]"] == 41
 
 
 def test_integers_booleans_and_text_are_converted(plant, mixer):
@@ -158,9 +159,11 @@ def test_integers_booleans_and_text_are_converted(plant, mixer):
     row = each.at(SECOND, 2.6)
     assert [row[n] for n in ("count", "running", "half", "letters", "mode")] == [3, 1, 0.5, 5, 2]
     row = each.at(2 * SECOND, 300.0, changes={"plant.on": [["set", False]]})
-    assert [row[name] for name in ("count", "running", "on", "y[1]")] == [3 + 127, 0, 0, 0]
+    assert [row[name] for name in ("count", "running", "on", "y[1]")] == [3 + 127, 1, 0, 1]
+    row = each.at(3 * SECOND, 0.0)
+    assert [row[name] for name in ("running", "on", "y[1]")] == [0, 0, 0]
     with pytest.raises(RunError, match="ended the simulation"):
-        for k in range(3, 20):
+        for k in range(4, 20):
             each.at(k * SECOND, 100.0)
 
 
@@ -181,13 +184,18 @@ def test_values_of_the_wrong_type_are_refused(plant, mixer, keys, words):
         plant(mixer, **keys)
 
 
-@pytest.mark.slow
-def test_an_fmu_cannot_print_to_standard_output_or_move_the_run(plant, fmu_factory, capfd):
-    here = Path.cwd()
-    plant(fmu_factory.tank("prints wanders")).at(SECOND)
-    printed = capfd.readouterr()
-    assert (printed.out, Path.cwd()) == ("", here)
-    assert "Licensed to somebody" in printed.err
+def test_what_an_fmu_prints_goes_to_one_file(plant, fmu_factory, capfd, caplog):
+    here, fmu = Path.cwd(), fmu_factory.tank("prints wanders fails")
+    for _ in range(2):
+        plant(fmu).close()
+    with pytest.raises(RunError, match=r"overflow at 2; it last printed 'Licensed to somebody'"):
+        tank = plant(fmu)
+        tank.at(2 * SECOND), tank.at(3 * SECOND)
+    assert (tuple(capfd.readouterr()), Path.cwd()) == (("", ""), here)
+    (message,) = caplog.messages
+    path = Path(message.partition(" prints is in ")[2])
+    assert path.read_text() == "Licensed to somebody\n" * 3
+    path.unlink()
 
 
 @pytest.mark.parametrize("interface", INTERFACES)

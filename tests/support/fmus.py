@@ -46,6 +46,7 @@ class FmuFactory:
             "interface": f'<{interface} modelIdentifier="tank" {flags}>{listed}</{interface}>',
             "u": 'causality="input"',
             "unit": "",
+            "start": "",
         }
         xml = Template((SOURCES / "tank.xml").read_text()).substitute(values | blanks)
         if sources:

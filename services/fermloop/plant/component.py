@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from fermloop.core.component import Changes, Interface, Port, State
-from fermloop.core.effects import apply_effects
-from fermloop.core.errors import InputError, Key, RunError, suggest, under
+from fermloop.core.effects import DOSE, apply_effects
+from fermloop.core.errors import InputError, Key, PlantEnded, RunError, suggest, under
 from fermloop.core.ticks import UNITS
 from fermloop.fmi.archive import Fmu, open_fmu
+from fermloop.fmi.messages import TerminateRequest
 from fermloop.fmi.simulation import simulate
 from fermloop.fmi.variables import FmuVariable, Value, elements, start_values
 from fermloop.scenario.setups import PlantSetup
@@ -25,6 +26,8 @@ class Plant:
             self._fmu = fmu = open_fmu(setup.fmu, validate=setup.validate_fmu)
         with under("plant", "interface"):
             interface = fmu.interface(setup.interface)
+        with under("plant", "time_unit"):
+            fmu.check_time_unit(UNITS[setup.time_unit])
         self._start = _start(fmu, setup)
         self._driven = setup.driven
         self._tick = 0
@@ -68,14 +71,15 @@ class Plant:
                 interface=interface,
                 tolerance=setup.tolerance,
             )
+        self.warnings = self._simulation.warnings
 
     def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
-        outputs = self._simulation.step(tick, inputs) if tick else self._simulation.change({})
-        self._tick = tick
-        if not changes:
-            return outputs
         try:
-            return self._simulation.change(self._values(changes))
+            outputs = self._simulation.step(tick, inputs) if tick else self._simulation.change({})
+            self._tick = tick
+            return self._simulation.change(self._values(changes)) if changes else outputs
+        except TerminateRequest as request:
+            raise (PlantEnded if tick else RunError)(str(request)) from None
         except InputError as error:
             raise RunError(f"an event cannot be applied: {error}") from None
 
@@ -107,12 +111,29 @@ class Plant:
         for target, effects in changes.items():
             if target in self._driven:  # its faults act on the way here
                 continue
+            if target.startswith(f"{DOSE}."):
+                dose = self._dose(target.partition(".")[2])
+                values[dose.name] = float(dose.accept(self._nominal(dose) + effects))
+                continue
             variable = self._fmu.variables.get(target.removeprefix(PREFIX))
             if variable is None or not variable.changeable:
                 raise self._unchangeable(target, variable)
+            if variable.is_dose:
+                hint = f"Give an amount with '{DOSE}: {{{target}: AMOUNT}}'."
+                raise InputError(f"'{target}' counts the total of a dose", hint)
             value = apply_effects(effects, self._nominal(variable))
             values[variable.name] = float(variable.accept(value))
         return values
+
+    def _dose(self, name: str) -> FmuVariable:
+        doses = {v.name: v for v in self._fmu.variables.values() if v.is_dose}
+        if not doses:
+            hint = "Add one to the model with model.dose, or pulse an input with 'set' and 'for'."
+            raise InputError(f"the model {self._fmu.name} offers no bolus or sample", hint)
+        if name not in doses:
+            cause = f"'{PREFIX}{name}' is not a dose of the model"
+            raise InputError(cause, _suggest(name, list(doses)))
+        return doses[name]
 
     def _unchangeable(self, target: str, variable: FmuVariable | None) -> InputError:
         if variable is not None and variable.settable:

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from fermloop.core.component import Changes, Interface, State
-from fermloop.core.errors import InputError, RunError, dotted
+from fermloop.core.errors import InputError, PlantEnded, RunError, dotted
 from fermloop.scenario.setups import ControllerSetup, PlantSetup, Setup
 from fermloop.scheduler.session import Answer
 
@@ -28,6 +28,8 @@ class RemoteComponent:
     def __init__(self, title: str, request: Request, setup: Setup) -> None:
         """``title`` is what messages call the service."""
         self._title, self._request = title, request
+        self._is_plant = isinstance(setup, PlantSetup)
+        self.warnings: list[str] = []
         if isinstance(setup, PlantSetup):
             answer = self._set_up_plant(setup)
         else:
@@ -56,7 +58,10 @@ class RemoteComponent:
         details = json.dumps(changes) if changes else ""
         outputs, answer = self._request("step", tick, inputs, details, self._width)
         if "failure" in answer:
-            raise RunError(str(answer["failure"]))
+            ended = self._is_plant and answer.get("ended") is True
+            raise (PlantEnded if ended else RunError)(str(answer["failure"]))
+        if answer and self._is_plant and isinstance(warnings := answer.get("warnings"), list):
+            self.warnings += map(str, warnings)
         return outputs
 
     def check(self, changes: Changes) -> None:

@@ -77,6 +77,13 @@ class Component(Protocol):
     def close(self) -> None: ...
 
 
+def take_warnings(component: Component) -> list[str]:
+    """Empty the list ``warnings``, which a plant has for what its model warns of."""
+    warnings: list[str] = getattr(component, "warnings", [])
+    taken, warnings[:] = warnings[:], []
+    return taken
+
+
 class LocalComponent:
     """Defaults for a component that accepts every change, and holds no state or resource."""
 

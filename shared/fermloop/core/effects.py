@@ -8,6 +8,9 @@ from fermloop.core.component import State
 Effect = tuple[str, float]
 """A verb and its value, such as ("scale", 0.5). Active effects apply oldest first."""
 
+DOSE = "dose"
+"""The verb that gives a bolus or draws a sample. The plant gets ``{"dose.NAME": total so far}``."""
+
 
 def apply_effects(effects: Sequence[Effect], value: float, last: float = math.nan) -> float:
     """``value`` after the effects; ``last`` is what came out the step before."""

@@ -39,6 +39,10 @@ class RunError(Exception):
     """A run cannot go on: a solver gave up, a signal is not finite, or a service is lost."""
 
 
+class PlantEnded(RunError):
+    """The simulated plant has ended the run itself, which then counts as finished."""
+
+
 def dotted(key: Key) -> str:
     return ".".join(str(part) for part in key)
 

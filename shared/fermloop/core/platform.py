@@ -4,14 +4,17 @@ import ctypes
 import importlib
 import os
 import shlex
+import shutil
 import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +24,7 @@ WINDOWS = sys.platform == "win32"
 LOCK_FILE = ".lock"
 """Windows cannot lock a folder, so it locks this file in it."""
 
+_IN_USE = ".in-use"
 _PARENT_VARIABLE = "FERMLOOP_PARENT_PID"
 _RENAME_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 # Constants of the Windows API, most of which Python defines only there.
@@ -189,6 +193,40 @@ def lock_folder(path: Path) -> int:
             os.close(handle)
             raise InputError("is in use by a running fermloop", where=str(path)) from None
     return handle
+
+
+def mark_in_use(folder: Path) -> None:
+    """Keep ``remove_abandoned_folders`` from a folder for as long as this process lives."""
+    if not WINDOWS:
+        import fcntl
+
+        descriptor = os.open(folder / f"{_IN_USE}.new", os.O_CREAT | os.O_WRONLY, 0o600)
+        with suppress(OSError):  # Without locks, only the owner removes the folder.
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            (folder / f"{_IN_USE}.new").rename(folder / _IN_USE)
+
+
+def remove_abandoned_folders(prefix: str) -> None:
+    """Remove the temporary folders that this user's killed processes had marked as in use."""
+    if not WINDOWS:
+        import fcntl
+
+        for folder in Path(tempfile.gettempdir()).glob(f"{prefix}*"):
+            with suppress(OSError):
+                if folder.lstat().st_uid == os.getuid() and not folder.is_symlink():
+                    with (folder / _IN_USE).open("rb") as claim:
+                        fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        shutil.rmtree(folder)
+
+
+def flush_c_streams() -> None:
+    """Write out what native code has printed into the C library's buffers."""
+    _c_library().fflush(None)
+
+
+@cache
+def _c_library() -> ctypes.CDLL:
+    return ctypes.CDLL("ucrtbase" if WINDOWS else None)
 
 
 def make_private(path: Path) -> None:

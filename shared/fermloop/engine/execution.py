@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
-from fermloop.core.component import NO_CHANGES, Port, Row, State
+from fermloop.core.component import NO_CHANGES, Port, Row, State, take_warnings
 from fermloop.core.errors import InputError, RunError
 from fermloop.core.ticks import HOUR
 from fermloop.engine.assembly import Assembly, check_planned
@@ -242,6 +242,8 @@ class Execution:
                 if sequencer and len(sequencer.starts) != self._phases_noted:
                     self._phases_noted = len(sequencer.starts)
                     self.recorder.note(phases=sequencer.history())
+            for text in take_warnings(self.components["plant"]) if self.process.simulated else ():
+                self.recorder.log("warnings", {"source": "plant", "text": text})
 
     def _timeline_of(self, scenario: Scenario) -> Timeline:
         return Timeline(scenario, self.phase_starts)

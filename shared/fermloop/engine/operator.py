@@ -8,7 +8,7 @@ from fermloop.core.errors import InputError, suggest
 from fermloop.core.ticks import HOUR
 from fermloop.engine.clock import Clock
 from fermloop.engine.handle import Action, RunHandle
-from fermloop.scenario.events import FAULTS, MODIFIERS
+from fermloop.scenario.events import VERBS
 from fermloop.scenario.loops import MAIN, ControlLoop
 from fermloop.scenario.phases import NEXT, PHASE
 from fermloop.scenario.schema import Scenario
@@ -76,8 +76,8 @@ class Operator:
     ) -> float:
         if self._handle.clock is None:
             raise InputError("faults are injected in simulations only")
-        if kind not in MODIFIERS + FAULTS:
-            raise InputError(f"'{kind}' is not a kind of fault", suggest(kind, MODIFIERS + FAULTS))
+        if kind not in VERBS:
+            raise InputError(f"'{kind}' is not a kind of fault", suggest(kind, VERBS))
         if not target.startswith(("plant.", "sensor.")):
             raise InputError(f"'{target}' cannot have a fault", "Name plant.NAME or sensor.NAME.")
         if size is None and kind not in SIZELESS_FAULTS:

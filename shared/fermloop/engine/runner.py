@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from fermloop.core.component import Row
-from fermloop.core.errors import RunError
+from fermloop.core.errors import PlantEnded, RunError
 from fermloop.core.ticks import HOUR
 from fermloop.core.watchdog import Watchdog, step_timeout
 from fermloop.engine.checkpoint import Checkpoint
@@ -131,6 +131,9 @@ class Runner:
                     watchdog.call(execution.checkpoint)
             stopped = f"stopped at {execution.tick / HOUR:.6g} h"
             return ("finished", "") if finished else ("stopped", stopped)
+        except PlantEnded as end:
+            last = execution.tick - execution.scenario.step
+            return "finished", f"{end} after {last / HOUR:.6g} h"
         except RunError as error:
             cause = f"at {execution.tick / HOUR:.6g} h: {error}"
             # The services of a simulation may be told to stop at the same moment as the run.

@@ -1,10 +1,12 @@
 """Turns a scenario's events into the changes that each component gets at each step."""
 
+import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from fermloop.core.effects import DOSE
 from fermloop.core.errors import Key
 from fermloop.core.ticks import LONGEST
 from fermloop.engine.actuator import actuator_role
@@ -110,6 +112,9 @@ class Timeline:
 
     def _change(self, target: str, active: list[_Entry]) -> dict[str, Any]:
         owner, _, name = target.partition(".")
+        if doses := [entry.value for entry in active if entry.verb == DOSE]:
+            # A total gives each dose once, however often a resumed run is told it.
+            return {f"{DOSE}.{name}": math.fsum(doses)}
         if owner in ("plant", "sensor"):
             sets = [index for index, entry in enumerate(active) if entry.verb == "set"]
             return {target: [[e.verb, e.value] for e in active[sets[-1] if sets else 0 :]]}

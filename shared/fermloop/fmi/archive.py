@@ -5,12 +5,14 @@ import os
 import zipfile
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import takewhile
 from pathlib import Path, PurePosixPath
 from typing import Any
-from xml.etree.ElementTree import iterparse
+from xml.etree.ElementTree import Element, iterparse
 
 from fermloop.core import builtin
 from fermloop.core.errors import InputError, suggest
+from fermloop.core.ticks import SECOND
 from fermloop.fmi import extensions
 from fermloop.fmi.compiler import this_platform
 from fermloop.fmi.variables import FmuVariable, element_names, read_variables
@@ -58,6 +60,7 @@ class Fmu:
     """The number of event indicators."""
     experiment: dict[str, float]
     """Those of startTime, stopTime, stepSize and tolerance that the FMU suggests."""
+    log_categories: tuple[str, ...]
     binaries: tuple[str, ...]
     problems: tuple[str, ...]
     """The ways in which its model description breaks the standard."""
@@ -65,6 +68,11 @@ class Fmu:
     @property
     def fmi(self) -> int:
         return int(self.version[0])
+
+    @property
+    def start_time(self) -> float:
+        """The FMU's own time at tick 0."""
+        return self.experiment.get("startTime", 0.0)
 
     @property
     def platforms(self) -> list[str]:
@@ -90,6 +98,14 @@ class Fmu:
             raise InputError(
                 f"{self.path.name} breaks the FMI standard: {self.problems[0].rstrip('.')}{more}",
                 f"It may run all the same: add '{switch}: false' beside 'fmu'.",
+            )
+
+    def check_time_unit(self, ticks: int) -> None:
+        """Other tools often declare seconds and mean hours, so only our own FMUs are certain."""
+        if self.exported_here and ticks != SECOND:
+            raise InputError(
+                f"{self.path.name} was built by fermloop, so its time is in seconds",
+                "Remove 'time_unit': the model's rates per hour are converted already.",
             )
 
     def interface(self, wanted: str | None = None) -> str:
@@ -171,8 +187,10 @@ def _describe(path: Path, files: list[str]) -> Fmu:
     }
     if not interfaces:
         raise InputError("it has neither Co-Simulation nor Model Exchange", "Export it with one.")
-    if source.fmiVersion.startswith("3"):
-        for kind in _with_derivatives(path):
+    header, kinds = _header(path), {"CoSimulation": CO_SIMULATION, "ModelExchange": MODEL_EXCHANGE}
+    for element in header:  # fmpy reads only the flag of FMI 2.0
+        kind = kinds.get(element.tag)
+        if kind and element.get("providesDirectionalDerivatives") in ("true", "1"):
             interfaces[kind] = replace(interfaces[kind], directional_derivatives=True)
     derivatives = [unknown.variable for unknown in source.derivatives]
     experiment = {
@@ -197,6 +215,7 @@ def _describe(path: Path, files: list[str]) -> Fmu:
         derivatives=tuple(name for d in derivatives for name in element_names(d)),
         indicators=source.numberOfEventIndicators,
         experiment=experiment,
+        log_categories=tuple(each.get("name", "") for each in header if each.tag == "Category"),
         binaries=tuple(
             name
             for name in files
@@ -208,16 +227,11 @@ def _describe(path: Path, files: list[str]) -> Fmu:
     )
 
 
-def _with_derivatives(path: Path) -> list[str]:
-    """The FMI 3.0 interfaces with directional derivatives; fmpy reads only the 2.0 flag."""
-    kinds, found = {"CoSimulation": CO_SIMULATION, "ModelExchange": MODEL_EXCHANGE}, []
+def _header(path: Path) -> list[Element]:
+    """The description's elements ahead of its variables, of which fmpy leaves some parts out."""
     with zipfile.ZipFile(path) as archive, archive.open("modelDescription.xml") as file:
-        for _, element in iterparse(file, ["start"]):
-            if element.tag == "ModelVariables":
-                break
-            if element.get("providesDirectionalDerivatives") in ("true", "1"):
-                found += [kinds[element.tag]] if element.tag in kinds else []
-    return found
+        elements = (element for _, element in iterparse(file, ["start"]))
+        return list(takewhile(lambda element: element.tag != "ModelVariables", elements))
 
 
 def _capabilities(source: Any, interface: Any, files: list[str]) -> Capabilities:

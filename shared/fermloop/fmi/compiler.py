@@ -13,6 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from fermloop.core.errors import InputError
+from fermloop.core.platform import WINDOWS
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def this_platform() -> Platform:
 
 def native_compiler() -> list[str] | None:
     """The first compiler that works: some machines have ``cc`` but not its headers."""
-    if sys.platform == "win32":
+    if WINDOWS:
         return None
     for text in (os.environ.get("CC", ""), "cc", "gcc", "clang"):
         command = shlex.split(text)

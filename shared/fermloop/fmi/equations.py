@@ -13,7 +13,8 @@ from fermloop.core.ticks import HOUR, SECOND
 from fermloop.fmi import extensions
 from fermloop.fmi.archive import MODEL_EXCHANGE, Fmu
 from fermloop.fmi.exchange import derivative_getter, finish_event, start_continuous
-from fermloop.fmi.instance import as_run_errors, is_double
+from fermloop.fmi.instance import is_double
+from fermloop.fmi.messages import as_run_errors
 from fermloop.fmi.unpacking import unpack
 from fermloop.fmi.variables import FmuVariable, Value, start_values
 from fermloop.fmi.worker import host
@@ -43,6 +44,7 @@ class Equations:
         if MODEL_EXCHANGE not in fmu.interfaces:
             cause = f"{fmu.path.name} does not show its equations"
             raise InputError(cause, "Export it with Model Exchange.")
+        fmu.check_time_unit(time_unit)
         self.fmu = fmu
         self._start = start_values(fmu.variables, values or {})
         self._per_hour = HOUR / time_unit
@@ -171,6 +173,7 @@ class _Evaluator:
 
     def __init__(self, fmu: Fmu, folder: Path, start: Mapping[str, Value]) -> None:
         self._instance, _ = start_continuous(fmu, folder, start, None)
+        self.warnings = self._instance.log.warnings
         self._vector: Any = (ctypes.c_double * len(fmu.states))()
         self._held: Mapping[str, float] = {}
         self._readers: dict[tuple[str, ...], Any] = {}
@@ -215,9 +218,10 @@ class _Evaluator:
 
         def place() -> None:
             self._vector[:] = x
-            api.setTime(time)
+            api.setTime(instance.fmu.start_time + time)
             api.setContinuousStates(self._vector, len(x))
 
+        instance.limit_logging()
         with as_run_errors():
             place()
             # The branches of an FMU with state events switch only in an event.

@@ -10,7 +10,8 @@ from fmpy.fmi1 import FMICallException
 
 from fermloop.core.errors import InputError, RunError
 from fermloop.fmi.archive import MODEL_EXCHANGE, Fmu
-from fermloop.fmi.instance import Instance, as_run_errors, call_error
+from fermloop.fmi.instance import Instance
+from fermloop.fmi.messages import TerminateRequest, as_run_errors, call_error
 from fermloop.fmi.variables import Value
 
 TOLERANCE = 1e-6
@@ -27,7 +28,7 @@ def finish_event(instance: Instance) -> float:
         for _ in range(MAX_EVENTS):
             again, ended, _, _, timed, time = update()
             if ended:
-                raise RunError("the FMU ended the simulation")
+                raise TerminateRequest
             if not again:
                 api.enterContinuousTimeMode()
                 return float(time) if timed else math.inf
@@ -66,10 +67,11 @@ class ModelExchange:
     ) -> None:
         tolerance = tolerance or TOLERANCE
         self._instance, self._next_event = start_continuous(fmu, folder, start, tolerance)
-        self._read = self._instance.reader(reads)
-        self._writes, self._time_unit, self._time = writes, time_unit, 0.0
+        self._read, self.warnings = self._instance.reader(reads), self._instance.log.warnings
+        self._writes, self._time_unit = writes, time_unit
+        self._time = self._start_time = fmu.start_time
         self._held: list[Value | None] = [start.get(name) for name in writes]
-        self._failed = False
+        self._failed = self._ended = False
         try:
             with as_run_errors():
                 self._solver = _solver(self._instance, tolerance)
@@ -78,17 +80,25 @@ class ModelExchange:
             raise
 
     def step(self, tick: int, values: Sequence[float]) -> list[float]:
-        self._failed = True
-        with as_run_errors():
-            if list(values) != self._held:
-                self._held = list(values)
-                self._event(dict(zip(self._writes, values, strict=True)))
-            self._advance(tick / self._time_unit)
+        if self._ended:
+            raise TerminateRequest
+        self._failed, end = True, self._start_time + tick / self._time_unit
+        self._instance.limit_logging()
+        try:
+            with as_run_errors():
+                if list(values) != self._held:
+                    self._held = list(values)
+                    self._event(dict(zip(self._writes, values, strict=True)))
+                self._advance(end)
+        except TerminateRequest:
+            self._failed, self._ended = False, True
+            if not math.isclose(self._time, end, rel_tol=1e-12):
+                raise
         self._failed = False
         return self._read()
 
     def change(self, values: Mapping[str, float]) -> list[float]:
-        if values:
+        if values and not self._ended:
             with as_run_errors():
                 self._event(values)
         return self._read()
@@ -103,7 +113,7 @@ class ModelExchange:
         self._instance.close(terminate=not self._failed)
 
     def _advance(self, end: float) -> None:
-        api, rounding = self._instance.api, 1e-13 * end
+        api, rounding = self._instance.api, 1e-13 * max(abs(end), abs(self._start_time))
         crossings = 0
         while self._time < end - rounding:
             timed = self._next_event <= end + rounding
@@ -116,7 +126,7 @@ class ModelExchange:
             if self._instance.capabilities.completes_steps:
                 stepped, ended = api.completedIntegratorStep()
                 if ended:
-                    raise RunError("the FMU ended the simulation")
+                    raise TerminateRequest
             if crossed or stepped or self._time >= self._next_event:
                 self._event({})
             if (crossings := crossings + crossed) > MAX_EVENTS:
@@ -144,6 +154,19 @@ def _solver(instance: Instance, tolerance: float) -> Any:
         for index in range(count):  # a nominal of zero would ask for no error at all
             nominals[index] = abs(nominals[index]) if 0 < abs(nominals[index]) < math.inf else 1.0
 
+    at_zero: list[int] = []
+
+    def note_zeros() -> None:
+        if count := instance.fmu.indicators:
+            api.getEventIndicators(indicators := (ctypes.c_double * count)(), count)
+            at_zero[:] = [index for index in range(count) if indicators[index] == 0]
+
+    def get_indicators(indicators: Any, count: int) -> None:
+        """CVode ignores an indicator that starts at exactly 0, but leaving 0 can be an event."""
+        api.getEventIndicators(indicators, count)
+        for index in at_zero:
+            indicators[index] = abs(indicators[index]) or -1e-100
+
     class Solver(CVodeSolver):  # type: ignore[misc]
         """An exception cannot cross CVode, so a failed call becomes its return code."""
 
@@ -157,6 +180,10 @@ def _solver(instance: Instance, tolerance: float) -> Any:
 
         def apply(self, time: float) -> None:
             """fmpy's hook for inputs, which here are constant over a step."""
+
+        def reset(self, time: float) -> None:
+            note_zeros()
+            super().reset(time)
 
         def advance(self, now: float, until: float) -> tuple[bool, float]:
             self.refused = None
@@ -178,17 +205,18 @@ def _solver(instance: Instance, tolerance: float) -> Any:
                 self.refused = error
                 return 1  # try a shorter step
 
+    note_zeros()
     solver = Solver(
         nx=len(instance.fmu.states),
         nz=instance.fmu.indicators,
         get_x=api.getContinuousStates,
         set_x=api.setContinuousStates,
         get_dx=derivative_getter(instance),
-        get_z=api.getEventIndicators,
+        get_z=get_indicators,
         get_nominals=get_nominals,
         set_time=api.setTime,
         input=None,
-        startTime=0.0,
+        startTime=instance.fmu.start_time,
         relativeTolerance=tolerance,
         maxNumSteps=MAX_SOLVER_STEPS,
     )

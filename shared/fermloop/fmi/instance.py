@@ -3,57 +3,24 @@
 import copy
 import ctypes
 import math
-from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import fmpy
 from fmpy import fmi2, fmi3
-from fmpy.fmi1 import FMICallException
 
 from fermloop.core.errors import InputError, RunError
 from fermloop.fmi.archive import Fmu
 from fermloop.fmi.library import load
+from fermloop.fmi.messages import WARNING, FmuLog, as_run_errors, call_error
 from fermloop.fmi.variables import FmuVariable, Value
 
-WARNING = 1
-"""The worst FMI status with which a run goes on."""
+MAX_DEBUG_MESSAGES = 200
 
-# fmpy formats the messages of all FMI 2.0 instances through one global callback.
-_messages: deque[tuple[int, str]] = deque(maxlen=4)
-
-
-def _log(status: int, message: bytes | None) -> None:
-    if status >= WARNING and message:
-        _messages.append((status, " ".join(message.decode(errors="replace").split())))
-
-
-_FORMATTED = fmi2.fmi2CallbackLoggerTYPE(lambda _c, _name, status, _kind, text: _log(status, text))
-_UNFORMATTED = fmi2.fmi2CallbackLoggerTYPE(
-    lambda _c, _name, status, _kind, text: _log(status, text.replace(b"%%", b"%"))
-)
-
-
-def call_error(function: str, status: int | None = None) -> RunError:
-    """The error of a call that failed, in the FMU's own words where it logged any."""
-    worst = max((level for level, _ in _messages), default=0)
-    logged = dict.fromkeys(text for level, text in _messages if level == worst)
-    _messages.clear()
-    if worst > WARNING:
-        return RunError("; ".join(logged))
-    answer = {2: "was discarded", 4: "failed fatally"}.get(status or 0, "failed")
-    return RunError("; ".join([f"the FMU's {function} {answer}", *logged]))
-
-
-@contextmanager
-def as_run_errors() -> Iterator[None]:
-    """Turn fmpy's exception for a failed FMI call into a ``RunError``."""
-    try:
-        yield
-    except FMICallException as error:
-        raise call_error(error.function, error.status) from None
+_verbose: set[str] = set()
+"""The hashes of the FMUs that have logged more debug messages than that."""
 
 
 class Instance:
@@ -72,7 +39,7 @@ class Instance:
         self.api = copy.copy(
             load(fmu.fmi, interface, folder, self.capabilities.identifier, fmu.token)
         )
-        _messages.clear()
+        self.log = FmuLog()
         try:
             self._instantiate()
             self._initialise(start, tolerance)
@@ -92,11 +59,21 @@ class Instance:
 
     def set(self, values: Mapping[str, Value]) -> None:
         with as_run_errors():
+            # Arrays are read first, as Co-Simulation allows no get after a set.
+            arrays: dict[tuple[str, int], list[Any]] = {}
             for name, value in values.items():
                 variable = self.fmu.variables[name]
-                items = self._array(variable)
-                items[variable.element] = _converted(variable, value)
-                getattr(self.api, f"set{self._type(variable)}")([variable.reference], items)
+                if (key := (self._type(variable), variable.reference)) not in arrays:
+                    arrays[key] = self._array(variable)
+                arrays[key][variable.element] = converted(variable, value)
+            for (kind, reference), items in arrays.items():
+                getattr(self.api, f"set{kind}")([reference], items)
+
+    def limit_logging(self) -> None:
+        """Logging is on, as some FMUs give no reason otherwise. Debug messages cost time."""
+        if self.log.debug_messages > MAX_DEBUG_MESSAGES:
+            _verbose.add(self.fmu.sha256)
+            self._log_problems_only()
 
     def reader(self, names: Sequence[str]) -> Callable[[], list[float]]:
         """A function that gets these variables, with one call for each type among them."""
@@ -160,23 +137,40 @@ class Instance:
             self.api.component = None
 
     def _instantiate(self) -> None:
-        options: dict[str, Any] = {"logMessage": lambda _c, status, _kind, text: _log(status, text)}
+        add, verbose = self.log.add, self.fmu.sha256 in _verbose
+        options: dict[str, Any] = {"logMessage": lambda _c, status, _kind, text: add(status, text)}
         if self.fmu.fmi == 2:
             callbacks = fmi2.fmi2CallbackFunctions()
-            callbacks.logger = _UNFORMATTED
             callbacks.allocateMemory = ctypes.cast(fmpy.calloc, fmi2.fmi2CallbackAllocateMemoryTYPE)
             callbacks.freeMemory = ctypes.cast(fmpy.free, fmi2.fmi2CallbackFreeMemoryTYPE)
             # fmpy's formatter is global: outside a worker, it would take a user's own messages.
             if not self.fmu.exported_here and (proxy := getattr(fmi2, "addLoggerProxy", None)):
-                callbacks.logger = _FORMATTED
+                # The proxy takes the callback's place in the structure, so keep it alive here.
+                callbacks.logger = self._logger = fmi2.fmi2CallbackLoggerTYPE(
+                    lambda _c, _name, status, _kind, text: add(status, text)
+                )
                 proxy(ctypes.byref(callbacks))
+            else:
+                callbacks.logger = fmi2.fmi2CallbackLoggerTYPE(
+                    lambda _c, _name, status, _kind, text: add(status, text.replace(b"%%", b"%"))
+                )
             options = {"callbacks": callbacks}
         try:
-            self.api.instantiate(**options)
+            self.api.instantiate(loggingOn=not verbose, **options)
         except RunError:
             raise
         except Exception:
             raise call_error("instantiation") from None
+        if verbose:
+            self._log_problems_only()
+
+    def _log_problems_only(self) -> None:
+        wanted = [name for name in self.fmu.log_categories if name.startswith("logStatus")]
+        with suppress(RunError), as_run_errors():  # An FMU may lack the function.
+            self.function("SetDebugLogging")(self.handle, 0, ctypes.c_size_t(0), None)
+            if wanted:
+                self.api.setDebugLogging(True, wanted)
+        self.log.debug_messages = 0
 
     def _initialise(self, start: Mapping[str, Value], tolerance: float | None) -> None:
         variables = self.fmu.variables
@@ -184,15 +178,15 @@ class Instance:
         self._set_start(start)
         with as_run_errors():
             if self.fmu.fmi == 2:
-                self.api.setupExperiment(tolerance=tolerance)
+                self.api.setupExperiment(tolerance=tolerance, startTime=self.fmu.start_time)
                 self.api.enterInitializationMode()
             else:
-                self.api.enterInitializationMode(tolerance=tolerance)
+                self.api.enterInitializationMode(tolerance=tolerance, startTime=self.fmu.start_time)
             self._set_start(inputs)  # again, since entering the mode resets them in some FMUs
             self.api.exitInitializationMode()
         numbers = {name: value for name, value in start.items() if not isinstance(value, str)}
         for (name, value), found in zip(numbers.items(), self.reader(list(numbers))(), strict=True):
-            if not math.isclose(found, _converted(variables[name], value), rel_tol=1e-6):
+            if not math.isclose(found, converted(variables[name], value), rel_tol=1e-6):
                 raise InputError(
                     f"the FMU ignores this start value: it has {found:g}, not {value:g}",
                     "Set the parameter from which the FMU computes it.",
@@ -223,7 +217,8 @@ def is_double(variable: FmuVariable) -> bool:
     return variable.type in ("Real", "Float64") and variable.size == 1
 
 
-def _converted(variable: FmuVariable, value: Value) -> Any:
+def converted(variable: FmuVariable, value: Value) -> Any:
+    """The nearest value that the variable's type holds."""
     if isinstance(value, str) or variable.integer_range is None:
         return value
     if not math.isfinite(value):

@@ -1,21 +1,30 @@
 """Steps an FMU through time, whichever interface it has."""
 
 import ctypes
+import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol
 
 from fermloop.core.errors import RunError
 from fermloop.core.ticks import SECOND
 from fermloop.fmi.archive import CO_SIMULATION, Fmu
-from fermloop.fmi.instance import WARNING, Instance, call_error, is_double
+from fermloop.fmi.instance import Instance, converted, is_double
+from fermloop.fmi.messages import WARNING, TerminateRequest, call_error
 from fermloop.fmi.unpacking import unpack
 from fermloop.fmi.variables import Value
 from fermloop.fmi.worker import host
 
+# A status, and two kinds of status inquiry in FMI 2.0.
+_DISCARD, _LAST_SUCCESSFUL_TIME, _TERMINATED = 2, 2, 3
+
 
 class FmuSimulation(Protocol):
     """An FMU at tick 0, ready to step. Its methods raise ``RunError``."""
+
+    warnings: list[str]
+    """The FMU's new warnings. Whoever reports them empties the list."""
 
     def step(self, tick: int, values: Sequence[float]) -> list[float]:
         """Set the ``writes`` to ``values``, hold them until ``tick``, and return the ``reads``."""
@@ -43,7 +52,8 @@ def simulate(
 ) -> FmuSimulation:
     """Start an FMU with ``start`` from ``start_values``. Its time unit is ``time_unit`` ticks."""
     interface = fmu.interface(interface)
-    kind: type[FmuSimulation] = CoSimulation
+    fmu.check_time_unit(time_unit)
+    kind: type[FmuSimulation] = CoSimulation if fmu.exported_here else StrictCoSimulation
     if interface != CO_SIMULATION:
         from fermloop.fmi.exchange import ModelExchange
 
@@ -54,7 +64,7 @@ def simulate(
 
 
 class CoSimulation:
-    """An ``FmuSimulation`` by Co-Simulation. For speed, it calls C on preallocated buffers."""
+    """Steps one of fermloop's FMUs. For speed, it calls C on preallocated buffers."""
 
     def __init__(
         self,
@@ -67,7 +77,7 @@ class CoSimulation:
         tolerance: float | None,
     ) -> None:
         self._instance = instance = Instance(fmu, folder, CO_SIMULATION, start, tolerance)
-        self._read = instance.reader(reads)
+        self._read, self.warnings = instance.reader(reads), instance.log.warnings
         self._tick, self._time_unit, self._failed = 0, time_unit, False
 
         variables = [fmu.variables[name] for name in writes]
@@ -79,7 +89,8 @@ class CoSimulation:
 
         self._now, self._size, self._ended = ctypes.c_double(), ctypes.c_double(), ctypes.c_bool()
         self._do_step = instance.function("DoStep")
-        answers: list[Any] = [ctypes.c_bool(), self._ended, ctypes.c_bool(), ctypes.c_double()]
+        self._reached = ctypes.c_double(math.nan)
+        answers: list[Any] = [ctypes.c_bool(), self._ended, ctypes.c_bool(), self._reached]
         more = map(ctypes.byref, answers if fmu.fmi == 3 else [])
         self._step_arguments = (instance.handle, self._now, self._size, 1, *more)
 
@@ -97,7 +108,7 @@ class CoSimulation:
             if (status := self._do_step(*self._step_arguments)) > WARNING:
                 raise self._failure(self._do_step.__name__, status)
             if self._ended:
-                raise RunError("the FMU ended the simulation")
+                raise TerminateRequest
             self._tick = tick
         return self._read()
 
@@ -106,10 +117,7 @@ class CoSimulation:
         return self._read()
 
     def save(self) -> bytes | None:
-        # Other tools' "serialised" states often hold pointers, and crash in a new process.
-        instance = self._instance
-        trusted = instance.fmu.exported_here and instance.capabilities.saves_state
-        return instance.save() if trusted else None
+        return self._instance.save() if self._instance.capabilities.saves_state else None
 
     def restore(self, saved: bytes, tick: int) -> None:
         self._instance.restore(saved)
@@ -120,9 +128,78 @@ class CoSimulation:
 
     def _failure(self, function: str, status: int) -> RunError:
         self._failed = True
-        if function == "fmi2DoStep" and status == 2:
-            ended, terminated = ctypes.c_int(), 3
-            ask = self._instance.function("GetBooleanStatus")
-            if ask(self._instance.handle, terminated, ctypes.byref(ended)) == 0 and ended:
-                return RunError("the FMU ended the simulation")
         return call_error(function, status)
+
+
+class StrictCoSimulation(CoSimulation):
+    """Steps another tool's FMU, which the standard does not let us read between a set and a step.
+
+    New values wait for the next step. Until then the reads show them, but not their effects.
+    """
+
+    def __init__(
+        self,
+        fmu: Fmu,
+        folder: Path,
+        start: Mapping[str, Value],
+        writes: Sequence[str],
+        reads: Sequence[str],
+        time_unit: int,
+        tolerance: float | None,
+    ) -> None:
+        super().__init__(fmu, folder, start, writes, reads, time_unit, tolerance)
+        self._fmu, self._reads = fmu, reads
+        self._pending: dict[str, float] = {}
+
+    def step(self, tick: int, values: Sequence[float]) -> list[float]:
+        if tick == self._tick:
+            return self.change(dict(zip(self._writes, values, strict=True)))
+        if self._ended:
+            raise TerminateRequest
+        self._instance.limit_logging()
+        if not self._doubles:
+            self._pending.update(zip(self._writes, values, strict=True))
+        if self._pending:
+            self._instance.set(self._pending)
+            self._pending = {}
+        if self._doubles:
+            self._written[:] = values
+            if (status := self._set(*self._set_arguments)) > WARNING:
+                raise self._failure(self._set.__name__, status)
+        self._advance(tick)
+        return self._read()
+
+    def change(self, values: Mapping[str, float]) -> list[float]:
+        self._pending.update(values)
+        held = {n: float(converted(self._fmu.variables[n], v)) for n, v in self._pending.items()}
+        return [held.get(n, value) for n, value in zip(self._reads, self._read(), strict=True)]
+
+    def save(self) -> None:
+        """Return None: other tools' saved states often hold pointers, and crash elsewhere."""
+
+    def _advance(self, tick: int) -> None:
+        self._now.value = now = self._fmu.start_time + self._tick / self._time_unit
+        self._size.value = size = (tick - self._tick) / self._time_unit
+        status = self._do_step(*self._step_arguments)
+        if status == _DISCARD and self._fmu.fmi == 2:
+            self._ask_why_discarded()
+        if status > WARNING and not (self._ended and status == _DISCARD):
+            raise self._failure(self._do_step.__name__, status)
+        # NaN, from an FMU that does not tell its time, fails both comparisons.
+        deviation = abs(self._reached.value - (now + size))
+        if self._ended and not deviation <= 1e-6 * size:
+            raise TerminateRequest
+        if deviation > 0.01 * size:
+            self._instance.log.warn(
+                f"it reached the time {self._reached.value:g} when asked for {now + size:g}, so "
+                "its results move in stairs. Choose a step that is a multiple of the FMU's own."
+            )
+        self._tick = tick
+
+    def _ask_why_discarded(self) -> None:
+        instance, ended = self._instance, ctypes.c_int()
+        with suppress(RunError):  # An FMU may lack these functions.
+            instance.function("GetBooleanStatus")(instance.handle, _TERMINATED, ctypes.byref(ended))
+            self._ended.value = bool(ended)
+            ask = instance.function("GetRealStatus")
+            ask(instance.handle, _LAST_SUCCESSFUL_TIME, ctypes.byref(self._reached))

@@ -3,20 +3,18 @@
 import atexit
 import os
 import shutil
-import sys
 import tempfile
 import threading
 import zipfile
 import zlib
-from contextlib import suppress
 from pathlib import Path
 
 from fermloop.core.errors import InputError
+from fermloop.core.platform import mark_in_use, remove_abandoned_folders
 from fermloop.fmi.archive import Fmu, check_entries
 from fermloop.fmi.compiler import compile_library, this_platform
 
 _PREFIX = "fermloop-fmu-"
-_IN_USE = ".in-use"
 
 _folders: dict[str, Path] = {}
 _lock = threading.Lock()
@@ -42,11 +40,11 @@ def unpack(fmu: Fmu, interface: str) -> Path:
 
 
 def _extract(path: Path) -> Path:
-    _remove_abandoned()
+    remove_abandoned_folders(_PREFIX)
     folder = Path(tempfile.mkdtemp(prefix=_PREFIX))
     atexit.register(_remove, folder, os.getpid())
     try:
-        _lock_folder(folder)
+        mark_in_use(folder)
         with zipfile.ZipFile(path) as archive:
             check_entries(archive.infolist())
             for entry in archive.infolist():
@@ -85,27 +83,3 @@ def _build(fmu: Fmu, interface: str, folder: Path, library: Path) -> None:
 def _remove(folder: Path, owner: int) -> None:
     if os.getpid() == owner:  # a forked child shares the folder, and must leave it
         shutil.rmtree(folder, ignore_errors=True)
-
-
-def _lock_folder(folder: Path) -> None:
-    """Hold a lock for as long as this process lives, however it ends."""
-    if sys.platform != "win32":
-        import fcntl
-
-        descriptor = os.open(folder / f"{_IN_USE}.new", os.O_CREAT | os.O_WRONLY, 0o600)
-        with suppress(OSError):  # without locks, only the owner removes the folder
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-            (folder / f"{_IN_USE}.new").rename(folder / _IN_USE)
-
-
-def _remove_abandoned() -> None:
-    """Remove the folders that this user's killed processes left behind."""
-    if sys.platform != "win32":
-        import fcntl
-
-        for folder in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*"):
-            with suppress(OSError):
-                if folder.lstat().st_uid == os.getuid() and not folder.is_symlink():
-                    with (folder / _IN_USE).open("rb") as claim:
-                        fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                        shutil.rmtree(folder)

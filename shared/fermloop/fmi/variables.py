@@ -64,6 +64,10 @@ class FmuVariable:
         tunable = self.causality == "parameter" and self.variability == "tunable"
         return self.numeric and (tunable or self.causality == "input")
 
+    @property
+    def is_dose(self) -> bool:
+        return self.causality == "input" and self.quantity == extensions.DOSE
+
     def accept(self, value: Any) -> Value:
         """``value`` as this variable holds it, or an ``InputError``."""
         from fermloop.core.values import (  # a worker starts without pydantic

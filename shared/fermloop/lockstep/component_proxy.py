@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from dataclasses import asdict
 
-from fermloop.core.component import NO_CHANGES, Component
+from fermloop.core.component import NO_CHANGES, Component, take_warnings
 from fermloop.core.errors import InputError, RunError
 from fermloop.core.watchdog import Watchdog
 from fermloop.lockstep.protocol import Order, error_answer, title
@@ -32,7 +32,8 @@ class ComponentProxy:
             # A setup may have to compile an FMU.
             return self._watchdog.call(self._execute, verb, loop, order, limited=verb != "setup")
         except (InputError, RunError) as error:
-            return [], error_answer(error if verb in ("setup", "check") else RunError(str(error)))
+            as_it_is = verb in ("setup", "check") or isinstance(error, RunError)
+            return [], error_answer(error if as_it_is else RunError(str(error)))
         except Exception as error:
             cause = f"the {title(loop or self._role)} failed unexpectedly: {error!r}"
             return [], error_answer(RunError(cause))
@@ -51,7 +52,9 @@ class ComponentProxy:
         component = self._components[loop]
         details = json.loads(order.details) if order.details else NO_CHANGES
         if verb == "step":
-            return list(component.step(order.tick, order.inputs, details)), ""
+            outputs = list(component.step(order.tick, order.inputs, details))
+            warnings = take_warnings(component)
+            return outputs, json.dumps({"warnings": warnings}) if warnings else ""
         if verb == "save":
             saved = json.dumps({"state": component.save()})
             # Without a state, the scheduler replays the steps.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from asyncua import ua
 
-from fermloop.core.errors import InputError, RunError
+from fermloop.core.errors import InputError, PlantEnded, RunError
 from fermloop.opcua.arguments import Argument
 
 VERSION = 1
@@ -77,6 +77,8 @@ def title(role: str) -> str:
 
 
 def error_answer(error: InputError | RunError) -> str:
+    if isinstance(error, PlantEnded):
+        return json.dumps({"failure": str(error), "ended": True})
     if isinstance(error, RunError):
         return json.dumps({"failure": str(error)})
     return json.dumps({"refusal": error.cause, "mend": error.hint, "key": error.key})

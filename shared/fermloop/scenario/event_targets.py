@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
+from fermloop.core.effects import DOSE
 from fermloop.core.errors import InputError, suggest
 from fermloop.core.values import parse_number
 from fermloop.scenario.events import FAULTS, Event
@@ -24,7 +25,9 @@ def check_action(event: Event, action: tuple[str, str, Any], targets: EventTarge
     verb, target, value = action
     structure, sensors, driven_inputs, phases = targets
     owner, _, name = target.partition(".")
-    if target == PHASE:
+    if verb == DOSE:
+        _check_dose(event, target, driven_inputs)
+    elif target == PHASE:
         if verb != "set" or event.lasts:
             raise InputError("takes 'set' with a phase's name, and no 'for'")
         if value != NEXT or not phases:
@@ -56,6 +59,17 @@ def check_action(event: Event, action: tuple[str, str, Any], targets: EventTarge
         raise InputError("the scenario has no top-level loop", hint)
     else:
         _check_loop_target(structure.loops[owner], name, value, event)
+
+
+def _check_dose(event: Event, target: str, driven_inputs: Collection[str]) -> None:
+    """Whether the model offers this dose is for the plant to say."""
+    if not target.startswith("plant."):
+        raise InputError("a dose acts on the plant", "Name one of the model's as plant.NAME.")
+    if event.lasts:
+        raise InputError("a dose takes no time", "Remove 'for', or give the dose its own event.")
+    if target in driven_inputs:
+        cause = f"a loop or a profile drives '{target}'"
+        raise InputError(cause, "Name a dose of the model that nothing else drives.")
 
 
 def _check_loop_target(loop: ControlLoop, name: str, value: Any, event: Event) -> None:

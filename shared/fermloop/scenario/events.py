@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from fermloop.core.effects import DOSE
 from fermloop.core.errors import InputError
 from fermloop.core.values import Duration, Number, Plain, Positive, Section, Span
 
@@ -12,6 +13,7 @@ Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str)
 
 MODIFIERS = ("set", "scale", "add")
 FAULTS = ("spike", "dead_band", "stuck", "dropout", "bad_quality")
+VERBS = (*MODIFIERS, *FAULTS, DOSE)
 
 
 class Event(Section):
@@ -27,10 +29,11 @@ class Event(Section):
     stuck: Names = []
     dropout: Names = []
     bad_quality: Names = []
+    dose: dict[str, Positive] = {}
 
     def actions(self) -> Iterator[tuple[str, str, Any]]:
         """Each action as (verb, target, value), such as ("scale", "plant.feed", 0.5)."""
-        for verb in MODIFIERS + FAULTS:
+        for verb in VERBS:
             targets = getattr(self, verb)
             for target in targets:
                 yield verb, target, targets[target] if isinstance(targets, dict) else 0.0
@@ -44,5 +47,5 @@ class Event(Section):
     @model_validator(mode="after")
     def _does_something(self) -> Self:
         if not any(self.actions()):
-            raise InputError("does nothing", f"Add one of {', '.join(MODIFIERS + FAULTS)}.")
+            raise InputError("does nothing", f"Add one of {', '.join(VERBS)}.")
         return self

@@ -10,7 +10,7 @@ enum { TIME, U, GAIN, Y, PUMPS, ON, COUNT, RUNNING, HALF, LABEL, LETTERS, MODE }
 typedef struct {
     double u[2], gain[4];
     fmi3Int8 pumps;
-    fmi3Boolean on;
+    fmi3Boolean on, started, written;
     fmi3UInt16 count;
     fmi3Int64 mode;
     int letters;
@@ -32,13 +32,15 @@ void fmi3FreeInstance(fmi3Instance c) { free(c); }
 fmi3Status fmi3EnterInitializationMode(fmi3Instance c, bool a, double b, double t, bool d, double e) {
     return fmi3OK;
 }
-fmi3Status fmi3ExitInitializationMode(fmi3Instance c) { return fmi3OK; }
+fmi3Status fmi3ExitInitializationMode(fmi3Instance c) { return M->started = true, fmi3OK; }
 fmi3Status fmi3Terminate(fmi3Instance c) { return fmi3OK; }
 fmi3Status fmi3DoStep(fmi3Instance c, double now, double step, bool final, bool *event, bool *end,
                       bool *early, double *reached) {
+    *reached = (int)(now + step), M->written = false; /* its own step is 1 */
     return M->count += M->pumps, *end = M->count > 1000, fmi3OK;
 }
 ACCESS(fmi3GetFloat64, double) {
+    if (M->written) return fmi3Error;
     const double *g = M->gain, *u = M->u, *end = x + m;
     const double y[2] = {M->on * (g[0] * u[0] + g[1] * u[1]), M->on * (g[2] * u[0] + g[3] * u[1])};
     for (size_t i = 0; i < n; x += vr[i++] == GAIN ? 4 : 2)
@@ -47,6 +49,7 @@ ACCESS(fmi3GetFloat64, double) {
 }
 ACCESS(fmi3SetFloat64, const double) {
     if (n != 1 || m != (*vr == GAIN ? 4 : 2)) return fmi3Error;
+    M->written = M->started;
     return memcpy(*vr == GAIN ? M->gain : M->u, x, m * sizeof *x), fmi3OK;
 }
 ACCESS(fmi3GetFloat32, float) { return *x = M->u[0] / 2, fmi3OK; }

@@ -61,6 +61,10 @@ def print_summary(result: Result, as_json: bool) -> None:
         print(f"{result.status.capitalize()}: {result.folder}", flush=True)
         if result.folder and (report := result.folder / "report.html").is_file():
             print(f"Report: {report}", flush=True)
+    for warning in result.record.get("warnings", ()):
+        print(f"warning from the {warning['source']}: {warning['text']}", file=sys.stderr)
+    if result.status == "finished" and result.cause:
+        print(f"note: {result.cause}", file=sys.stderr)
     for missed in result.unmet:
         print(f"requirement missed: {missed}", file=sys.stderr)
     if result.status != "finished":

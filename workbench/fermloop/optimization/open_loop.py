@@ -11,7 +11,7 @@ from fermloop.core.ticks import format_duration
 from fermloop.engine.actuator import actuator_effects, actuator_role
 from fermloop.engine.timeline import NEVER, Timeline
 from fermloop.plant.component import Plant
-from fermloop.scenario.events import FAULTS, MODIFIERS, Event
+from fermloop.scenario.events import VERBS, Event
 from fermloop.scenario.loading import load_scenario
 from fermloop.scenario.loops import MAIN
 from fermloop.scenario.profile import parse_profile
@@ -33,7 +33,7 @@ def without_loops(scenario: Scenario, inputs: Sequence[str], signals: Sequence[s
     data = scenario.as_data()
     events = []
     for event in data.get("events", []):
-        for verb in MODIFIERS + FAULTS:
+        for verb in VERBS:
             if targets := event.get(verb):
                 kept = [
                     name for name in targets if name.startswith(("plant.", "sensor.", "setpoint"))

@@ -45,7 +45,7 @@ class FmuLaw(Law):
 
     def __post_init__(self) -> None:
         # Listing the laws must not load fmpy.
-        from fermloop.fmi.archive import open_fmu
+        from fermloop.fmi.archive import CO_SIMULATION, open_fmu
         from fermloop.fmi.simulation import simulate
         from fermloop.fmi.variables import start_values
 
@@ -55,12 +55,17 @@ class FmuLaw(Law):
                 fmu.require_valid("validate_fmu")
         with under("interface"):
             interface = fmu.interface(self.interface)
+        with under("time_unit"):
+            fmu.check_time_unit(UNITS[self.time_unit])
         with under("parameters"):
             self._start = start_values(fmu.variables, self.parameters)
         roles, writes = self._wiring()
         self._roles = [_ROLES.index(role) for role in roles]
         self.inputs = tuple(self.signals.values())
         output = self._output()
+        # The standard lets such an FMU answer its inputs only in a step.
+        strict = interface == CO_SIMULATION and not fmu.exported_here
+        self._needs_step = strict and bool(writes) and output not in fmu.states
         try:
             self._simulation = simulate(
                 fmu,
@@ -78,6 +83,8 @@ class FmuLaw(Law):
 
     def update(self, sample: Sample) -> float:
         value = self._step(sample, sample.setpoint)
+        if self._needs_step and not self._reached:
+            return sample.output
         if self._taking_over:
             # Many FMUs answer a new input only in a step, so the offset is set at the first.
             self._offset, self._taking_over = sample.output - value, False

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from fermloop.core.component import Changes
+from fermloop.core.effects import DOSE
 from fermloop.core.ticks import HOUR, SECOND, format_duration
 from fermloop.engine.assembly import roles_of
 from fermloop.engine.handle import Observer, RunHandle
@@ -134,9 +135,10 @@ def _faults(scenario: Scenario) -> Json:
     every = [*scenario.driven_inputs, *(f"sensor.{name}" for name in scenario.sensors)]
     inputs = [f"plant.{name}" for name in scenario.plant.inputs]
     inputs += [t for e in scenario.events for _, t, _ in e.actions() if t.startswith("plant.")]
-    targets = {
+    targets: dict[str, Sequence[str]] = {
         name: MODIFIERS + FAULTS if name in every else MODIFIERS for name in [*every, *inputs]
     }
+    targets |= {name: (DOSE,) for event in scenario.events for name in event.dose}
     return {"targets": targets, "sizeless": SIZELESS_FAULTS}
 
 

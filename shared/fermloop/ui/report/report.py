@@ -147,9 +147,15 @@ def _notices(runs: tables.Runs) -> list[Highlight]:
         elif result.status != "finished":
             text = f"{whose}The run was {result.cause or result.status}. The KPIs end there."
             notices.append(Highlight(text, "warn"))
+        elif result.cause:
+            text = f"{whose}The run finished early: {result.cause}. The KPIs end there."
+            notices.append(Highlight(text, "warn"))
         elif result.scenario.require and not result.unmet:
             met = ", ".join(f"{kpi} ≤ {most:g}" for kpi, most in result.scenario.require.items())
             notices.append(Highlight(f"{whose}Requirements met: {met}", "good"))
+        for warning in result.record.get("warnings", ()):
+            text = f"{whose}Warning from the {warning['source']}: {warning['text']}"
+            notices.append(Highlight(text, "warn"))
         for name, alarm in {alarm["name"]: alarm for alarm in result.alarms}.items():
             times = f", {alarm['number']} times" if alarm["number"] > 1 else ""
             notices.append(Highlight(f"{whose}Alarm {name}{times}: {alarm['text']}", "bad"))
