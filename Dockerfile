@@ -23,21 +23,24 @@ FROM base AS package
 COPY . .
 RUN python docker/layers.py package docker/wheels
 
-FROM base AS estimator
+FROM base AS service
 USER 10001
-CMD ["serve", "estimator"]
 COPY --from=libraries /layers/common /opt/fermloop
 COPY --from=package /layers/fermloop /opt/fermloop
 
-FROM estimator AS plant
+FROM service AS plant
 CMD ["serve", "plant"]
 COPY --from=libraries /layers/fmi /opt/fermloop
 
-FROM estimator AS scheduler
+# An estimator can run an FMU of its own.
+FROM plant AS estimator
+CMD ["serve", "estimator"]
+
+FROM service AS scheduler
 CMD ["serve", "scheduler"]
 COPY --from=libraries /layers/pages /opt/fermloop
 
-FROM estimator AS controller
+FROM service AS controller
 CMD ["serve", "controller"]
 # A kind from `fermloop list`. Without one, the image builds the scenario's choice.
 ARG CONTROLLER=

@@ -19,11 +19,18 @@ LIBRARIES = {
     "common": ["asyncua", "numpy", "pydantic", "rich", "ruamel.yaml", "typer"],
     "pages": ["jinja2", "openpyxl", "starlette", "uvicorn"],
     "fmi": ["attrs", "lark", "lxml", "msgpack"],
+    "optimizer": ["scipy", "threadpoolctl"],
 }
 # Running an FMU needs neither FMPy's CMake nor its notebooks. Of plotly we use the JavaScript.
 WITHOUT_DEPENDENCIES = {"fmi": ["fmpy"], "pages": ["plotly"]}
-UNUSED = ("numpy/**/tests", "plotly/graph_objs", "plotly/labextension", "plotly/validators")
-LAW_NEEDS = {"fmu": "fmi"}
+UNUSED = (
+    "numpy/**/tests",
+    "scipy/**/tests",
+    "plotly/graph_objs",
+    "plotly/labextension",
+    "plotly/validators",
+)
+LAW_NEEDS = {"fmu": ["fmi"], "mpc": ["fmi", "optimizer"]}
 
 
 def download(wheels: Path) -> None:
@@ -51,8 +58,8 @@ def package(wheels: Path) -> None:
     modules = _site(layer).glob("fermloop/controller/laws/[!_]*.py")
     for kind in (".any", *(module.stem.replace("_", "-") for module in modules)):
         (LAWS / kind).mkdir(parents=True)
-        if kind in LAW_NEEDS:
-            _install(LAW_NEEDS[kind], LAWS / kind, wheels)
+        for needed in LAW_NEEDS.get(kind, ()):
+            _install(needed, LAWS / kind, wheels)
 
 
 def _install(layer: str, prefix: Path, wheels: Path) -> None:

@@ -21,7 +21,7 @@ loop:
   initial: 0.3
 
 # In g/L. The paper counts sampling instants, taken here as 0.1 h each.
-setpoint: {0 h: 0.9951, 70 h: 1.5302}
+setpoint: &setpoint {0 h: 0.9951, 70 h: 1.5302}
 
 controller: gs-pid
 controllers:               # gains count time in hours, and carry the plant's sign
@@ -47,6 +47,17 @@ controllers:               # gains count time in hours, and carry the plant's si
     gamma: -1
     sigma: 0.001
   mrac-mit: {kind: mrac, adaptation: mit, model: *lag, gamma: -1, kp: -3}
+  mpc:                     # not in the paper: it knows the true state, and the setpoint ahead
+    kind: mpc
+    fmu: haldane
+    manipulate: [dilution]
+    signals: {x: plant.x, s: plant.s}
+    step: 0.1 h
+    horizon: 15
+    controlled: x
+    error: absolute
+    preview: *setpoint
+    gain_correction: 1
   manual: {kind: manual}   # open loop
 
 events:                    # the pump delivers a fifth too much

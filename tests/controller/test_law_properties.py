@@ -24,7 +24,11 @@ def builtin_setups():
 
 
 SETUPS = dict(builtin_setups())
-FEEDBACK = [name for name, setup in SETUPS.items() if setup.kind != "manual"]
+FEEDBACK = [
+    name
+    for name, setup in SETUPS.items()
+    if setup.kind != "manual" and setup.parameters.get("bumpless", True)
+]
 seeds = given(seed=st.integers(0, 2**32))
 quick = settings(max_examples=5)
 

@@ -40,6 +40,7 @@ class Controller:
         self._feedback = law.feedback
         self._rate = setup.rate_limit
         self._sample = Sample(output=setup.initial, low=self._low, high=self._high)
+        self._sample.limits, self._sample.rate_limit = (self._low, self._high), setup.rate_limit
         self._sample.further = self._further.outputs if self._further else ()
         self._tick: int | None = None
         self._manual = False
@@ -92,10 +93,15 @@ class Controller:
                 mode, output = AUTO, self._law.update(sample)
             else:
                 mode, output = self._without_update(tick, good)
-            if further:
-                output = further.take(output, mode)
             if good and self._width > 2:
                 self._report = self._law.report()
+                if self._law.wants_fallback and mode == AUTO:
+                    fallback = self._setup.fallback
+                    mode, output = (
+                        (HOLD, sample.output) if fallback is None else (FALLBACK, fallback)
+                    )
+            if further:
+                output = further.take(output, mode)
             if not math.isfinite(output):
                 raise RunError(f"controller.output is not finite ({output})")
         except RunError:

@@ -21,7 +21,7 @@ class FurtherOutputs:
             for s in self._setups
         ]
         self.outputs = [
-            Output(name, s.actuate, s.initial, *limits, s.initial)
+            Output(name, s.actuate, s.initial, *limits, s.initial, limits, s.rate_limit)
             for (name, s), limits in zip(setups.items(), self._limits, strict=True)
         ]
         self.ports = [

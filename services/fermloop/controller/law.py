@@ -1,5 +1,6 @@
 """What a control law is given, and what it must do."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,8 @@ class Output:
     low: float
     high: float
     applied: float
+    limits: tuple[float, float]
+    rate_limit: float | None
 
 
 @dataclass(slots=True)
@@ -43,6 +46,9 @@ class Sample:
     """Whether ``applied`` differs from the last output."""
     further: Sequence[Output] = ()
     """The outputs that the loop lists under ``outputs``."""
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    rate_limit: float | None = None
+    """The loop's own, for a law that plans further than one step. The rate is per hour."""
 
     def room(self, change: float, output: float) -> float:
         """As much of ``change`` as does not push ``output`` into a limit: the anti-windup."""
@@ -60,6 +66,8 @@ class Law(Algorithm):
     """False for a law that reads neither setpoint nor measurement."""
     several_outputs = False
     """True for a law whose ``update`` can return the first output and one for each further one."""
+    wants_fallback = False
+    """While this is true, the loop's fallback is put out. It needs a law with ``outputs``."""
 
     def update(self, sample: Sample) -> float | Sequence[float]:
         """The next output."""

@@ -24,17 +24,29 @@ class Instruments:
             Port(name, description=f"Measured {spec.source}", unit_of=spec.source, gaps=True)
             for name, spec in specs.items()
         ]
+        commands: list[str] = []
         if self._estimator:
-            for name in self._estimator.interface.inputs:
-                if name not in specs:
+            reads = self._estimator.interface.inputs
+            # What the loops have commanded is known on any plant, unlike the true signals.
+            commands = [
+                n
+                for n in reads
+                if n.partition(".")[0] not in ("sensor", "plant", "estimator") and "." in n
+            ]
+            known = [*specs, *commands]
+            for name in reads:
+                if name not in known:
                     self._estimator.close()
                     cause = f"it reads '{name}', and there is no such sensor"
                     hint = suggest(name, specs) if specs else "Add it under 'sensors'."
                     keys = [("offgas", k) for k, v in (setup.offgas or {}).items() if v == name]
                     raise InputError(cause, hint, key=keys[0] if keys else ("estimator",))
-                self._wiring.append(list(specs).index(name))
+                self._wiring.append(known.index(name))
             ports += self._estimator.interface.outputs
-        self.interface = Interface(tuple(spec.source for spec in specs.values()), tuple(ports))
+        self._reads_commands = bool(commands)
+        self.interface = Interface(
+            (*(spec.source for spec in specs.values()), *commands), tuple(ports)
+        )
 
     def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
         if changes:
@@ -42,7 +54,8 @@ class Instruments:
                 self._sensors[name].faults.effects = effects
         values = [read(tick, inputs[index]) for index, read in self._reads]
         if self._estimator:
-            values += self._estimator.step(tick, [values[i] for i in self._wiring], changes)
+            known = [*values, *inputs[len(values) :]] if self._reads_commands else values
+            values += self._estimator.step(tick, [known[i] for i in self._wiring], changes)
             if math.isnan(sum(values)):
                 self._refuse_divergence(values)
         return values

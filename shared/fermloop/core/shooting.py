@@ -6,6 +6,7 @@ Nothing here reads a clock, so the result does not depend on the machine's speed
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -21,13 +22,61 @@ _FAILED = 1e20
 
 
 class Simulator(Protocol):
-    """An ``FmuSimulation`` is one. ``restore`` must also work after a step that failed."""
+    """A simulation that can go back to an earlier state, also after a step that failed."""
 
     def step(self, tick: int, values: Sequence[float]) -> Sequence[float]: ...
 
     def save(self) -> Any: ...
 
     def restore(self, saved: Any, tick: int) -> None: ...
+
+
+class _Closable(Simulator, Protocol):
+    def close(self) -> None: ...
+
+
+class Rewindable:
+    """Makes any simulation one that can be restored: if need be, by starting it again.
+
+    Where the simulation cannot save its state, the state is the steps that led to it.
+    """
+
+    def __init__(self, start: Callable[[], _Closable]) -> None:
+        self._start, self._simulation = start, start()
+        self.saves_state = self._simulation.save() is not None
+        self._steps: list[tuple[int, Sequence[float]]] = []
+        self._failed = False
+
+    def step(self, tick: int, values: Sequence[float]) -> Sequence[float]:
+        if not self.saves_state:
+            self._steps.append((tick, values))
+        try:
+            return self._simulation.step(tick, values)
+        except RunError:
+            self._failed = True
+            raise
+
+    def save(self) -> Any:
+        return self._simulation.save() if self.saves_state else tuple(self._steps)
+
+    def restore(self, saved: Any, tick: int) -> None:
+        if self._failed or not self.saves_state:
+            self._simulation.close()
+            self._simulation, self._steps, self._failed = self._start(), [], False
+        if self.saves_state:
+            self._simulation.restore(saved, tick)
+        else:
+            for step in saved:
+                self.step(*step)
+
+    def close(self) -> None:
+        self._simulation.close()
+
+
+def rounded_root(error: Array, rounding: float) -> Array:
+    """A residual whose square is the absolute error, rounded off near zero to give it a slope."""
+    root: Array = error / np.sqrt(np.hypot(error, rounding) + rounding + 1e-300)
+    return root
 
 
 class Terms(NamedTuple):
@@ -140,16 +189,18 @@ def solve(
     search = _Search(horizon, objective, np.clip(guess, low, high), low, high, perturbation)
     converged, count = False, 0
     try:
-        bounds, constraints = search.precondition(curvature)
-        found = minimize(
-            lambda z: search.values(z)[0],
-            np.zeros(guess.size),
-            jac=lambda z: search.slopes(z)[0],
-            method="SLSQP",
-            bounds=bounds,
-            constraints=constraints,
-            options={"maxiter": iterations, "ftol": tolerance},
-        )
+        # Threads only slow down matrices this small, and their number would change the rounding.
+        with _thread_pools().limit(limits=1):
+            bounds, constraints = search.precondition(curvature)
+            found = minimize(
+                lambda z: search.values(z)[0],
+                np.zeros(guess.size),
+                jac=lambda z: search.slopes(z)[0],
+                method="SLSQP",
+                bounds=bounds,
+                constraints=constraints,
+                options={"maxiter": iterations, "ftol": tolerance},
+            )
         # Status 8 says that no step along the search direction helps, as at the solver's noise.
         converged, count = found.status in (0, 8), found.nit
     except RunError as error:
@@ -158,6 +209,13 @@ def solve(
     best = search.best
     converged = converged and best.feasible and math.isfinite(best.cost)
     return Solution(best.inputs, best.cost, best.violation, converged, count, search.failure)
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 class _Search:

@@ -5,6 +5,7 @@ import ctypes
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,7 @@ class Instance:
         tolerance: float | None = None,
     ) -> None:
         self.fmu = fmu
+        self._state_calls: dict[str, partial[int]] = {}
         self.capabilities = fmu.interfaces[interface]
         self.api = copy.copy(
             load(fmu.fmi, interface, folder, self.capabilities.identifier, fmu.token)
@@ -114,20 +116,31 @@ class Instance:
         return common if self.fmu.fmi == 2 else (*common, ctypes.c_size_t(len(buffer)))
 
     def save(self) -> bytes:
-        with as_run_errors():
-            state = self.api.getFMUState()
-            try:
-                return bytes(self.api.serializeFMUState(state))
-            finally:
-                self.api.freeFMUState(state)
+        state, size = ctypes.c_void_p(), ctypes.c_size_t()
+        self._call_on_state("Get{}", ctypes.byref(state))
+        try:
+            self._call_on_state("Serialized{}Size", state, ctypes.byref(size))
+            buffer = (ctypes.c_char * size.value)()
+            self._call_on_state("Serialize{}", state, buffer, size)
+        finally:
+            self._call_on_state("Free{}", ctypes.byref(state))
+        return buffer.raw
 
     def restore(self, saved: bytes) -> None:
-        with as_run_errors():
-            state = self.api.deserializeFMUState(saved)
-            try:
-                self.api.setFMUState(state)
-            finally:
-                self.api.freeFMUState(state)
+        state, name = ctypes.c_void_p(), "DeSerialize{}" if self.fmu.fmi == 2 else "Deserialize{}"
+        self._call_on_state(name, saved, ctypes.c_size_t(len(saved)), ctypes.byref(state))
+        try:
+            self._call_on_state("Set{}", state)
+        finally:
+            self._call_on_state("Free{}", ctypes.byref(state))
+
+    def _call_on_state(self, pattern: str, *arguments: Any) -> None:
+        """Through the bare C function, since an optimiser saves and restores in its inner loop."""
+        if (call := self._state_calls.get(pattern)) is None:
+            name = pattern.format("FMUstate" if self.fmu.fmi == 2 else "FMUState")
+            call = self._state_calls[pattern] = partial(self.function(name), self.handle)
+        if (status := call(*arguments)) > WARNING:
+            raise call_error(call.func.__name__, status)
 
     def close(self, terminate: bool = True) -> None:
         if self.api.component:

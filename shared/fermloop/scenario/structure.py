@@ -77,7 +77,7 @@ def check_within(value: float, limits: Limits | None, key: Key = (), what: str =
 
 
 def _check_loop(loop: ControlLoop, step: int) -> None:
-    if loop.setpoint is None and loop.law.kind != "manual":
+    if loop.setpoint is None and loop.law.kind not in ("manual", "mpc"):
         raise InputError("is missing", "The loop needs one.", key=loop.setpoint_key)
     if loop.period % step:
         cause = f"is not a whole number of steps of {format_duration(step)}"

@@ -9,7 +9,7 @@ from fermloop.core.effects import apply_effects
 from fermloop.core.errors import InputError
 from fermloop.core.ticks import format_duration
 from fermloop.engine.actuator import actuator_effects, actuator_role
-from fermloop.engine.timeline import NEVER, Timeline
+from fermloop.engine.timeline import Timeline
 from fermloop.plant.component import Plant
 from fermloop.scenario.events import VERBS, Event
 from fermloop.scenario.loading import load_scenario
@@ -63,58 +63,46 @@ def with_profiles(
     return load_scenario(scenario, set=changes)
 
 
-class ScenarioPlant:
-    """The plant with the scenario's events and other profiles. Each change must begin a step.
+def event_ticks(scenario: Scenario) -> list[int]:
+    """The start, and the ticks at which an event begins or ends."""
+    ticks, timeline = [0], Timeline(scenario)
+    while (tick := timeline.next_change(ticks[-1])) < scenario.steps * scenario.step:
+        ticks.append(tick)
+    return ticks
 
-    A state is saved by the FMU where it can do that, and otherwise as the steps that led to it.
-    """
+
+class ScenarioPlant:
+    """The plant with the scenario's events and other profiles. Each change must begin a step."""
 
     def __init__(self, scenario: Scenario, inputs: Sequence[str], signals: Sequence[str]) -> None:
-        self._scenario, self._setup = scenario, plant_setup(scenario)
-        self._plant = Plant(self._setup)
+        self._scenario, self._plant = scenario, Plant(plant_setup(scenario))
         self._timeline, self._driven = Timeline(scenario), scenario.driven_inputs
         self._profiles = {n: parse_profile(data) for n, data in scenario.plant.profiles.items()}
         self._free = {name: index for index, name in enumerate(inputs)}
         names = [*(port.name for port in self._plant.interface.outputs), *self._driven]
         self._columns = [names.index(name) for name in signals]
-        self.edges = [0]
-        """The ticks at which an event begins or ends."""
-        while (edge := self._timeline.next_change(self.edges[-1])) < min(NEVER, scenario.duration):
-            self.edges.append(edge)
         self._changes = {
-            t: self._timeline.changes(t - 1, t).get("plant", NO_CHANGES) for t in self.edges
+            t: self._timeline.changes(t - 1, t).get("plant", NO_CHANGES)
+            for t in event_ticks(scenario)
         }
         self._plain = list(inputs) == self._driven and not scenario.events
         self._wiring: dict[int, list[tuple[int, float, float]]] = {}
-        self._tick, self._steps = 0, list[tuple[int, Sequence[float]]]()
+        self._tick = 0
         self._plant.step(0, (), self._changes[0])
-        self.saves_state = self._plant.save() is not None
-        self._failed = False
 
     def step(self, tick: int, values: Sequence[float]) -> Sequence[float]:
-        if not self.saves_state:
-            self._steps.append((tick, values))
         if not self._plain:
             wiring = self._wiring.get(self._tick) or self._wire(self._tick)
             values = [gain * values[index] + offset for index, gain, offset in wiring]
-        self._failed = True
         known = [*self._plant.step(tick, values, self._changes.get(tick, NO_CHANGES)), *values]
-        self._tick, self._failed = tick, False
+        self._tick = tick
         return [known[column] for column in self._columns]
 
     def save(self) -> Any:
-        return self._plant.save() if self.saves_state else tuple(self._steps)
+        return self._plant.save()
 
     def restore(self, saved: Any, tick: int) -> None:
-        if self._failed or not self.saves_state:
-            self._plant.close()
-            self._plant, self._tick, self._steps, self._failed = Plant(self._setup), 0, [], False
-            self._plant.step(0, (), self._changes[0])
-        if self.saves_state:
-            self._plant.restore(saved)
-        else:
-            for step in saved:
-                self.step(*step)
+        self._plant.restore(saved)
         self._tick = tick
 
     def close(self) -> None:

@@ -3,14 +3,25 @@
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from fermloop.core.errors import RunError
-from fermloop.core.shooting import FEASIBLE, Array, Horizon, Objective, Solution, Terms, solve
+from fermloop.core.shooting import (
+    FEASIBLE,
+    Array,
+    Horizon,
+    Objective,
+    Rewindable,
+    Solution,
+    Terms,
+    rounded_root,
+    solve,
+)
 from fermloop.core.ticks import HOUR
-from fermloop.optimization.open_loop import ScenarioPlant
+from fermloop.optimization.open_loop import ScenarioPlant, event_ticks
 from fermloop.optimization.problem import Problem
 from fermloop.scenario.profile import parse_setpoint
 
@@ -35,17 +46,18 @@ class Candidate:
 def search(problem: Problem, start: int, setpoints: Array) -> Candidate:
     """The first starts are flat and the others random. ``setpoints`` has one for each step."""
     signals = [problem.goal.signal, *(constraint.signal for constraint in problem.constraints)]
-    with closing(ScenarioPlant(problem.scenario, list(problem.bounds), signals)) as plant:
+    new_plant = partial(ScenarioPlant, problem.scenario, list(problem.bounds), signals)
+    with closing(Rewindable(new_plant)) as plant:
         return _Refinement(problem, plant, setpoints).run(start)
 
 
 class _Refinement:
-    def __init__(self, problem: Problem, plant: ScenarioPlant, setpoints: Array) -> None:
+    def __init__(self, problem: Problem, plant: Rewindable, setpoints: Array) -> None:
         self._problem, self._plant, self._setpoints = problem, plant, setpoints
         self._step, self._origin = problem.scenario.step, plant.save()
         self._low, self._high = np.array(list(problem.bounds.values())).T
         self._extra_samples: set[int] = set()
-        self._changes = {*plant.edges, *self._profile_moves()}
+        self._changes = {*event_ticks(problem.scenario), *self._profile_moves()}
         self._scale = 1.0
 
     def run(self, start: int) -> Candidate:
@@ -151,7 +163,6 @@ class _Refinement:
         if goal.signal in self._problem.bounds:
             weights = hours
         target = self._setpoints[ticks // self._step] if goal.tracks else np.zeros(0)
-        # The absolute error is rounded off near zero, to give it a slope there.
         rounding = 1e-3 * np.abs(self._setpoints).max(initial=0) if smooth else 0.0
 
         def terms(inputs: Array, outputs: Array) -> Terms:
@@ -162,7 +173,7 @@ class _Refinement:
                 return Terms(goal.sign * total / scale, nothing, margins)
             error = value - target
             if goal.kind == "iae":
-                error = error / np.sqrt(np.hypot(error, rounding) + rounding + 1e-300)
+                error = rounded_root(error, rounding)
             return Terms(np.zeros(len(inputs)), error * np.sqrt(weights / scale), margins)
 
         return terms
