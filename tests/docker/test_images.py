@@ -33,7 +33,7 @@ def layers(image):
     ("name", "libraries"),
     [
         ("controller", []),
-        ("estimator", []),
+        ("estimator", ["fmpy"]),
         ("plant", ["fmpy"]),
         ("scheduler", ["plotly", "starlette"]),
     ],
@@ -44,11 +44,17 @@ def test_an_image_has_no_root_no_compiler_and_only_its_libraries(clone, name, li
 
 
 def test_a_law_adds_only_what_it_needs(stack):
-    stack.set(CONTROLLER="fmu")
+    stack.set(CONTROLLER="mpc")
     stack.compose("build", "controller-image")
-    image, shared = stack.clone.image("controller:law-fmu"), layers(stack.clone.image("estimator"))
-    assert look(image)["libraries"] == ["asyncua", "fmpy"]
+    image, shared = stack.clone.image("controller:law-mpc"), layers(stack.clone.image("plant"))[:-1]
+    assert look(image)["libraries"] == ["asyncua", "fmpy", "scipy"]
     assert layers(image)[:-1] == shared
+    (stack.clone.folder / "short.yaml").write_text(
+        (stack.clone.folder / "scenarios/haldane-mpc.yaml").read_text().replace("60 h", "2 h")
+    )
+    stack.set(SCENARIO="short.yaml")
+    stack.compose("up")
+    assert stack.record()["status"] == "finished"
 
 
 def test_an_unknown_law_fails_the_build(stack):

@@ -127,5 +127,5 @@ def test_park_and_ramirez():
 
 @pytest.mark.slow
 def test_the_least_error_on_an_unstable_plant():
-    best = optimize("haldane-scheduled", minimize="iae", starts=1)
-    assert best.value == pytest.approx(haldane_least_iae(), rel=0.02)
+    best = optimize("haldane-scheduled", minimize="iae", starts=2)
+    assert best.value == pytest.approx(haldane_least_iae(), rel=0.01) and best.agreeing == 2

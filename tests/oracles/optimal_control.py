@@ -4,7 +4,6 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.integrate import quad, solve_ivp
-from scipy.optimize import brentq
 
 
 def _integrate(rates, state, times, *inputs):
@@ -45,7 +44,7 @@ def park_ramirez(times, feed):
 
 
 def haldane_least_iae(low=0.9951, high=1.5302):
-    """Of a setpoint step that is known ahead: the pump stops, for equal times before and after.
+    """Of a setpoint step that is known ahead: the pump stops, so as to be halfway at the step.
 
     Long after the start, s = 4 - x/0.4, so the biomass is the only state. It can be held anywhere,
     and rises fastest without dilution.
@@ -55,9 +54,6 @@ def haldane_least_iae(low=0.9951, high=1.5302):
         s = 4 - x / 0.4
         return 0.53 * s / (0.12 + s + 0.4545 * s * s) * x
 
-    def time(a, b):
-        return quad(lambda x: 1 / growth(x), a, b)[0]
-
-    middle = brentq(lambda x: time(low, x) - time(x, high), low, high)
+    middle = (low + high) / 2
     before = quad(lambda x: (x - low) / growth(x), low, middle)[0]
     return before + quad(lambda x: (high - x) / growth(x), middle, high)[0]

@@ -94,7 +94,8 @@ class Controller:
             else:
                 mode, output = self._without_update(tick, good)
             if good and self._width > 2:
-                self._report = self._law.report()
+                # An integer would be written otherwise than it is after a trip over OPC UA.
+                self._report = [*map(float, self._law.report())]
                 if self._law.wants_fallback and mode == AUTO:
                     fallback = self._setup.fallback
                     mode, output = (

@@ -73,7 +73,7 @@ class Estimation(LocalComponent):
 
     def step(self, tick: int, inputs: Sequence[float], changes: Changes) -> Sequence[float]:
         try:
-            values = [*self._estimator.update(tick / HOUR, [*inputs])]
+            values = [*map(float, self._estimator.update(tick / HOUR, [*inputs]))]
             if not math.isfinite(sum(values)):
                 values = [value if math.isfinite(value) else math.nan for value in values]
         except (Exception, SystemExit) as error:

@@ -49,7 +49,7 @@ class Optimum:
         if self.agreeing == count > 1:
             return f"All {count} starts agree to within 0.1 %."
         if self.agreeing > 1:
-            others = "The others ended at local optima."
+            others = "The others ended at a local optimum or broke a constraint."
             return f"{self.agreeing} of {count} starts agree to within 0.1 %. {others}"
         return "No other start confirms this value, so a better one may exist. Raise --starts."
 

@@ -58,7 +58,9 @@ class _Refinement:
         self._low, self._high = np.array(list(problem.bounds.values())).T
         self._extra_samples: set[int] = set()
         self._changes = {*event_ticks(problem.scenario), *self._profile_moves()}
-        self._scale = 1.0
+        # The cost of windows grows only linearly with the intervals.
+        self._most = _MOST_INTERVALS * (2 if problem.goal.tracks else 1)
+        self._scale, self._has_plan = 1.0, False
 
     def run(self, start: int) -> Candidate:
         edges = self._first_edges()
@@ -71,7 +73,7 @@ class _Refinement:
         idle = 0
         while not self._problem.intervals and idle < 2 and np.isfinite(best.solution.cost):
             edges, guess = self._refined(best)
-            if not len(best.edges) < len(edges) <= _MOST_INTERVALS + 1:
+            if not len(best.edges) < len(edges) <= self._most + 1:
                 break
             finer, before = self._improve(edges, guess), best.solution
             gained = before.cost - finer.solution.cost > enough * abs(before.cost)
@@ -127,9 +129,13 @@ class _Refinement:
             inputs[part], worst = found.inputs, max(worst, found.violation)
             if first + size >= count or not np.isfinite(found.cost):
                 break
+            if not self._has_plan:
+                # The last value solved is a better guess than the starting profile.
+                inputs[first + size :] = inputs[first + size - 1]
             for index in range(first, first + size // 3):
                 for tick in self._every_step(*edges[index : index + 2]):
                     self._plant.step(tick, inputs[index].tolist())
+        self._has_plan = True
         return replace(found, inputs=inputs, violation=worst)
 
     def _verify(self, edges: list[int], inputs: Array) -> tuple[Solution, set[int]]:
@@ -193,6 +199,9 @@ class _Refinement:
         edges = {round(index * steps / count) * self._step for index in range(count + 1)}
         if not given and len(self._changes) <= _FIRST_INTERVALS:
             edges |= self._changes
+        if not given and self._problem.goal.tracks:
+            # Short first intervals catch an unstable plant before it runs away.
+            edges |= {steps // count // 2**halvings * self._step for halvings in range(1, 7)}
         return sorted(edges)
 
     def _refined(self, candidate: Candidate) -> tuple[list[int], Array]:
@@ -205,7 +214,7 @@ class _Refinement:
         need = (
             (np.append(moves, 0) + np.insert(moves, 0, 0) + 0.01) * lengths * (lengths > self._step)
         )
-        most = min(len(inputs) // 2, _MOST_INTERVALS - len(inputs))
+        most = min(len(inputs) // 2, self._most - len(inputs))
         chosen = [index for index in np.argsort(-need, kind="stable")[:most] if need[index]]
         middles = (edges[i] + int(lengths[i]) // self._step // 2 * self._step for i in chosen)
         finer = sorted({*edges, *middles})
