@@ -1,5 +1,5 @@
 # One image for each service: --target estimator, controller, plant or scheduler.
-# docs/docker.md says how to build them without the internet.
+# docs/how-to/docker.md says how to build them without the internet.
 ARG BASE_IMAGE=python:3.11-slim
 
 FROM ${BASE_IMAGE} AS base

@@ -1,6 +1,6 @@
 # Any controller image against a plant's OPC UA server, behind fermloop's gateway:
 #   TAGS=tags.yaml SCENARIO=my.yaml BATCH=b17 CONTROLLER_IMAGE=mine docker compose -f compose.gateway.yaml up
-# It writes nothing to the plant unless OPTIONS has --write. Read docs/commissioning.md first.
+# It writes nothing to the plant unless OPTIONS has --write. Read docs/how-to/commissioning.md first.
 
 x-build: &build
   context: .

@@ -1,6 +1,6 @@
 # The controller against a plant's OPC UA server, with no scheduler:
 #   TAGS=tags.yaml SCENARIO=my.yaml BATCH=b17 docker compose -f compose.plant.yaml up
-# It writes nothing to the plant unless OPTIONS has --write. Read docs/commissioning.md first.
+# It writes nothing to the plant unless OPTIONS has --write. Read docs/how-to/commissioning.md first.
 
 x-build: &build
   context: .

@@ -1,6 +1,6 @@
 # The controller against the virtual PLC, encrypted and writing, as it will be on the plant:
 #   docker compose -f compose.rehearsal.yaml up
-# docs/docker.md lists the variables.
+# docs/how-to/docker.md lists the variables.
 
 x-build: &build
   context: .

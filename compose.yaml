@@ -1,5 +1,5 @@
 # A scenario in four containers: docker compose up
-# docs/docker.md lists the variables. Compose 1.29 reads this file too, so it has no top-level
+# docs/how-to/docker.md lists the variables. Compose 1.29 reads this file too, so it has no top-level
 # name and no nested variables.
 
 x-build: &build

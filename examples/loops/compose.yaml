@@ -1,5 +1,5 @@
 # Two controller images on one plant: the Rust example runs the loop "cutback", and fermloop's own
-# image runs the other four. docs/docker.md says what to build first. From the top folder:
+# image runs the other four. docs/how-to/docker.md says what to build first. From the top folder:
 #   docker compose -f compose.yaml -f examples/loops/compose.yaml up
 
 services:

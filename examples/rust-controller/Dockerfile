@@ -1,4 +1,4 @@
-# Build the program first: see docs/own-controller.md.
+# Build the program first: see docs/how-to/own-controller.md.
 ARG BASE_IMAGE=debian:stable-slim
 FROM ${BASE_IMAGE}
 ARG PROFILE=release

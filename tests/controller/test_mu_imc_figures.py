@@ -1,4 +1,4 @@
-"""The figures of docs/growth-rate.md, on seeds that no tuning saw."""
+"""The figures of docs/background/growth-rate.md, on seeds that no tuning saw."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""The examples, built as docs/own-controller.md says, and taken by CONTROLLER_IMAGE."""
+"""The examples, built as docs/how-to/own-controller.md says, and taken by CONTROLLER_IMAGE."""
 
 import shutil
 

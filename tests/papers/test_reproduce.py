@@ -6,7 +6,7 @@ from fermloop.analysis.reduction import FirstOrder
 from fermloop.papers import madu
 from fermloop.papers.finding import compare_value, unverifiable
 
-PAGE = (Path(__file__).parents[2] / "docs" / "papers.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/background/papers.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

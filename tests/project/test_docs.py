@@ -15,7 +15,7 @@ from fermloop import api
 from fermloop.cli.main import build_app
 
 ROOT = Path(__file__).parents[2]
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 
 
@@ -66,7 +66,8 @@ def test_links(page):
 
 
 def test_the_readme_lists_every_page():
-    assert set(re.findall(r"\(docs/([\w-]+\.md)", TEXTS["README.md"])) == set(PAGES) - {"README.md"}
+    listed = re.findall(r"\(docs/[\w-]+/([\w-]+\.md)", TEXTS["README.md"])
+    assert set(listed) == set(PAGES) - {"README.md"}
 
 
 def test_ci_calls_the_readmes_test_command():

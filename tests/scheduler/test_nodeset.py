@@ -43,7 +43,7 @@ def test_the_export_imports_as_the_live_address_space():
 
 
 def test_the_protocol_page_states_the_version_and_every_argument():
-    page = (NODESET.parent / "protocol.md").read_text()
+    page = (NODESET.parent / "reference" / "protocol.md").read_text()
     assert page.startswith(f"# The lockstep protocol, version {protocol.VERSION}\n")
     sides = (protocol.JOIN_IN, protocol.JOIN_OUT, protocol.EXCHANGE_IN, protocol.EXCHANGE_OUT)
     assert re.findall(r"^\| `(\w+)` \| (in|out) \| (\S+) \|", page, re.MULTILINE) == [

@@ -1,4 +1,4 @@
-//! A controller for fermloop on the async-opcua stack. docs/protocol.md is all that it relies on.
+//! A controller for fermloop on the async-opcua stack. docs/reference/protocol.md is all that it relies on.
 
 mod link;
 mod pi;

@@ -1,4 +1,4 @@
-"""An operator's actions as OPC UA methods. docs/live.md lists them."""
+"""An operator's actions as OPC UA methods. docs/reference/live.md lists them."""
 
 import math
 from collections.abc import Awaitable, Callable

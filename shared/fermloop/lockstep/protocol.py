@@ -1,4 +1,4 @@
-"""The lockstep protocol's names and messages. docs/protocol.md is its specification."""
+"""The lockstep protocol's names and messages. docs/reference/protocol.md is its specification."""
 
 import asyncio
 import json
