@@ -4,21 +4,25 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fermloop.gateway.plant_link import PlantLink
 from fermloop.gateway.tag_map import load_tag_map
+from fermloop.gateway.tag_resolution import TagAccess
 from fermloop.results.result import load_run
 from fermloop.running.checking import check_scenario
 from fermloop.scenario.loading import load_scenario
 from fermloop.scenario.setups import controller_setup
-from fermloop.virtual_plc.program import PlcProgram
+from fermloop.virtual_plc.faults import FaultSchedule
+from fermloop.virtual_plc.program import RemoteLoop
 from fermloop.virtual_plc.tags import matching_map, plc_tags
 from support import free_port, rows_in, wait_for
+from support.rehearsal import Rehearsal
 
 EXAMPLES = Path(__file__).parents[2] / "examples/tags"
 
 
 def test_the_watchdog_and_the_enable_switch():
-    program = PlcProgram(
-        controller_setup(load_scenario("fedbatch"), 0.5), watchdog=10, fallback=0.125
+    program = RemoteLoop(
+        controller_setup(load_scenario("fedbatch"), 0.5), 10, 0.125, FaultSchedule()
     )
 
     def scan(tick, **written):
@@ -36,7 +40,7 @@ def test_the_watchdog_and_the_enable_switch():
 
 def test_the_example_maps_are_valid_and_current():
     scenario = load_scenario("fedbatch")
-    tags = plc_tags(scenario, check_scenario(scenario, every_controller=False)[0], estimates=False)
+    tags = plc_tags(scenario, check_scenario(scenario, every_controller=False)[0], ["controller"])
     expected = matching_map(tags, "opc.tcp://127.0.0.1:4840", None)
     assert (EXAMPLES / "virtual-plc.yaml").read_text() == expected
     assert load_tag_map(EXAMPLES / "siemens.yaml").security == "Basic256Sha256"
@@ -83,3 +87,19 @@ def test_a_rehearsal_holds_the_growth_rate_and_outlives_a_killed_plc(spawn, tmp_
     kept = [*tmp_path.glob("run/*"), *tmp_path.glob("plc/*"), *tmp_path.glob("*.*")]
     assert not any(password in path.read_bytes() for path in kept)
     assert json.loads((tmp_path / "run/run.json").read_text())["batch"].startswith("fedbatch ")
+
+
+@pytest.mark.slow
+def test_a_sampled_sensor_keeps_its_timestamp_between_samples(tmp_path):
+    with Rehearsal(tmp_path, "stirred-tank", analyser=["o2"]) as rehearsal:
+        tags, stamps = load_tag_map(rehearsal.tags), []
+        assert tags.servers["analyser"].endpoint != tags.endpoint
+        rehearsal.edit_map(lambda _: None)
+        tags, needs = load_tag_map(rehearsal.tags), TagAccess(["sensor.o2", "sensor.do"], (), {})
+        # Its period is 120 s and its delay 60 s, so a sample arrives at 180 s.
+        for rehearsal.now.value in (70, 170, 190):
+            with PlantLink(tags, tags.client_security(None), needs) as link:
+                readings = link.first_scan(60, lambda: False).readings
+            stamps.append([readings[name].timestamp for name in needs.reads])
+    (o2, do), (same, newer), (sampled, _) = stamps
+    assert o2 == same < sampled and do < newer

@@ -34,5 +34,5 @@ class ScanClock(TimeSource):
         return super().ticks(tick, scenario, min(due, MAX_SCANS))
 
     def steps_done(self) -> None:
-        if self._caught_up and monotonic() > self._next_turn:
+        if self._caught_up and monotonic() >= self._next_turn:
             self._next_turn = monotonic() + TURN_SECONDS

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from asyncua import ua
 from asyncua.common.callback import CallbackType
 
+from fermloop.opcua.access import status
 from fermloop.opcua.server import Listen, create_server, start_server
 from fermloop.virtual_plc.tags import NAMESPACE, PlcTag
 
@@ -20,19 +21,29 @@ _PYTHON_TYPES: dict[ua.VariantType, Callable[[Any], Any]] = {
 _FLOAT_MAX = 3.4e38
 
 
+class TagValue(NamedTuple):
+    """What a tag shows."""
+
+    value: Any
+    status: int = ua.StatusCodes.Good
+    sample: int | None = None
+    """The number of a periodic sensor's sample. The timestamp stays until the next one."""
+
+
 class TagServer:
     def __init__(
         self,
         tags: Sequence[PlcTag],
         refresh: Callable[[], Awaitable[None]],
-        written: Callable[[str, float], None],
+        written: Callable[[str, float], int],
     ) -> None:
-        """``refresh`` comes before each client's Read and Write, and ``written`` after a Write."""
+        """``refresh`` precedes each Read and Write. ``written`` gives a write's status code."""
         self._tags = {tag.name: tag for tag in tags}
         self._refresh, self._written = refresh, written
         self._nodes: dict[str, ua.NodeId] = {}
+        self._published: dict[str, TagValue] = {}
 
-    async def start(self, listen: Listen, values: Mapping[str, Any]) -> str:
+    async def start(self, listen: Listen) -> str:
         self._server = server = await create_server("fermloop virtual PLC", listen)
         index = ua.Int16(await server.register_namespace(NAMESPACE))
         folder = await server.nodes.objects.add_folder(
@@ -49,7 +60,6 @@ class TagServer:
             )
             await node.write_attribute(ua.AttributeIds.Description, ua.DataValue(ua.Variant(text)))
             await node.set_writable(tag.writable)
-        await self.publish(values)
         server.subscribe_server_callback(CallbackType.PreRead, self._before)
         server.subscribe_server_callback(CallbackType.PreWrite, self._before)
         server.subscribe_server_callback(CallbackType.PostWrite, self._after_write)
@@ -58,26 +68,31 @@ class TagServer:
     async def stop(self) -> None:
         await self._server.stop()
 
-    async def publish(self, values: Mapping[str, Any]) -> None:
+    def drop_connections(self) -> None:
+        for transport in list(self._server.iserver.asyncio_transports):
+            transport.abort()
+
+    async def publish(self, values: Mapping[str, TagValue]) -> None:
         now: Any = datetime.now(UTC)
-        for name, value in values.items():
-            if tag := self._tags.get(name):
-                good = isinstance(value, str) or abs(value) < _FLOAT_MAX
-                status = ua.StatusCodes.Good if good else ua.StatusCodes.BadSensorFailure
-                variant = ua.Variant(
-                    _PYTHON_TYPES.get(tag.type, float)(value if good else math.nan), tag.type
-                )
-                data = ua.DataValue(variant, ua.StatusCode(ua.UInt32(status)), SourceTimestamp=now)
-                await self._server.write_attribute_value(self._nodes[name], data)
+        for name, shown in values.items():
+            tag, (value, code, sample) = self._tags.get(name), shown
+            if tag is None or (sample is not None and self._published.get(name) == shown):
+                continue
+            self._published[name] = shown
+            if not (isinstance(value, str) or abs(value) < _FLOAT_MAX):
+                value, code = math.nan, ua.StatusCodes.BadSensorFailure
+            variant = ua.Variant(_PYTHON_TYPES.get(tag.type, float)(value), tag.type)
+            data = ua.DataValue(variant, status(code), SourceTimestamp=now)
+            await self._server.write_attribute_value(self._nodes[name], data)
 
     async def _before(self, event: Any, _: object) -> None:
         if event.is_external:
             await self._refresh()
 
     async def _after_write(self, event: Any, _: object) -> None:
-        pairs = zip(event.request_params.NodesToWrite, event.response_params, strict=True)
-        for item, status in pairs:
+        results = event.response_params
+        for index, item in enumerate(event.request_params.NodesToWrite):
             name, value = item.NodeId.Identifier, item.Value.Value.Value
             ours = event.is_external and self._nodes.get(name) == item.NodeId
-            if ours and status.is_good() and isinstance(value, int | float):
-                self._written(name, float(value))
+            if ours and results[index].is_good() and isinstance(value, int | float):
+                results[index] = status(self._written(name, float(value)))

@@ -34,6 +34,17 @@ def plc(
         float | None,
         Option(metavar="X", help="The watchdog's value. Default: loop.fallback or the low limit."),
     ] = None,
+    remote: Annotated[
+        list[str] | None,
+        Option(metavar="LOOP", help="A loop that fermloop runs. Default: the top-level loop."),
+    ] = None,
+    analyser: Annotated[
+        list[str] | None,
+        Option(metavar="SENSOR", help="Serve this sensor on a second server, at the next port."),
+    ] = None,
+    faults: Annotated[
+        Path | None, Option(metavar="FILE", help="Play these faults of the PLC and its server.")
+    ] = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     resume: plant_options.Resume = False,
@@ -53,6 +64,7 @@ def plc(
     from fermloop.cli.summary import print_summary
     from fermloop.engine.clock import StopRequest
     from fermloop.opcua.server import Listen
+    from fermloop.virtual_plc.faults import load_faults
     from fermloop.virtual_plc.virtual import PlcOptions, VirtualPlc
 
     logging.getLogger("fermloop").setLevel(logging.INFO)
@@ -67,6 +79,9 @@ def plc(
         out=out,
         overwrite=overwrite,
         resume=resume,
+        remote=remote or (),
+        analyser=[name.removeprefix("sensor.") for name in analyser or ()],
+        faults=load_faults(faults) if faults else (),
     )
     virtual, stop = (
         VirtualPlc(options.scenario_from(scenario, None, settings, seed), chosen),
