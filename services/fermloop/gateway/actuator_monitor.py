@@ -103,7 +103,7 @@ class ActuatorMonitor:
             self.moved_to = command if in_control else self.position
             self._writes = deque([(now, command)])
             self._last = command
-        if tag.applied and not self._was_written(values[tag.applied]):
+        if tag.applied and not self._may_be_in_force(values[tag.applied], now):
             self.override = values[tag.applied]
 
     def judge(self, values: Mapping[str, float], now: float, *, handed_over: bool) -> None:
@@ -154,6 +154,14 @@ class ActuatorMonitor:
 
     def _was_written(self, value: float) -> bool:
         return any(abs(value - written) <= self._resolution for _, written in self._writes)
+
+    def _may_be_in_force(self, value: float, now: float) -> bool:
+        """Whether it is the last write, or one that the PLC has not yet had time to replace."""
+        replaced = [*(at for at, _ in self._writes), now][1:]
+        return any(
+            abs(value - written) <= self._resolution and at >= now - self._within
+            for (_, written), at in zip(self._writes, replaced, strict=True)
+        )
 
     def _selected(self, values: Mapping[str, float], written: float) -> float:
         """What the read-back should show: the command, or a value that may rightly override it."""
