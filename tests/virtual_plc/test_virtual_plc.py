@@ -4,13 +4,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fermloop.core.modes import AUTO, FALLBACK, MANUAL
 from fermloop.gateway.plant_link import PlantLink
 from fermloop.gateway.tag_map import load_tag_map
 from fermloop.gateway.tag_resolution import TagAccess
 from fermloop.results.result import load_run
 from fermloop.running.checking import check_scenario
 from fermloop.scenario.loading import load_scenario
-from fermloop.scenario.setups import controller_setup
+from fermloop.scenario.setups import OutputSetup, controller_setup
 from fermloop.virtual_plc.faults import FaultSchedule
 from fermloop.virtual_plc.program import RemoteLoop
 from fermloop.virtual_plc.tags import matching_map, plc_tags
@@ -103,3 +104,16 @@ def test_a_sampled_sensor_keeps_its_timestamp_between_samples(tmp_path):
             stamps.append([readings[name].timestamp for name in needs.reads])
     (o2, do), (same, newer), (sampled, _) = stamps
     assert o2 == same < sampled and do < newer
+
+
+def test_each_output_of_a_named_loop_has_its_own_tags_and_fallback():
+    inducer = OutputSetup(actuate="plant.inducer", initial=0.25, low=0, high=1, fallback=0.125)
+    setup = controller_setup(load_scenario("fedbatch"), 0.5)
+    setup = setup.model_copy(update={"loop": "growth", "outputs": {"inducer": inducer}})
+    loop, resumed = (RemoteLoop(setup, 10, None, FaultSchedule()) for _ in range(2))
+    loop.memory |= {"growth.inducer": 7, "controller.heartbeat": 1}
+    assert loop.step(0, (), {}) == (0.5, AUTO, 1)
+    resumed.restore(json.loads(json.dumps(loop.save())))
+    assert resumed.step(11, (), {}) == (0, FALLBACK, 0.125)
+    resumed.memory |= {"growth.enable": 0, "growth.inducer.manual": 0.75}
+    assert resumed.step(12, (), {}) == (0, MANUAL, 0.75)
