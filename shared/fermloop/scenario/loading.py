@@ -14,6 +14,7 @@ from fermloop.core.errors import InputError, Key, suggest, under
 from fermloop.core.text import write_atomically
 from fermloop.core.ticks import format_duration
 from fermloop.core.values import Section, check_format, validate
+from fermloop.scenario.calibration import CALIBRATED_KINDS, apply_calibration
 from fermloop.scenario.document import KeyLocations, dump_document, read_document
 from fermloop.scenario.schema import FORMAT, Scenario
 
@@ -197,12 +198,19 @@ class _ProfileFile(Section):
 
 
 def _resolve_files(data: dict[str, Any], folder: Path, places: KeyLocations) -> None:
-    """Make FMU paths absolute, and write profiles from tables out in full."""
+    """Make FMU paths absolute, and write a calibration and profiles from tables out in full."""
+
+    def typed(*key: str | int) -> bool:
+        return any(key[: len(start)] == start for start in places.overrides)
 
     def home(key: Key) -> Path:
-        typed = any(key[: len(start)] == start for start in places.overrides)
-        return Path.cwd() if typed else folder
+        return Path.cwd() if typed(*key) else folder
 
+    estimator = data.get("estimator")
+    calibrated = isinstance(estimator, dict) and estimator.get("kind") in CALIBRATED_KINDS
+    if calibrated and "calibration" in data["estimator"]:
+        start = home(("estimator", "calibration"))
+        apply_calibration(data["estimator"], start, lambda name: typed("estimator", name))
     for key, section in _sections(data):
         fmu = section.get("fmu")
         if key and isinstance(fmu, str) and fmu not in builtin.model_names():

@@ -20,9 +20,12 @@ if TYPE_CHECKING:
     from fermloop.estimator.estimator import Estimator as Estimator
     from fermloop.export.build import export_fmu as export_fmu
     from fermloop.export.model import Model as Model
+    from fermloop.identification.calibrate import calibrate as calibrate
+    from fermloop.identification.calibration import Calibration as Calibration
     from fermloop.identification.experiment import Experiment as Experiment
     from fermloop.identification.fit import fit as fit
     from fermloop.identification.identify import identify as identify
+    from fermloop.identification.logged_run import RunFiles as RunFiles
     from fermloop.identification.parameter_fit import Fit as Fit
     from fermloop.identification.replay import replay as replay
     from fermloop.identification.replay_result import Replay as Replay
@@ -62,6 +65,8 @@ _HOMES = {
     "Optimum": "optimization.optimum",
     "Port": "core.component",
     "Replay": "identification.replay_result",
+    "Calibration": "identification.calibration",
+    "RunFiles": "identification.logged_run",
     "Result": "results.result",
     "RunError": "core.errors",
     "Sample": "controller.law",
@@ -77,6 +82,7 @@ _HOMES = {
     "load_scenario": "scenario.loading",
     "optimize": "optimization.optimize",
     "replay": "identification.replay",
+    "calibrate": "identification.calibrate",
     "reproduce": "papers.reproduce",
     "resume": "running.launch",
     "run": "running.launch",

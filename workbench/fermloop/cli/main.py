@@ -16,7 +16,8 @@ from fermloop.core.errors import InputError, RunError
 _ORDER = (
     *("run", "list", "check", "new", "resume", "report", "serve"),
     *("compare", "sweep", "tune", "analyze", "reproduce"),
-    *("table", "replay", "fit", "identify", "fmu", "plc", "probe", "commission", "cert"),
+    *("table", "replay", "calibrate", "fit", "identify"),
+    *("fmu", "plc", "probe", "commission", "cert"),
 )
 
 

@@ -9,9 +9,12 @@ import numpy as np
 
 from fermloop.core.errors import InputError, suggest
 from fermloop.fmi.archive import Fmu
+from fermloop.identification.logged_units import Basis, read_input, read_output
 from fermloop.identification.response import Array
 from fermloop.results.output_folder import PathName
+from fermloop.tables.base import MeasuredTable
 from fermloop.tables.columns import name_key
+from fermloop.tables.combined import open_table
 from fermloop.tables.options import TableOptions, as_list
 from fermloop.tables.table import DataTable, notes_of
 
@@ -20,7 +23,8 @@ from fermloop.tables.table import DataTable, notes_of
 class Experiment:
     """A table whose columns are named, or mapped, after the FMU's variables."""
 
-    file: PathName
+    file: PathName | Sequence[PathName]
+    """One table, or the several files of one run, such as the log and the offline samples."""
     options: TableOptions | None = field(default=None, kw_only=True)
     inputs: PathName | None = field(default=None, kw_only=True)
     """A second table with the FMU's inputs, such as the log beside the offline samples."""
@@ -43,28 +47,32 @@ class ExperimentData(NamedTuple):
     inputs: dict[str, TimeSeries]
     parameters: Mapping[str, float]
     notes: list[str]
+    held: frozenset[str]
+    """The inputs whose values are means up to the next row, and so are never interpolated."""
+    bases: dict[str, Basis]
+    """The measurements that are per weight or volume where the FMU's are totals, or the reverse."""
 
 
 def _read_one(
     experiment: Experiment, fmu: Fmu, measure: Sequence[str] | None, density: float | None
 ) -> ExperimentData:
-    table = DataTable(experiment.file, experiment.options)
+    table = open_table(experiment.file, experiment.options)
     table.expect(name for name, variable in fmu.variables.items() if variable.numeric)
     names = _variables_in(table, fmu)
     start = table.start or 0.0
     if table.hours[0] < start - 1e-6:
         table.remarks.note("left out the rows before 0 h, where the model starts (see --from)")
-    hours = np.array(table.hours) - start
+    hours = table.hours - start
+    inputs: dict[str, TimeSeries] = {}
+    held: dict[str, bool] = {}
 
-    def trace(source: DataTable, times: Array, name: str) -> TimeSeries:
-        unit = fmu.variables[name].unit
-        series = source.series(name, f"plant.{name}", unit=unit, density=density)
-        if series.header in source.dead:
-            source.remarks.note(f"'{series.header}' is used for {name}, though it is all zero")
-        values = np.array(series.values)
-        return TimeSeries(times[np.isfinite(values)], values[np.isfinite(values)])
+    def add_input(source: MeasuredTable, times: Array, name: str) -> None:
+        times, values, held[name] = read_input(source, times, fmu.variables[name], density)
+        inputs[name] = TimeSeries(times, values)
 
-    inputs = {n: trace(table, hours, n) for n in names if fmu.variables[n].causality == "input"}
+    for name in names:
+        if fmu.variables[name].causality == "input":
+            add_input(table, hours, name)
     log = None
     if experiment.inputs is not None:
         log = DataTable(experiment.inputs, experiment.inputs_options, role="inputs")
@@ -73,15 +81,17 @@ def _read_one(
         if not (logged := [name for name in _variables_in(log, fmu) if name in known]):
             hint = f"Map one of {', '.join(known) or 'its inputs'} with --column NAME=HEADER."
             raise log.remarks.error("has no column for an input of the FMU", hint)
-        times = np.array(log.hours_on(table)) - start
-        inputs |= {name: trace(log, times, name) for name in logged}
+        for name in logged:
+            add_input(log, log.hours_on(table) - start, name)
 
     measured = {}
+    bases: dict[str, Basis] = {}
     for name in names:
         if name not in inputs and (measure is None or name in measure):
-            times, values = trace(table, hours, name)
-            if (kept := times > -1e-6).any():
-                measured[name] = TimeSeries(np.maximum(times[kept], 0), values[kept])
+            values, basis = read_output(table, fmu, name, density)
+            if (kept := np.isfinite(values) & (hours > -1e-6)).any():
+                measured[name] = TimeSeries(np.maximum(hours[kept], 0), values[kept])
+                bases |= {name: basis} if basis else {}
     if not measured:
         wanted = list(measure or (variable.name for variable in fmu.having("output"))) or ["NAME"]
         hint = f"Map {' or '.join(wanted[:8])}, as in --column {wanted[0]}=HEADER."
@@ -93,7 +103,11 @@ def _read_one(
             span = f"{times[0] + start:.4g} h to {times[-1] + start:.4g} h"
             table.remarks.note(f"{name} is logged from {span} only, and is held outside that")
     name = experiment.name or table.path.stem
-    return ExperimentData(name, measured, inputs, experiment.parameters, notes_of(table, log))
+    if both := sorted(inputs.keys() & experiment.parameters.keys()):
+        raise InputError(f"is in the data of {name} too", "Keep one.", where=f"--known {both[0]}")
+    means = frozenset(filter(held.get, held))
+    notes = notes_of(table, log)
+    return ExperimentData(name, measured, inputs, experiment.parameters, notes, means, bases)
 
 
 def check_measured(measure: Sequence[str], recordings: Sequence[ExperimentData], flag: str) -> None:
@@ -103,7 +117,7 @@ def check_measured(measure: Sequence[str], recordings: Sequence[ExperimentData],
             raise InputError(f"no experiment measures '{name}'", suggest(name, known), where=flag)
 
 
-def _variables_in(table: DataTable, fmu: Fmu) -> list[str]:
+def _variables_in(table: MeasuredTable, fmu: Fmu) -> list[str]:
     """The variables that have a column. Only inputs and outputs match in any case."""
     names = [name for name in table.options.columns if name != "time"]
     taken = {header for headers in table.options.columns.values() for header in as_list(headers)}

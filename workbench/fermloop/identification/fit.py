@@ -16,7 +16,7 @@ from fermloop.identification.experiment import (
 from fermloop.identification.joint_model import JointModel
 from fermloop.identification.log import check_range
 from fermloop.identification.parameter_fit import Fit, Method, fit_parameters
-from fermloop.identification.unknowns import ParameterSpec
+from fermloop.identification.unknowns import ParameterSpec, bounds_by_name
 from fermloop.identification.writing import FIT_RECORD, write_fit
 from fermloop.results.output_folder import PathName, check_folder
 from fermloop.running.bare_model import is_bare_model
@@ -59,6 +59,9 @@ def fit(
     check_measured(list(noise or ()), recordings, "--noise")
     if is_bare_model(scenario):
         plant = fit_setup.with_times_of(plant, recordings, set or {})
+    fit_setup.refuse_overridden(plant, recordings)
+    fitted = [*bounds_by_name(parameters), *bounds_by_name(each)]
+    recordings = [fit_setup.with_profiles(plant, fmu, one, fitted) for one in recordings]
     model = JointModel(plant, fmu, recordings, parameters, each, interpolate)
     result = fit_parameters(model, method, noise or {}, budget, seed)
     if out is not None:

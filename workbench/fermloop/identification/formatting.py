@@ -20,6 +20,12 @@ def estimate_rows(estimates: Mapping[str, Estimate]) -> list[list[object]]:
     ]
 
 
+def score_table(scores: Sequence[Mapping[str, object]]) -> tuple[list[str], list[list[object]]]:
+    """The columns and the rows. A score that a row lacks is left empty."""
+    columns = list(dict.fromkeys(key for score in scores for key in score))
+    return columns, [[score.get(key, "") for key in columns] for score in scores]
+
+
 def formula(model: Identification) -> str:
     delay = f" * exp(-{model.delay:.4g} s)" if model.delay > 1e-6 else ""
     ratio = f"{_polynomial(model.numerator)} / {_polynomial(model.denominator)}"

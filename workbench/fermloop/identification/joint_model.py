@@ -70,6 +70,15 @@ class JointModel:
             found += kept[1]
         return found
 
+    def factors(self, values: Array) -> list[Array | float]:
+        """For each measured signal, what turns it and its prediction into the FMU's unit."""
+        found: list[Array | float] = []
+        for index, prediction in enumerate(self._predictions):
+            recording = self.recordings[index]
+            curves = prediction.curves(self.values_for(index, values)) if recording.bases else {}
+            found += [prediction.factor(name, curves) for name in recording.measured]
+        return found
+
     def require_success(self, values: Array) -> None:
         hint = (
             "Check the inputs, and start from other values with --set plant.parameters.NAME=VALUE."
@@ -85,7 +94,6 @@ class JointModel:
         found = []
         for index, recording in enumerate(self.recordings):
             dense = self._build(recording, points=400)
-            found += [
-                (dense.hours, c) for c in dense.curves(self.values_for(index, values)).values()
-            ]
+            curves = dense.curves(self.values_for(index, values))
+            found += [(dense.hours, curves[name]) for name in recording.measured]
         return found

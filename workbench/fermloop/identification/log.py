@@ -1,20 +1,19 @@
 """A process log as the sensor signals that an estimator reads."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fermloop.core.component import Port
 from fermloop.core.errors import InputError
+from fermloop.core.offgas import O2_GRAMS
 from fermloop.identification.response import Array
 from fermloop.identification.withdrawals import find_withdrawals
-from fermloop.tables.table import DataTable
+from fermloop.tables.base import MeasuredTable
 from fermloop.tables.units import logged_unit
 
-OXYGEN = 31.998
-"""The molar mass of O2 in g/mol."""
-_OUR = ("our", "sensor.our", "oxygen uptake rate")
+OUR_COLUMN = ("our", "sensor.our", "oxygen uptake rate")
 _WEIGHT = ("weight", "sensor.weight", "broth weight")
 BIOMASS_COLUMN = ("biomass", "sensor.biomass")
 _VOLUME = ("volume", "culture volume", "liquid volume")
@@ -28,56 +27,57 @@ class ProcessLog(NamedTuple):
     values: list[Array]
     withdrawal_times: list[float]
     """The times at which samples made the weight drop."""
+    span: tuple[float, float]
+    """The first and the last time that has every signal."""
 
 
 def read_log(
-    table: DataTable,
+    table: MeasuredTable,
     signals: Sequence[str],
     density: float | None,
     weight: float | None,
-    biomass: Array | None = None,
+    ready: Mapping[str, tuple[str, Array]],
 ) -> ProcessLog:
     """Read each signal ``sensor.NAME`` from the column NAME.
 
-    ``biomass`` holds offline results from another file, on the rows at which they arrive.
+    ``ready`` holds the unit and the values of the names that are read already.
     """
     names = [signal.removeprefix("sensor.") for signal in signals]
-    table.expect([*names, *(["weight", "volume"] if {"our", "weight"} & {*names} else [])])
-    hours = np.array(table.hours)
+    hours = table.hours
     if hours[-1] == hours[0]:
         raise table.remarks.error("has only one time", "A log needs at least two.")
-    found: dict[str, tuple[str, Array]] = {}
+    found = dict(ready)
     withdrawal_times: list[float] = []
     if {"our", "weight", "withdrawn"} & {*names}:
-        if "our" in names:
-            table.series(*_OUR)  # Report a missing OUR before a missing weight.
-        weights = _weights(table, hours, density, weight)
+        if "our" in names and not table.has(*OUR_COLUMN):
+            hint = "Name it with --column our=HEADER, or name the off-gas columns o2, co2 and flow."
+            raise table.remarks.error("has no column 'our'", hint)
+        weights = read_weights(table, density, weight)
         found["weight"] = "kg", weights
         if "our" in names:
             found["our"] = "g/h", _oxygen_uptake(table, weights, density)
         if table.has("withdrawn", "sensor.withdrawn") and "withdrawn" in names:
             given = table.series("withdrawn", "sensor.withdrawn", unit="kg", density=density)
-            found["withdrawn"] = "kg", _interpolate_gaps(hours, np.array(given.values))
+            found["withdrawn"] = "kg", _interpolate_gaps(hours, given.values)
         else:
             total, withdrawal_times = find_withdrawals(hours, weights)
             found["withdrawn"] = "kg", total
             _note_withdrawals(table, withdrawal_times, total[-1], "withdrawn" in names)
-    if "biomass" in names:
-        found["biomass"] = "g/kg", _biomass(table, density) if biomass is None else biomass
     for name in names:
         if name not in found:
             series = table.series(name, f"sensor.{name}")
-            found[name] = series.unit, np.array(series.values)
+            found[name] = series.unit, series.values
     ports = [Port(s, found[n][0], gaps=True) for s, n in zip(signals, names, strict=True)]
     values = [found[name][1] for name in names]
     online = [found[name][1] for name in names if name != "biomass"] or values
-    _note_gaps(table, np.unique(hours[np.isfinite(online).all(axis=0)]))
-    return ProcessLog(hours, ports, values, withdrawal_times)
+    complete = np.unique(hours[np.isfinite(online).all(axis=0)])
+    _note_gaps(table, complete)
+    return ProcessLog(hours, ports, values, withdrawal_times, (complete[0], complete[-1]))
 
 
-def _weights(
-    table: DataTable, hours: Array, density: float | None, constant: float | None
-) -> Array:
+def read_weights(table: MeasuredTable, density: float | None, constant: float | None) -> Array:
+    """The broth's weight in kg at every row."""
+    hours = table.hours
     if constant is not None:
         return np.full(len(hours), constant)
     if "volume" in table.options.columns or not table.has(*_WEIGHT):
@@ -88,23 +88,16 @@ def _weights(
             cause = "has a volume, and the estimator needs a weight"
             raise table.remarks.error(cause, "Give the density in kg/L, as in --density 1.02.")
         series = table.series(*_VOLUME, unit="L", density=density)
-        weights = np.array(series.values) * density
+        weights = series.values * density
     else:
         series = table.series(*_WEIGHT, unit="kg", density=density)
-        weights = np.array(series.values)
+        weights = series.values
     if not (weights > 0).any():
         cause = f"'{series.header}' is a dead channel: it is never above zero"
         raise table.remarks.error(cause, "Choose another column, or give --weight KG.")
-    lines = np.array(table.lines)[weights <= 0].tolist()
+    lines = table.lines[weights <= 0]
     table.remarks.note_or_raise(f"'{series.header}' is not above zero", "taken as missing", lines)
     return _interpolate_gaps(hours, np.where(weights > 0, weights, np.nan))
-
-
-def _biomass(table: DataTable, density: float | None) -> Array:
-    if not table.has(*BIOMASS_COLUMN):
-        hint = "Give --samples FILE, or name a column with --column biomass=HEADER."
-        raise table.remarks.error("has no offline samples, which the estimator reads", hint)
-    return np.array(table.series(*BIOMASS_COLUMN, unit="g/kg", density=density, sparse=True).values)
 
 
 def _interpolate_gaps(hours: Array, values: Array) -> Array:
@@ -113,9 +106,9 @@ def _interpolate_gaps(hours: Array, values: Array) -> Array:
     return np.where(known, values, np.interp(hours, hours[known], values[known]))
 
 
-def _oxygen_uptake(table: DataTable, weights: Array, density: float | None) -> Array:
-    series = table.series(*_OUR)
-    known = np.array(series.values)[np.isfinite(series.values)]
+def _oxygen_uptake(table: MeasuredTable, weights: Array, density: float | None) -> Array:
+    series = table.series(*OUR_COLUMN)
+    known = series.values[np.isfinite(series.values)]
     if not known.any():
         cause = f"'{series.header}' is a dead channel: it is zero throughout"
         raise table.remarks.error(cause, "Check the off-gas analyser, or choose another column.")
@@ -130,18 +123,18 @@ def _oxygen_uptake(table: DataTable, weights: Array, density: float | None) -> A
         cause = f"'{series.header}' is in {series.unit}, a gas volume"
         raise table.remarks.error(cause, "Convert it to g/h, mmol/h or mmol/L/h.")
     wanted = "g/kg/h" if specific else "g/h"
-    values = np.array(table.series(*_OUR, unit=wanted, density=density, molar_mass=OXYGEN).values)
+    values = table.series(*OUR_COLUMN, unit=wanted, density=density, molar_mass=O2_GRAMS).values
     return values * weights if specific else values
 
 
-def _note_withdrawals(table: DataTable, times: list[float], total: float, used: bool) -> None:
+def _note_withdrawals(table: MeasuredTable, times: list[float], total: float, used: bool) -> None:
     if times:
         listed = ", ".join(f"{time:.4g}" for time in times[:8]) + ", ..." * (len(times) > 8)
         effect = "taken as samples" if used else "which this estimator does not use"
         table.remarks.note(f"the weight drops by {total:.3g} kg in all, at {listed} h: {effect}")
 
 
-def _note_gaps(table: DataTable, hours: Array) -> None:
+def _note_gaps(table: MeasuredTable, hours: Array) -> None:
     if len(hours) < 2:
         raise table.remarks.error("has fewer than two rows with a value for every signal")
     steps = np.diff(hours)

@@ -1,34 +1,85 @@
-"""Offline biomass samples, and the calibration of y_ox and m_ox against them."""
+"""Offline biomass samples, as concentrations, optical densities or total grams."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from fermloop.core.component import Port
-from fermloop.core.errors import InputError
-from fermloop.identification import uncertainty
 from fermloop.identification.response import Array
-from fermloop.identification.uncertainty import Estimate, Unknown
-from fermloop.results.output_folder import PathName
-from fermloop.tables.options import TableOptions
-from fermloop.tables.table import DataTable
+from fermloop.tables.base import MeasuredTable
+from fermloop.tables.options import Remarks
+from fermloop.tables.units import conversion, is_unit, logged_unit
 
-BIOMASS = "estimator.x"
-_TERMS = {"y_ox": (0.01, 20.0, "g/g"), "m_ox": (0.0, 5.0, "g/(g.h)")}
+_BIOMASS = ("x", "biomass", "cdw", "dcw", "cx")
+_OD = ("od", "od600", "optical density")
+_OD_HEADER = re.compile(r"(?i)(?<![a-z])(od|optical density)(?![a-z])")
+
+
+class BiomassReader(NamedTuple):
+    """Converts a column of biomass to a concentration."""
+
+    density: float | None
+    od_factor: float | None
+    """The dry weight in g/L for an optical density of 1."""
+    weight_at: Callable[[Array], Array]
+
+    def read(self, table: MeasuredTable, names: Sequence[str], hours: Array, unit: str) -> Array:
+        series = table.series(*names, sparse=True)
+        if self.od_factor is not None:
+            if is_unit(series.unit) and series.unit != "1":
+                cause = f"'{series.header}' is in {series.unit}, and not an optical density"
+                raise table.remarks.error(cause, "Leave out --od-factor, or choose another column.")
+            scale = conversion("g/L", unit or "g/L", density=self.density)[0]
+            table.remarks.note(f"'{series.header}' is taken times {self.od_factor:g} g/L")
+            return series.values * self.od_factor * scale
+        if not is_unit(series.unit) and (names == _OD or _OD_HEADER.search(series.header)):
+            hint = "Give the dry weight in g/L for an OD of 1, as in --od-factor 0.4."
+            raise table.remarks.error(f"'{series.header}' is an optical density", hint)
+        if _is_mass(series.unit) and unit and not _is_mass(unit):
+            grams = table.series(*names, unit="g", density=self.density, sparse=True).values
+            table.remarks.note(f"'{series.header}' is a total: divided by the broth's weight")
+            scale = conversion("g/kg", unit, density=self.density)[0]
+            return grams / self.weight_at(hours) * scale
+        return table.series(*names, unit=unit, density=self.density, sparse=True).values
+
+
+def _is_mass(text: str) -> bool:
+    unit, gram = logged_unit(text), logged_unit("g")
+    return unit is not None and gram is not None and unit.powers == gram.powers
 
 
 class OfflineSamples(NamedTuple):
     """Biomass measured in the laboratory, on the log's time axis."""
 
-    table: DataTable
     hours: Array
     values: Array
 
-    def estimated(self, hours: Array, estimates: Mapping[str, Array]) -> Array:
+    def estimated(self, hours: Array, biomass: Array) -> Array:
         """The estimated biomass at the samples' times."""
-        known = np.isfinite(estimates[BIOMASS])
-        return np.interp(self.hours, hours[known], estimates[BIOMASS][known])
+        known = np.isfinite(biomass)
+        return np.interp(self.hours, hours[known], biomass[known])
+
+    def estimated_before(self, hours: Array, before: Array, after: Array) -> Array:
+        """The same, from each row's estimate before and after its own sample is absorbed."""
+        known = np.isfinite(before + after)
+        times = np.repeat(hours[known], 2) + np.tile([2e-6, 4e-6], known.sum())
+        return np.interp(self.hours, times, np.column_stack([before, after])[known].ravel())
+
+    def within(self, span: tuple[float, float], remarks: Remarks) -> "OfflineSamples":
+        """Those in the time that has an estimate, which may be less than the log's."""
+        kept = (self.hours > span[0] - 1e-6) & (self.hours < span[1] + 1e-6)
+        text = f"the time with every signal, {span[0]:.4g} h to {span[1]:.4g} h"
+        if not kept.any():
+            raise remarks.error(f"has no sample in {text}")
+        if not kept.all():
+            remarks.note(f"left out {(~kept).sum()} of the samples, which are outside {text}")
+        return OfflineSamples(self.hours[kept], self.values[kept])
+
+    def means(self) -> "OfflineSamples":
+        """One value for each time, since replicates share most of their error."""
+        hours, index = np.unique(self.hours, return_inverse=True)
+        return OfflineSamples(hours, np.bincount(index, self.values) / np.bincount(index))
 
     def on_rows(self, hours: Array, delay: float) -> Array:
         """Each result on the first row that is ``delay`` hours after its sample, or later."""
@@ -40,73 +91,24 @@ class OfflineSamples(NamedTuple):
 
 
 def read_offline(
-    path: PathName,
-    options: TableOptions | None,
-    log: DataTable,
-    outputs: Sequence[Port],
-    density: float | None,
+    table: MeasuredTable, log: MeasuredTable, reader: BiomassReader, unit: str
 ) -> OfflineSamples:
-    port = next((port for port in outputs if port.name == BIOMASS), None)
-    if port is None:
-        raise InputError("the estimator has no output 'x' to compare with", where="--samples")
-    table = DataTable(path, options, role="samples")
-    table.expect(["x"])
-    series = table.series("x", "biomass", "cdw", "dcw", "cx", unit=port.unit, density=density)
-    hours, values = np.array(table.hours_on(log)), np.array(series.values)
-    lines = np.array(table.lines)
+    table.expect(["x", "od"])
+    mapped = table.options.columns
+    if "od" in mapped or "x" in mapped:
+        is_od = "od" in mapped and ("x" not in mapped or reader.od_factor is not None)
+    else:
+        is_od = table.has(*_OD) and (reader.od_factor is not None or not table.has(*_BIOMASS))
+    hours = table.hours_on(log)
+    values = reader.read(table, _OD if is_od else _BIOMASS, hours, unit)
     outside = (hours < log.hours[0] - 1e-6) | (hours > log.hours[-1] + 1e-6)
     outside &= np.isfinite(values)
-    table.remarks.note_or_raise(
-        "a sample is outside the log's time", "left out", lines[outside].tolist()
-    )
-    table.remarks.note_or_raise(
-        "a sample is not above zero", "left out", lines[values <= 0].tolist()
-    )
+    note = table.remarks.note_or_raise
+    note("a row has no biomass", "left out", table.lines[np.isnan(values)])
+    note("a sample is outside the log's time", "left out", table.lines[outside])
+    note("a sample is not above zero", "left out", table.lines[values <= 0])
     kept = ~outside & (values > 0)
     if not kept.any():
         cause = f"has no sample in the log's time, {log.hours[0]:g} h to {log.hours[-1]:g} h"
         raise table.remarks.error(cause, "Check the unit and the zero of both times.")
-    return OfflineSamples(table, hours[kept], values[kept])
-
-
-def calibrate_oxygen(
-    offline: OfflineSamples,
-    settings: Mapping[str, Any],
-    estimate: Callable[[Mapping[str, float]], Array],
-) -> tuple[dict[str, Estimate], list[str]]:
-    """Fit y_ox and m_ox, or y_ox alone if the samples cannot separate the two."""
-    if not settings.keys() >= _TERMS.keys():
-        raise InputError("the estimator has no parameters y_ox and m_ox", where="--calibrate")
-    if len(set(offline.hours)) < 4:
-        cause = f"has samples at {len(set(offline.hours))} times, and a calibration needs 4"
-        raise offline.table.remarks.error(cause, "Leave out --calibrate, or add samples.")
-    unknowns = [Unknown(name, settings[name], *term) for name, term in _TERMS.items()]
-    found, warnings = _fit(unknowns, offline, estimate)
-    # Where one term makes up for the other, the search can run along that valley to a bound.
-    at_bound = found["y_ox"].value < 1.001 * unknowns[0].low
-    if found["y_ox"].identifiable and found["m_ox"].identifiable and not at_bound:
-        return found, warnings
-    found, warnings = _fit(unknowns[:1], offline, estimate)
-    kept = f"m_ox cannot be identified, and stays at {settings['m_ox']:g}"
-    return found, [f"{kept}: that takes samples from both fast and slow growth", *warnings]
-
-
-def _fit(
-    unknowns: list[Unknown],
-    offline: OfflineSamples,
-    estimate: Callable[[Mapping[str, float]], Array],
-) -> tuple[dict[str, Estimate], list[str]]:
-    """Least squares on the logarithm, since a dry weight's error grows with its size."""
-    from scipy.optimize import least_squares
-
-    def residuals(values: Array) -> Array:
-        estimated = estimate({u.name: float(v) for u, v in zip(unknowns, values, strict=True)})
-        ratios: Array = np.log(np.maximum(estimated / offline.values, 1e-6))
-        return ratios
-
-    low, high = [u.low for u in unknowns], [u.high for u in unknowns]
-    start = np.clip([u.start for u in unknowns], np.add(low, 1e-3), high)
-    found = least_squares(residuals, start, bounds=(low, high), x_scale="jac")
-    jacobian = uncertainty.sensitivities(residuals, unknowns, found.x)
-    values, warnings = uncertainty.estimates(unknowns, found.x, jacobian, found.fun, scales=1.0)
-    return values, warnings + uncertainty.pattern_warning("x", found.fun, 1.0)
+    return OfflineSamples(hours[kept], values[kept])

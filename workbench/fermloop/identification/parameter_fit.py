@@ -83,11 +83,12 @@ def fit_parameters(
     values = problem.minimize_iae(values) if method == "pso" else problem.least_squares(values)
     estimates, warnings = problem.estimates(values, by_iae=method == "pso")
 
-    predicted = iter(model.predict(values))
+    owners = [recording.name for recording in recordings for _ in recording.measured]
     comparisons = [
-        Comparison(recording.name, name, fmu.variables[name].unit, *trace, next(predicted))
-        for recording in recordings
-        for name, trace in recording.measured.items()
+        Comparison(owner, name, fmu.variables[name].unit, hours, factor * measured, factor * found)
+        for owner, (name, (hours, measured)), found, factor in zip(
+            owners, traces, model.predict(values), model.factors(values), strict=True
+        )
     ]
     for comparison in comparisons:
         warnings += _warnings(comparison, f"{comparison.signal} in {comparison.experiment}")

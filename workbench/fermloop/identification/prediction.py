@@ -37,11 +37,12 @@ class Prediction:
         end = max(trace.hours[-1] for trace in recording.measured.values())
         times = [trace.hours for trace in recording.measured.values()]
         times += [np.zeros(1), np.linspace(0, end, points)]
-        for hours, values in recording.inputs.values():
+        joined = {name: interpolate and name not in recording.held for name in recording.inputs}
+        for name, (hours, values) in recording.inputs.items():
             # A held input needs a stop only where it changes.
-            times.append(hours if interpolate else hours[np.diff(values, prepend=np.nan) != 0])
+            times.append(hours if joined[name] else hours[np.diff(values, prepend=np.nan) != 0])
         ticks = np.unique(np.round(np.clip(np.concatenate(times), 0, end) * HOUR).astype(np.int64))
-        if interpolate and recording.inputs:
+        if any(joined.values()):
             ticks = np.union1d(ticks, np.linspace(0, ticks[-1], 500).astype(np.int64))
         if fmu.interface(self._plant.interface) == CO_SIMULATION and not fmu.exported_here:
             # Another tool's solver may take one step for each of ours, however long it is.
@@ -51,15 +52,16 @@ class Prediction:
             ticks = np.arange(0, ticks[-1] + scenario.step, scenario.step)
         self.hours: Array = ticks / HOUR
         middles = np.r_[0, (self.hours[1:] + self.hours[:-1]) / 2]
-        levels = [_level(trace, middles, interpolate) for trace in recording.inputs.values()]
+        levels = [_level(trace, middles, joined[name]) for name, trace in recording.inputs.items()]
         self._steps = [(int(t), row) for t, *row in np.column_stack([ticks, *levels]).tolist()]
         self._start = plant_start(scenario)
         self._start |= dict(zip(recording.inputs, self._steps[0][1], strict=True))
         self._start |= recording.parameters
 
     def curves(self, parameters: Mapping[str, float]) -> dict[str, Array]:
-        """Each measured variable at ``hours``. Raises ``InputError`` or ``RunError``."""
-        plant, names = self._plant, list(self._recording.measured)
+        """Each measured variable and basis at ``hours``. Raises ``InputError`` or ``RunError``."""
+        plant, bases = self._plant, [basis.name for basis in self._recording.bases.values()]
+        names = list(dict.fromkeys([*self._recording.measured, *bases]))
         simulation = simulate(
             self._fmu,
             start_values(self._fmu.variables, self._start | dict(parameters)),
@@ -74,16 +76,48 @@ class Prediction:
         return dict(zip(names, np.array(rows, dtype=float).T, strict=True))
 
     def at_samples(self, parameters: Mapping[str, float]) -> list[Array]:
+        """The model beside each measurement, on the basis that the measurement has."""
         curves = self.curves(parameters)
-        measured = self._recording.measured.items()
-        return [np.interp(trace.hours, self.hours, curves[name]) for name, trace in measured]
+        return [
+            np.interp(trace.hours, self.hours, curves[name]) / self.factor(name, curves)
+            for name, trace in self._recording.measured.items()
+        ]
+
+    def factor(self, name: str, curves: Mapping[str, Array]) -> Array | float:
+        """What turns the measurements of ``name`` into the FMU's unit."""
+        if (basis := self._recording.bases.get(name)) is None:
+            return 1.0
+        hours = self._recording.measured[name].hours
+        return np.interp(hours, self.hours, curves[basis.name]) ** basis.power
 
 
 def plant_start(scenario: Scenario) -> dict[str, Any]:
-    """The start values that a scenario gives its FMU, with those from its loops' ``initial``."""
+    """The start values that a scenario gives its FMU.
+
+    A loop's ``initial`` replaces the plant's value, unless that was given with ``--set``.
+    """
     setup = plant_setup(scenario)
-    initial = {name.removeprefix("plant."): each.initial for name, each in setup.driven.items()}
-    return setup.parameters | setup.inputs | {n: v for n, v in initial.items() if v is not None}
+    starts = setup.parameters | setup.inputs
+    chosen = plant_overrides(scenario)
+    starts |= {name: setup.parameters[name] for name in chosen if chosen[name][1] == "parameters"}
+    for signal, driven in setup.driven.items():
+        name = signal.removeprefix("plant.")
+        if driven.initial is not None and name not in chosen:
+            starts[name] = driven.initial
+        elif driven.initial not in (None, starts.get(name)) and (
+            (*driven.key, "initial") in scenario.places.overrides
+        ):
+            where = f"--set {'.'.join(chosen[name])}"
+            raise InputError("differs from the loop's initial value", "Keep one.", where=where)
+    return starts
+
+
+def plant_overrides(scenario: Scenario) -> dict[str, tuple[str, str, str]]:
+    """The key of each parameter and input that was given with ``--set``, by its name."""
+    keys = [("plant", "parameters", name) for name in scenario.plant.parameters]
+    keys += [("plant", "inputs", name) for name in scenario.plant.inputs]
+    overrides = scenario.places.overrides
+    return {key[2]: key for key in keys if any(key[: len(start)] == start for start in overrides)}
 
 
 def _level(trace: TimeSeries, times: Array, interpolate: bool) -> Array:

@@ -7,10 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from fermloop.identification.calibration import errors_at
 from fermloop.identification.log import ProcessLog
-from fermloop.identification.offline import OfflineSamples
+from fermloop.identification.logged_run import BIOMASS, LoggedRun
 from fermloop.identification.response import Array
 from fermloop.identification.uncertainty import Estimate
+
+_FASTEST = 3.0
+"""In 1/h: a doubling in 14 minutes."""
+_AVERAGED_HOURS = 0.1
 
 
 @dataclass
@@ -23,7 +28,10 @@ class Replay:
     """Its kind and parameters, as a scenario's ``estimator`` takes them."""
     kpis: dict[str, float]
     samples: dict[str, Array] = field(repr=False)
-    """``time_h``, ``measured`` and ``estimated`` biomass. Empty without offline samples."""
+    """``time_h``, ``measured`` and ``estimated`` biomass. Empty without offline samples.
+
+    For an estimator that reads the samples, ``before`` is its estimate before each of them.
+    """
     calibration: dict[str, Estimate]
     warnings: list[str]
     notes: list[str]
@@ -51,20 +59,39 @@ def replay_kpis(log: ProcessLog, estimates: Mapping[str, Array]) -> dict[str, fl
 def plausibility_warnings(hours: Array, estimates: Mapping[str, Array]) -> list[str]:
     """A wrong unit is the usual cause of estimates that no culture could have."""
     x, mu = (estimates.get(f"estimator.{name}", np.zeros(0)) for name in ("x", "mu"))
-    x, early = np.nan_to_num(x, nan=1.0), mu[np.isfinite(mu)][:5]
-    hint = "check --x0 and the units of the time, the OUR and the weight"
+    x, hint = np.nan_to_num(x, nan=1.0), "check --x0 and the units of time, gas and weight"
+    found = []
     if (x <= 0).any():
-        return [f"the estimated biomass falls to zero at {hours[np.argmax(x <= 0)]:.4g} h: {hint}"]
-    if (x > 300).any():
-        return [f"the estimated biomass reaches {x.max():.4g} g/kg, which is too much: {hint}"]
-    if len(early) and early.max() > 3:
-        return [f"the estimated growth rate starts at {early.max():.3g} 1/h, too fast: {hint}"]
-    return []
+        found.append(f"the estimated biomass falls to zero at {hours[np.argmax(x <= 0)]:.4g} h")
+    elif (x > 300).any():
+        found.append(f"the estimated biomass reaches {x.max():.4g} g/kg, which is too much")
+    if (known := np.isfinite(mu)).any():
+        rate, time = _fastest_growth(hours[known], mu[known])
+        if abs(rate) > _FASTEST:
+            found.append(
+                f"the estimated growth rate is {rate:.3g} 1/h at {time:.4g} h, which no culture has"
+            )
+    return [f"{text}: {hint}" for text in found]
 
 
-def compare_with_samples(result: Replay, offline: OfflineSamples, estimated: Array) -> None:
+def _fastest_growth(hours: Array, mu: Array) -> tuple[float, float]:
+    """The rate that is furthest from zero, and its time. Means over some minutes hide noise."""
+    periods = np.floor((hours - hours[0]) / _AVERAGED_HOURS)
+    starts = np.flatnonzero(np.diff(periods, prepend=-1))
+    means = np.add.reduceat(mu, starts) / np.diff(starts, append=len(mu))
+    # A wrong x0 shows only in the first rows, before the estimate has caught up.
+    rates, times = np.r_[mu[:5], means], np.r_[hours[:5], hours[starts]]
+    worst = np.argmax(np.abs(rates))
+    return float(rates[worst]), float(times[worst])
+
+
+def compare_with_samples(result: Replay, run: LoggedRun) -> None:
+    if (offline := run.offline) is None:
+        return
+    hours, biomass = run.log.hours, result.signals[BIOMASS]
+    estimated = offline.estimated(hours, biomass)
     result.samples = {"time_h": offline.hours, "measured": offline.values, "estimated": estimated}
-    errors = estimated - offline.values
-    result.kpis["samples"] = len(errors)
-    result.kpis["x_rmse"] = float(np.sqrt(np.mean(errors**2)))
-    result.kpis["x_mape"] = float(100 * np.mean(np.abs(errors) / offline.values))
+    result.kpis |= {"samples": len(estimated), **errors_at(offline.values, estimated)}
+    if (before := run.biomass_before_samples()) is not None:
+        result.samples["before"] = offline.estimated_before(hours, before, biomass)
+        result.kpis |= errors_at(offline.values, result.samples["before"], "_before")

@@ -1,16 +1,24 @@
-"""The pages of a replay, a fit and an identification."""
+"""The pages of a replay, a calibration, a fit and an identification."""
 
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from fermloop.identification.formatting import ESTIMATE_COLUMNS, estimate_rows, formula, roots
+from fermloop.identification.calibration import Calibration
+from fermloop.identification.formatting import (
+    ESTIMATE_COLUMNS,
+    estimate_rows,
+    formula,
+    roots,
+    score_table,
+)
 from fermloop.identification.parameter_fit import Fit
 from fermloop.identification.response import Array
 from fermloop.identification.transfer_function import Identification
 from fermloop.identification.uncertainty import Estimate
 from fermloop.results.run_folder import read_record
 from fermloop.results.signals_file import read_signals
+from fermloop.scenario.calibration import RATE_NAMES
 from fermloop.ui.figures import Axis, Line, Mark, Panel, Points, Stack, Trace
 from fermloop.ui.page import Code, Facts, Highlight, PageSection, PageTable, Part, write_page
 
@@ -21,6 +29,7 @@ _KPI_LABELS = {
     "weight_drops": "Weight drops",
     "samples": "Offline samples",
     "x_mape": "Mean error at the samples, %",
+    "x_mape_before": "Mean error before each sample, %",
 }
 
 
@@ -55,6 +64,25 @@ def write_replay_report(folder: Path, out: Path | None = None) -> None:
         PageSection("Notes on the data", record["notes"]),
     ]
     write_page(out or folder / "report.html", f"Replay of {record['source']}", sections)
+
+
+def write_calibration_report(result: Calibration, folder: Path) -> None:
+    panels = []
+    for name, table in result.samples.items():
+        hours = table["time_h"]
+        traces: list[Trace] = [
+            Points("offline sample", hours, table["measured"], colour=1),
+            Line("estimated", hours, table["estimated"], colour=0),
+        ]
+        if "left_out" in table:
+            traces.append(Line("with this run left out", hours, table["left_out"], colour=2))
+        panels.append(Panel(Axis(f"x in {name}", "g/kg"), traces, height=200))
+    sections = [
+        PageSection("Parameters", [_estimates(result.estimates), *_warnings(result.warnings)]),
+        PageSection("Runs", [PageTable(*score_table(result.runs)), Stack(panels)]),
+        PageSection("Notes on the data", result.notes),
+    ]
+    write_page(folder / "report.html", f"Calibration on {RATE_NAMES[result.rate]}", sections)
 
 
 def write_fit_report(fit: Fit, folder: Path, curves: Sequence[tuple[Array, Array]]) -> None:

@@ -7,7 +7,6 @@ would make the estimated biomass jump.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from fermloop.identification.response import Array
 
@@ -26,24 +25,24 @@ class Withdrawals(NamedTuple):
 
 def find_withdrawals(hours: Array, weights: Array) -> Withdrawals:
     """Find the sudden drops in ``weights``, which must have no gaps."""
+    from scipy.ndimage import median_filter
+
     drawn = np.zeros(len(hours))
     if len(hours) < 3:
         return Withdrawals(drawn, [])
     spans, changes = np.diff(hours), np.diff(weights)
     rates = np.divide(changes, spans, out=np.zeros(len(spans)), where=spans > 0)
     # The feed goes on during a sample, at the rate of the rows around it.
-    around = sliding_window_view(np.pad(rates, _CONTEXT, mode="reflect"), 2 * _CONTEXT + 1)
-    excess = changes - np.maximum(np.median(around, axis=1), 0) * spans
+    around = median_filter(np.pad(rates, _CONTEXT, mode="reflect"), 2 * _CONTEXT + 1)
+    excess = changes - np.maximum(around[_CONTEXT:-_CONTEXT], 0) * spans
     noise = 1.4826 * float(np.median(np.abs(excess - np.median(excess))))
     falling = np.r_[False, (changes < 0) & (excess < -4 * noise), False]
     edges = np.flatnonzero(np.diff(falling))
-    falls = np.flatnonzero(falling) - 1
+    rises = np.where(excess > 4 * noise, excess, 0)
     times = []
     for first, end in zip(edges[::2], edges[1::2], strict=True):
         # A knock on the scale also shows a rise, just before or after the fall.
-        near = np.setdiff1d(np.arange(first - _CONTEXT, end + _CONTEXT), falls)
-        near = near[(near >= 0) & (near < len(excess))]
-        back = excess[near][excess[near] > 4 * noise].max(initial=0)
+        back = rises[max(first - _CONTEXT, 0) : end + _CONTEXT].max()
         size = -excess[first:end].sum()
         brief = end - first <= 2 or hours[end] - hours[first] <= _MAX_HOURS
         if brief and back < 0.7 * size and size > max(5 * noise, _MIN_DROP * weights[first]):

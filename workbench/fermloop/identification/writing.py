@@ -1,4 +1,4 @@
-"""Writes the folders of ``fit``, ``identify`` and ``replay``."""
+"""Writes the folders of ``fit``, ``identify``, ``replay`` and ``calibrate``."""
 
 from contextlib import closing
 from dataclasses import asdict
@@ -8,9 +8,11 @@ import numpy as np
 
 from fermloop.core.component import Port
 from fermloop.core.values import finite
+from fermloop.identification.calibration import Calibration
 from fermloop.identification.parameter_fit import Fit
 from fermloop.identification.replay_result import Replay
 from fermloop.identification.reports import (
+    write_calibration_report,
     write_fit_report,
     write_identify_report,
     write_replay_report,
@@ -21,11 +23,12 @@ from fermloop.identification.transfer_function import Identification
 from fermloop.results.output_folder import write_record, write_rows
 from fermloop.results.run_folder import RunFolder, utc_now, versions
 from fermloop.results.signals_file import SignalsWriter
+from fermloop.scenario.calibration import CALIBRATION_FILE
 from fermloop.scenario.loading import save_scenario
-from fermloop.tables.table import DataTable
 
 FIT_RECORD = "fit.json"
 IDENTIFY_RECORD = "identify.json"
+_ROWS_AT_ONCE = 10_000
 
 
 def write_fit(result: Fit, folder: Path, curves: list[tuple[Array, Array]]) -> None:
@@ -51,16 +54,37 @@ def write_identification(result: Identification, folder: Path, test: StepTest) -
     result.folder = folder
 
 
+def write_calibration(result: Calibration, folder: Path) -> None:
+    write_record(folder, CALIBRATION_FILE, result.summary())
+    rows = [
+        (run, *row)
+        for run, table in result.samples.items()
+        for row in np.column_stack(list(table.values())).tolist()
+    ]
+    write_rows(folder / "samples.csv", ["run", *next(iter(result.samples.values()))], rows)
+    write_calibration_report(result, folder)
+    result.folder = folder
+
+
 def write_replay(
-    result: Replay, path: Path, overwrite: bool, ports: list[Port], table: DataTable
+    result: Replay,
+    path: Path,
+    overwrite: bool,
+    ports: list[Port],
+    source: str,
+    calibration: Calibration | None,
 ) -> None:
     with closing(RunFolder.create(path, overwrite=overwrite)) as folder:
-        folder.note(mode="replay", source=table.path.name, started=utc_now(), versions=versions())
+        folder.note(mode="replay", source=source, started=utc_now(), versions=versions())
         # Files left by an overwritten run would be mistaken for this one's.
         for name in ("samples.csv", "scenario.yaml"):
             (path / name).unlink(missing_ok=True)
         with closing(SignalsWriter(folder.signals, list(result.signals))) as writer:
-            writer.write(np.column_stack(list(result.signals.values())).tolist())
+            for start in range(0, len(result.signals["time_h"]), _ROWS_AT_ONCE):
+                block = [each[start : start + _ROWS_AT_ONCE] for each in result.signals.values()]
+                writer.write(np.column_stack(block).tolist())
+        if calibration:
+            write_record(path, CALIBRATION_FILE, calibration.summary())
         if result.samples:
             rows = np.column_stack(list(result.samples.values())).tolist()
             write_rows(path / "samples.csv", list(result.samples), rows)

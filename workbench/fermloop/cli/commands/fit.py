@@ -46,6 +46,10 @@ def fit(
         str | None,
         Option("--by", metavar="HEADER", help="One experiment for each label in this column."),
     ] = None,
+    join: Annotated[
+        list[Path] | None,
+        Option("--join", metavar="FILE", help="A further file of the same run, for each FILE."),
+    ] = None,
     inputs: Annotated[
         list[Path] | None,
         Option(
@@ -94,7 +98,7 @@ def fit(
         driven = [v.name for v in open_plant(scenario, given)[1].having("input")] if inputs else []
         result = run(
             scenario,
-            _with_known(_experiments(flags, files, by, inputs or [], driven), known),
+            _with_known(_experiments(flags, files, join or [], by, inputs or [], driven), known),
             _bounds("--parameter", parameter),
             each=_bounds("--each", each),
             method=chosen,
@@ -131,21 +135,30 @@ def _bounds(flag: str, texts: _Many) -> dict[str, "Bounds"]:
 
 
 def _experiments(
-    flags: TableFlags, files: list[Path], by: str | None, logs: list[Path], driven: list[str]
+    flags: TableFlags,
+    files: list[Path],
+    joined: list[Path],
+    by: str | None,
+    logs: list[Path],
+    driven: list[str],
 ) -> list["Experiment"]:
     from fermloop.identification.experiment import Experiment
     from fermloop.tables.table import labels_in
 
     main_options, second_options = flags.split("inputs" if logs else "", driven)
-    found = []
-    for file in files:
+    if len(joined) % len(files):
+        hint = "Give the same number for each FILE, in the order of the FILEs."
+        raise InputError(f"has {len(joined)} for {len(files)} files", hint, where="--join")
+    found, share = [], len(joined) // len(files)
+    for index, file in enumerate(files):
+        paths = [file, *joined[index * share : (index + 1) * share]]
         if by is None:
-            found.append(Experiment(file, options=main_options))
+            found.append(Experiment(paths, options=main_options, name=file.stem))
             continue
         for label in labels_in(file, main_options, by):
             chosen = replace(main_options, where={**main_options.where, by: label})
             name = label if len(files) == 1 else f"{file.stem}-{label}"
-            found.append(Experiment(file, options=chosen, name=name))
+            found.append(Experiment(paths, options=chosen, name=name))
     if not logs:
         return found
     _check_count("--inputs", len(logs), found)
@@ -179,7 +192,7 @@ def _with_known(experiments: list["Experiment"], known: _Many) -> list["Experime
 
 def _check_count(flag: str, count: int, experiments: list["Experiment"]) -> None:
     if count not in (1, len(experiments)):
-        names = ", ".join(each.name or Path(each.file).name for each in experiments)
+        names = ", ".join(each.name for each in experiments)
         hint = f"Give one for all, or one for each of {names}."
         raise InputError(f"has {count} for {len(experiments)} experiments", hint, where=flag)
 

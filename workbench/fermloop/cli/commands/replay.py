@@ -4,12 +4,18 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
 from fermloop.cli import options
+from fermloop.cli.soft_sensor_flags import (
+    SAMPLE_NAMES,
+    EstimatorSettings,
+    OdFactor,
+    Weight,
+    split_settings,
+)
 from fermloop.cli.table_flags import (
     Density,
-    File,
     TableFlags,
     folder_for,
     print_result,
@@ -19,37 +25,39 @@ from fermloop.cli.table_flags import (
 
 def replay(
     flags: TableFlags,
-    file: File,
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="The log, or the several files of one run.")
+    ],
     x0: Annotated[
         float | None, Option("--x0", metavar="G/KG", help="The biomass at the first row.")
     ] = None,
     density: Density = None,
-    weight: Annotated[
-        float | None, Option("--weight", metavar="KG", help="A constant weight, if none is logged.")
-    ] = None,
+    weight: Weight = None,
     samples: Annotated[
         Path | None,
         Option(
             "--samples",
             metavar="FILE",
-            help="Offline biomass x; prefix its flags' values with 'samples.'.",
+            help="Offline biomass x or od; prefix its flags' values with 'samples.'.",
         ),
     ] = None,
+    od_factor: OdFactor = None,
     calibrate: Annotated[
-        bool, Option("--calibrate", help="Fit y_ox and m_ox to the samples.")
+        bool, Option("--calibrate", help="Fit y_ox, m_ox and x0 to the samples.")
     ] = False,
+    calibration: Annotated[
+        Path | None,
+        Option("--calibration", metavar="FILE", help="Use an earlier calibration.json."),
+    ] = None,
     estimator: Annotated[
         str, Option("--estimator", metavar="KIND", help="A built-in kind, or module:Class.")
     ] = "our",
-    settings: Annotated[
-        list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="An estimator's parameter, such as y_ox=0.8."),
-    ] = None,
+    settings: EstimatorSettings = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Run a log's time, our and weight (or volume) columns through an estimator.
+    """Run a log's weight and its our, or o2, co2 and flow, through an estimator.
 
     Example: fermloop replay log.csv --x0 0.5 --column our=OUR_1 --samples cdw.csv --out replayed
     """
@@ -57,20 +65,23 @@ def replay(
     from fermloop.identification.formatting import ESTIMATE_COLUMNS, estimate_rows
     from fermloop.identification.replay import replay as run
 
-    main_options, second_options = flags.split("samples" if samples else "", ["x"])
-    given = options.parse_settings(settings)
-    with folder_for(out, "replay", file.stem) as folder, stdout_guarded():
+    main_options, second_options = flags.split("samples" if samples else "", SAMPLE_NAMES)
+    parameters, offgas = split_settings(settings)
+    with folder_for(out, "replay", files[0].stem) as folder, stdout_guarded():
         result = run(
-            file,
+            files,
             x0=x0,
             estimator=estimator,
-            parameters={key.removeprefix("estimator."): value for key, value in given.items()},
+            parameters=parameters,
+            offgas=offgas,
             density=density,
             weight=weight,
             options=main_options,
             samples=samples,
             samples_options=second_options,
+            od_factor=od_factor,
             calibrate=calibrate,
+            calibration=calibration,
             out=folder,
             overwrite=overwrite,
         )
