@@ -1,9 +1,9 @@
 """Several files of one run, such as a controller's log and a gas analyser's, as one table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,19 +11,24 @@ from fermloop.core.errors import InputError, suggest
 from fermloop.tables.base import MeasuredTable, Series
 from fermloop.tables.columns import Column, matching
 from fermloop.tables.filling import longest_step
+from fermloop.tables.in_memory import TableSource, is_table, table_name
 from fermloop.tables.options import Remarks, TableOptions, as_list
 from fermloop.tables.rows import Floats
 from fermloop.tables.table import DataTable
 
-_File = str | PathLike[str]
 _MILLISECONDS = 3_600_000
 
 
 def open_table(
-    files: _File | Sequence[_File], options: TableOptions | None = None, *, role: str = ""
+    files: TableSource | Sequence[TableSource],
+    options: TableOptions | None = None,
+    *,
+    role: str = "",
 ) -> MeasuredTable:
     """Read a file, or several files of one run."""
-    paths = [files] if isinstance(files, str | PathLike) else list(files)
+    paths: list[Any] = (
+        list(files) if isinstance(files, Iterable) and not is_table(files) else [files]
+    )
     if not paths:
         raise InputError("there is no file to read", "Name a table of measurements.")
     if len(paths) == 1:
@@ -38,10 +43,10 @@ class CombinedTable(MeasuredTable):
     """
 
     def __init__(
-        self, paths: Sequence[_File], options: TableOptions | None = None, *, role: str = ""
+        self, paths: Sequence[TableSource], options: TableOptions | None = None, *, role: str = ""
     ) -> None:
-        remarks = Remarks(", ".join(map(str, paths)), role=role)
-        super().__init__(Path(paths[0]), options, remarks)
+        names = [table_name(path, role) for path in paths]
+        super().__init__(Path(names[0]), options, Remarks(", ".join(names), role=role))
         whole = replace(self._given, start=None, end=None)
         self.tables = [DataTable(path, whole, role=role, one_of_several=True) for path in paths]
         first = self.tables[0]

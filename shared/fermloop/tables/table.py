@@ -14,6 +14,7 @@ from fermloop.tables import grid
 from fermloop.tables.base import MeasuredTable, Series
 from fermloop.tables.columns import Column, has_column, matching, one_column, replicates
 from fermloop.tables.filling import columns_on_change, fill_forward, longest_step
+from fermloop.tables.in_memory import TableSource, grid_of, table_name
 from fermloop.tables.layout import find_layout
 from fermloop.tables.mapping import with_mapping
 from fermloop.tables.numbers import (
@@ -34,7 +35,7 @@ from fermloop.tables.workbook import is_workbook, read_workbook
 
 
 class DataTable(MeasuredTable):
-    """A CSV, TSV or xlsx file of measurements.
+    """Measurements from a CSV, TSV or xlsx file, a dict of arrays or a DataFrame.
 
     With ``strict``, anything that would be skipped or assumed with a note is an error. With
     ``one_of_several``, options that name what this file lacks are meant for another file.
@@ -42,16 +43,17 @@ class DataTable(MeasuredTable):
 
     def __init__(
         self,
-        path: str | PathLike[str],
+        source: TableSource,
         options: TableOptions | None = None,
         *,
         strict: bool = False,
         role: str = "",
         one_of_several: bool = False,
     ) -> None:
-        super().__init__(Path(path), options, Remarks(str(path), strict, role))
+        name = table_name(source, role)
+        super().__init__(Path(name), options, Remarks(name, strict, role))
         remarks = self.remarks
-        found, self.section = _read_grid(self.path, self.options, remarks, not one_of_several)
+        found, self.section = _read_grid(source, self.options, remarks, not one_of_several)
         self.columns, rows = find_layout(found, remarks)
         self._overriding = set(self._given.units) - ({"time"} if one_of_several else set())
         if one_of_several:
@@ -268,9 +270,14 @@ def labels_in(
 
 
 def _read_grid(
-    path: Path, options: TableOptions, remarks: Remarks, alone: bool = True
+    source: TableSource, options: TableOptions, remarks: Remarks, alone: bool = True
 ) -> tuple[grid.Grid, str]:
     """The cells of the chosen sheet or section, and the section's name."""
+    if not isinstance(source, str | PathLike):
+        if alone and (options.sheet or options.section):
+            raise remarks.error("is not a file, so it has no sheets or sections")
+        return grid_of(source, remarks), ""
+    path = Path(source)
     if is_workbook(path, remarks):
         if options.section is not None and alone:
             raise remarks.error("is a workbook, which has no sections", "Use --sheet NAME.")

@@ -75,6 +75,15 @@ def _rows(sheet: Any) -> Iterator[GridRow]:
 
 def _text(cell: Any) -> str:
     value = cell.value
+    if isinstance(value, int | float) and "%" in re.sub(
+        r'"[^"]*"|\\.', "", cell.number_format or ""
+    ):
+        return f"{value * 100:.14e} %"
+    return cell_text(value)
+
+
+def cell_text(value: Any) -> str:
+    """A number, a time or a word as a text file would have it."""
     if isinstance(value, timedelta):
         minutes, seconds = divmod(abs(value.total_seconds()), 60)
         sign = "-" * (value < timedelta(0))
@@ -82,8 +91,6 @@ def _text(cell: Any) -> str:
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, int | float):
-        if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
-            return f"{value * 100:.14e} %"
         # A fourth decimal keeps 1.234 from looking like a thousand.
         return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value + 0))
     return "" if value is None else clean_cell(str(value))

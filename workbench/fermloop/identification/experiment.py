@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from os import PathLike
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,10 +10,10 @@ from fermloop.core.errors import InputError, suggest
 from fermloop.fmi.archive import Fmu
 from fermloop.identification.logged_units import Basis, read_input, read_output
 from fermloop.identification.response import Array
-from fermloop.results.output_folder import PathName
 from fermloop.tables.base import MeasuredTable
 from fermloop.tables.columns import name_key
 from fermloop.tables.combined import open_table
+from fermloop.tables.in_memory import TableSource, is_table
 from fermloop.tables.options import TableOptions, as_list
 from fermloop.tables.table import DataTable, notes_of
 
@@ -23,10 +22,10 @@ from fermloop.tables.table import DataTable, notes_of
 class Experiment:
     """A table whose columns are named, or mapped, after the FMU's variables."""
 
-    file: PathName | Sequence[PathName]
+    file: TableSource | Sequence[TableSource]
     """One table, or the several files of one run, such as the log and the offline samples."""
     options: TableOptions | None = field(default=None, kw_only=True)
-    inputs: PathName | None = field(default=None, kw_only=True)
+    inputs: TableSource | None = field(default=None, kw_only=True)
     """A second table with the FMU's inputs, such as the log beside the offline samples."""
     inputs_options: TableOptions | None = field(default=None, kw_only=True)
     parameters: Mapping[str, float] = field(default_factory=dict, kw_only=True)
@@ -136,12 +135,13 @@ def _variables_in(table: MeasuredTable, fmu: Fmu) -> list[str]:
 
 
 def read_experiments(
-    experiments: PathName | Experiment | Sequence[PathName | Experiment],
+    experiments: TableSource | Experiment | Sequence[TableSource | Experiment],
     fmu: Fmu,
     measure: Sequence[str] | None,
     density: float | None,
 ) -> list[ExperimentData]:
-    listed = [experiments] if isinstance(experiments, str | PathLike | Experiment) else experiments
+    alone = is_table(experiments) or isinstance(experiments, Experiment)
+    listed: Any = [experiments] if alone else experiments
     if not listed:
         raise InputError("there is no experiment", "Name a table of measurements.")
     found = [e if isinstance(e, Experiment) else Experiment(e) for e in listed]

@@ -21,11 +21,12 @@ from fermloop.identification.writing import FIT_RECORD, write_fit
 from fermloop.results.output_folder import PathName, check_folder
 from fermloop.running.bare_model import is_bare_model
 from fermloop.scenario.loading import ScenarioLike
+from fermloop.tables.in_memory import TableSource
 
 
 def fit(
     scenario: ScenarioLike,
-    experiments: PathName | Experiment | Sequence[PathName | Experiment],
+    experiments: TableSource | Experiment | Sequence[TableSource | Experiment],
     parameters: ParameterSpec,
     *,
     each: ParameterSpec = (),

@@ -7,6 +7,7 @@ from fermloop.identification.step_test import read_step_test
 from fermloop.identification.transfer_function import Identification, identify_step_test
 from fermloop.identification.writing import IDENTIFY_RECORD, write_identification
 from fermloop.results.output_folder import PathName, check_folder
+from fermloop.tables.in_memory import TableSource
 from fermloop.tables.options import TableOptions
 from fermloop.tables.table import DataTable, notes_of
 
@@ -14,7 +15,7 @@ MAX_ORDER = 6
 
 
 def identify(
-    file: PathName,
+    file: TableSource,
     *,
     order: int = 1,
     zeros: int | None = None,
@@ -22,7 +23,7 @@ def identify(
     step: float | None = None,
     step_at: str | None = None,
     options: TableOptions | None = None,
-    baseline: PathName | None = None,
+    baseline: TableSource | None = None,
     baseline_options: TableOptions | None = None,
     out: PathName | None = None,
     overwrite: bool = False,

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +18,13 @@ from fermloop.identification.gas_log import has_gas, offgas_keys, read_gas
 from fermloop.identification.log import BIOMASS_COLUMN, check_range
 from fermloop.identification.offline import BiomassReader, OfflineSamples, read_offline
 from fermloop.identification.response import Array
-from fermloop.results.output_folder import PathName
 from fermloop.running.log_process import replay_scenario, run_on_log
 from fermloop.scenario.calibration import CALIBRATED_KINDS
 from fermloop.scenario.schema import Scenario
 from fermloop.scenario.setups import estimator_setup
 from fermloop.tables.base import MeasuredTable
 from fermloop.tables.combined import open_table
+from fermloop.tables.in_memory import TableSource, is_table, table_name
 from fermloop.tables.options import TableOptions
 from fermloop.tables.table import notes_of
 
@@ -39,8 +38,8 @@ _CORRECTIONS = "flow_temperature flow_pressure humidity sample_temperature sampl
 class RunFiles:
     """The files of one run: its log, which may be several files, and its offline samples."""
 
-    log: PathName | Sequence[PathName]
-    samples: PathName | None = None
+    log: TableSource | Sequence[TableSource]
+    samples: TableSource | None = None
     options: TableOptions | None = field(default=None, kw_only=True)
     samples_options: TableOptions | None = field(default=None, kw_only=True)
     x0: float | None = field(default=None, kw_only=True)
@@ -84,8 +83,8 @@ class LoggedRun:
         interface = self._interface()
 
         table = open_table(files.log, files.options)
-        paths = [files.log] if isinstance(files.log, str | PathLike) else files.log
-        self.source = ", ".join(Path(path).name for path in paths)
+        logs: Any = [files.log] if is_table(files.log) else files.log
+        self.source = ", ".join(Path(table_name(log)).name for log in logs)
         self.name = files.name or table.path.stem
         if _needs_balance(table, interface, offgas, rate):
             interface = self._add_balance(table, interface, offgas, rate)

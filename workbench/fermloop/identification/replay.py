@@ -18,11 +18,12 @@ from fermloop.identification.writing import write_replay
 from fermloop.results.output_folder import PathName
 from fermloop.results.run_folder import refuse_existing
 from fermloop.scenario.calibration import RATE_NAMES, CalibrationFile, read_calibration
+from fermloop.tables.in_memory import TableSource
 from fermloop.tables.options import TableOptions
 
 
 def replay(
-    file: PathName | Sequence[PathName],
+    file: TableSource | Sequence[TableSource],
     *,
     x0: float | None = None,
     estimator: str = "our",
@@ -31,7 +32,7 @@ def replay(
     density: float | None = None,
     weight: float | None = None,
     options: TableOptions | None = None,
-    samples: PathName | None = None,
+    samples: TableSource | None = None,
     samples_options: TableOptions | None = None,
     od_factor: float | None = None,
     calibrate: bool = False,
