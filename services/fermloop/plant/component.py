@@ -77,14 +77,23 @@ class Plant:
         try:
             outputs = self._simulation.step(tick, inputs) if tick else self._simulation.change({})
             self._tick = tick
-            return self._simulation.change(self._values(changes)) if changes else outputs
+            return self.apply(changes) if changes else outputs
         except TerminateRequest as request:
             raise (PlantEnded if tick else RunError)(str(request)) from None
         except InputError as error:
             raise RunError(f"an event cannot be applied: {error}") from None
 
+    def apply(self, changes: Changes) -> Sequence[float]:
+        """Make changes at the present time, and return the outputs after them."""
+        return self._simulation.change(self._values(changes))
+
     def check(self, changes: Changes) -> None:
         self._values(changes)
+
+    def check_value(self, signal: str, value: float) -> None:
+        """Like ``check`` for a ``set``, but also for an input that is driven."""
+        self.check({signal: [("set", value)]})
+        self._fmu.variables[signal.removeprefix(PREFIX)].accept(value)
 
     def save(self) -> State:
         saved = self._simulation.save()

@@ -12,8 +12,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Generic, TypeVar, get_type_hints
 
-from pydantic import BaseModel, Field, create_model
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
+from fermloop.core import given_objects
 from fermloop.core.component import Port, State
 from fermloop.core.errors import InputError, RunError, suggest, under
 from fermloop.core.values import Number, Section, validate
@@ -95,29 +96,35 @@ def algorithm_error(algorithm: Algorithm, error: BaseException) -> RunError:
     return RunError(f"{type(algorithm).__name__} raised {type(error).__name__} at {place}: {error}")
 
 
-def parameter_model(kind: Any) -> type[BaseModel]:
+def parameter_model(kind: Any, *, required: bool = True) -> type[BaseModel]:
     """A pydantic model that validates the arguments of this class's constructor."""
-    return _model_of(kind)
+    return _model_of(kind, required)
+
+
+class _Parameters(Section):
+    """An instance may have arguments of any type, such as an array of gains."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
 
 
 @cache
-def _model_of(kind: Any) -> type[BaseModel]:
+def _model_of(kind: Any, required: bool) -> type[BaseModel]:
     hints = get_type_hints(kind.__init__, include_extras=True)
     fields: dict[str, Any] = {}
     for name, argument in inspect.signature(kind).parameters.items():
         if argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY):
             hint = hints.get(name, Any)
             # The constructor fills in its own defaults.
-            default = Field() if argument.default is argument.empty else None
+            default = Field() if required and argument.default is argument.empty else None
             fields[name] = (_CHECKED.get(str(hint), hint), default)
-    return create_model(kind.__name__, __base__=Section, **fields)
+    return create_model(kind.__name__, __base__=_Parameters, **fields)
 
 
 A = TypeVar("A", bound=Algorithm)
 
 
 class KindRegistry(Generic[A]):
-    """Finds a class by its kind: built in, installed as an entry point, or ``module:Class``."""
+    """Finds a class by its kind: built in, an entry point, ``module:Class`` or a given object."""
 
     def __init__(self, base: type[A], package: str, group: str) -> None:
         self._base, self._package, self._group = base, package, group
@@ -137,7 +144,10 @@ class KindRegistry(Generic[A]):
         return lines | self.installed()
 
     def find(self, kind: str, folder: str = "") -> type[A]:
-        if kind in self.builtin():
+        found: Any
+        if kind.startswith(given_objects.PREFIX):
+            found = given_objects.given_class(kind)
+        elif kind in self.builtin():
             found = importlib.import_module(f"{self._package}.{kind.replace('-', '_')}").KIND
         elif ":" in kind:
             found = _import_class(kind, folder)
@@ -155,15 +165,25 @@ class KindRegistry(Generic[A]):
     def build(self, kind: str, parameters: Mapping[str, Any], seed: int, folder: str = "") -> A:
         with under("kind"):
             found = self.find(kind, folder)
-        checked = validate(parameter_model(found), dict(parameters))
+        instance = given_objects.given_instance(kind)
         try:
-            algorithm = found(**{name: getattr(checked, name) for name in parameters})
+            if instance is None:
+                algorithm = found(**_checked(parameter_model(found), parameters))
+            else:
+                changes = given_objects.changed_arguments(instance, parameters)
+                model = parameter_model(found, required=False)
+                algorithm = given_objects.copy_with(instance, _checked(model, changes))
         except InputError:
             raise
         except (Exception, SystemExit) as error:
             raise InputError(f"{found.__name__} refused its parameters: {error!r}") from error
         algorithm.seed = seed
         return algorithm
+
+
+def _checked(model: type[BaseModel], parameters: Mapping[str, Any]) -> dict[str, Any]:
+    checked = validate(model, dict(parameters))
+    return {name: getattr(checked, name) for name in parameters}
 
 
 def parameters_of(algorithm: Algorithm) -> dict[str, Any]:

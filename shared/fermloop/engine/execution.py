@@ -206,8 +206,7 @@ class Execution:
     def _steps(self, ticks: Sequence[int], rows: list[Row]) -> None:
         timeline, sequencer, done = self._timeline, self.sequencer, len(rows)
         step, row = self._stepper.step, self._stepper.row
-        first_is_special = self._interrupted_role or self._joined_from is not None
-        due = 0 if first_is_special else timeline.next_change(self._previous)
+        due = self._next_change()
         swapping = False
         try:
             for tick in ticks[done:]:
@@ -244,6 +243,10 @@ class Execution:
                     self.recorder.note(phases=sequencer.history())
             for text in take_warnings(self.components["plant"]) if self.process.simulated else ():
                 self.recorder.log("warnings", {"source": "plant", "text": text})
+
+    def _next_change(self) -> int:
+        first_is_special = self._interrupted_role or self._joined_from is not None
+        return 0 if first_is_special else self._timeline.next_change(self._previous)
 
     def _timeline_of(self, scenario: Scenario) -> Timeline:
         return Timeline(scenario, self.phase_starts)

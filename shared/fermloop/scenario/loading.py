@@ -16,9 +16,10 @@ from fermloop.core.ticks import format_duration
 from fermloop.core.values import Section, check_format, validate
 from fermloop.scenario.calibration import CALIBRATED_KINDS, apply_calibration
 from fermloop.scenario.document import KeyLocations, dump_document, read_document
+from fermloop.scenario.python_data import AlgorithmLike, is_object, law_name, plain
 from fermloop.scenario.schema import FORMAT, Scenario
 
-ScenarioLike = Scenario | str | PathLike[str]
+ScenarioLike = Scenario | str | PathLike[str] | Mapping[str, Any]
 
 # Below these, a key may hold dots of its own: "bioreactor.c[1]", "7.5 h", "plant.feed".
 _DOTTED_KEYS = {
@@ -55,17 +56,38 @@ def find_scenario(source: str | PathLike[str]) -> Path:
 def load_scenario(
     source: ScenarioLike,
     *,
-    controller: str | None = None,
+    controller: AlgorithmLike | None = None,
+    estimator: AlgorithmLike | None = None,
     seed: int | None = None,
     set: Mapping[str, Any] | None = None,
 ) -> Scenario:
-    """A checked scenario, with ``set`` applied by dotted path, as ``{"loop.initial": 0.02}``."""
-    chosen = {"controller": controller, "seed": seed}
+    """Return a checked scenario.
+
+    Args:
+        source: A built-in name, a file, a run folder, a loaded scenario, or a dict with the keys of
+            a file. A dict may leave out ``format``, and its paths start from the working directory.
+        controller: The top-level loop's law: a name, a scenario's entry, a class or an instance.
+        estimator: The estimator, in the same forms. It replaces the scenario's with its parameters.
+        seed: The seed of the noise, in place of the scenario's.
+        set: Changes by dotted path. Durations are text with a unit, and None removes a key.
+
+    Example:
+        >>> load_scenario("fedbatch", set={"loop.initial": 0.02}).loop.initial
+        0.02
+    """
+    estimator = {"kind": estimator} if isinstance(estimator, str) else estimator
+    chosen = {"controller": controller, "estimator": estimator, "seed": seed}
     overrides = {key: value for key, value in chosen.items() if value is not None} | dict(set or {})
     if isinstance(source, Scenario):
         if not overrides:
             return source
         data, places, folder = source.as_data(), source.places, source.folder
+    elif isinstance(source, Mapping):
+        places, folder = KeyLocations("scenario"), Path.cwd()
+        data = plain({"format": FORMAT, **source, "controller": None}, places.name)
+        del data["controller"]
+        if (law := source.get("controller")) is not None:
+            data["controller"] = _listed(data, law, places.name)
     else:
         path = find_scenario(source)
         data, places = read_document(path)
@@ -74,7 +96,8 @@ def load_scenario(
     origins = dict(places.overrides)
     for dotted, value in overrides.items():
         origin = f"--{dotted}" if chosen.get(dotted) is not None else f"--set {dotted}"
-        key = _assign(data, dotted, _plain(value), origin)
+        value = _listed(data, value, origin) if dotted == "controller" else plain(value, origin)
+        key = _assign(data, dotted, value, origin)
         origins[key] = origin
     places = replace(places, overrides=origins)
     with places.locate():
@@ -113,9 +136,15 @@ def save_scenario(scenario: Scenario, folder: Path) -> Path:
     return folder / "scenario.yaml"
 
 
-def _plain(value: Any) -> Any:
-    """A copy in plain types, since callers pass numpy numbers, tuples and paths."""
-    return json.loads(json.dumps(value, default=lambda v: getattr(v, "tolist", v.__str__)()))
+def _listed(data: dict[str, Any], law: Any, origin: str) -> Any:
+    """The key ``controller`` holds a name, so a law that is given in full is listed under one."""
+    if not (is_object(law) or (isinstance(law, Mapping) and "kind" in law)):
+        return plain(law, origin)
+    name = law_name(law)
+    if isinstance(data.setdefault("controllers", {}), dict):
+        _copy_law_into_loops(data, lambda _, used: used == name)
+        data["controllers"][name] = plain(law, origin)
+    return name
 
 
 def _assign(data: dict[str, Any], dotted: str, value: Any, origin: str) -> Key:
@@ -154,7 +183,7 @@ def _copy_law_into_loops(data: dict[str, Any], chosen: Callable[[str, str], bool
         law = loop.get("controller") if isinstance(loop, dict) else None
         if isinstance(law, str) and chosen(name, law):
             entry = listed.get(law) if isinstance(listed, dict) else None
-            loop["controller"] = _plain(entry or {"kind": law})
+            loop["controller"] = plain(entry or {"kind": law})
 
 
 def _next_key(node: Any, parts: list[str], key: Key, origin: str) -> tuple[Any, list[str]]:

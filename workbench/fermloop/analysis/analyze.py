@@ -29,6 +29,7 @@ from fermloop.running.checking import check_scenario
 from fermloop.running.chosen_loop import load_for_loop, with_law
 from fermloop.scenario.loading import ScenarioLike
 from fermloop.scenario.loops import ControlLoop
+from fermloop.scenario.python_data import AlgorithmLike
 from fermloop.scenario.schema import Scenario
 
 
@@ -36,7 +37,7 @@ def analyze(
     scenario: ScenarioLike,
     *,
     loop: str | None = None,
-    controller: str | None = None,
+    controller: AlgorithmLike | None = None,
     set: Mapping[str, Any] | None = None,
     at: str | Sequence[str] = (),
     over: str | None = None,
@@ -48,11 +49,21 @@ def analyze(
 ) -> Analysis:
     """Find a scenario's steady states, and its loop's margins, step figures and rule tunings.
 
-    An FMU or a built-in model may stand for the scenario, and is then taken open loop.
-    ``loop`` names one of several loops, which is analysed with the others closed.
-    ``at`` names times of the run to linearise at, such as ``"4 h"``. ``over`` is the input
-    of the branch diagram, and ``span`` its range. ``rule`` puts that rule's PID in the loop,
-    and ``lam`` is the closed-loop time constant for IMC and SIMC. ``out`` gets the plots.
+    Args:
+        scenario: A scenario in any form. An FMU or a built-in model is taken open loop.
+        loop: One of several loops, which is analysed with the others closed.
+        controller: That loop's law: a name, a scenario's entry, a class or an instance.
+        set: Changes to the scenario, by dotted path.
+        at: Times of the run to linearise at, each with its unit, such as ``"4 h"``.
+        over: The input of the branch diagram, by default the actuator.
+        span: That input's low and high value, in its own unit. By default, its limits.
+        rule: A tuning rule, whose PID is put in the loop.
+        lam: The closed-loop time constant for IMC and SIMC, with its unit, such as ``"10 min"``.
+        out: A folder for the plots and the report. Without it, nothing is left on disk.
+        overwrite: Whether to replace an earlier result in ``out``.
+
+    Example:
+        >>> analyze("fedbatch", controller="pid", at="4 h", out="analysis")  # doctest: +SKIP
     """
     check_folder(out, RECORD, overwrite)
     if rule is not None and rule not in RULES:

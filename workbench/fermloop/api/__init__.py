@@ -1,10 +1,13 @@
 """fermloop's public Python interface. Every other module is private and may change.
 
-Names load on first use, so that a controller's image needs none of the heavy libraries.
+Names load on first use, so that a controller's image needs none of the heavy libraries. Each
+function is wrapped, so that it checks its arguments against its annotations.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from fermloop.core.arguments import checked
 
 if TYPE_CHECKING:
     from fermloop.analysis.analyze import analyze as analyze
@@ -37,8 +40,10 @@ if TYPE_CHECKING:
     from fermloop.papers.reproduce import reproduce as reproduce
     from fermloop.results.result import Result as Result
     from fermloop.results.result import load_run as load_run
+    from fermloop.running.gym import make_env as make_env
     from fermloop.running.launch import resume as resume
     from fermloop.running.launch import run as run
+    from fermloop.running.simulation import Simulation as Simulation
     from fermloop.scenario.loading import load_scenario as load_scenario
     from fermloop.studies.compare import compare as compare
     from fermloop.studies.study import Study as Study
@@ -70,6 +75,7 @@ _HOMES = {
     "Result": "results.result",
     "RunError": "core.errors",
     "Sample": "controller.law",
+    "Simulation": "running.simulation",
     "Study": "studies.study",
     "TableOptions": "tables.options",
     "Tuning": "studies.tuning",
@@ -80,6 +86,7 @@ _HOMES = {
     "identify": "identification.identify",
     "load_run": "results.result",
     "load_scenario": "scenario.loading",
+    "make_env": "running.gym",
     "optimize": "optimization.optimize",
     "replay": "identification.replay",
     "calibrate": "identification.calibrate",
@@ -96,7 +103,12 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'fermloop.api' has no attribute '{name}'")
-    return getattr(import_module(f"fermloop.{_HOMES[name]}"), name)
+    found = getattr(import_module(f"fermloop.{_HOMES[name]}"), name)
+    if not isinstance(found, type):
+        found = checked(found)
+        found.__module__ = __name__  # so that pickle finds it
+    globals()[name] = found
+    return found
 
 
 def __dir__() -> list[str]:

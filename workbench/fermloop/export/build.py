@@ -30,10 +30,18 @@ def export_fmu(
     platforms: Sequence[str] = (),
     overwrite: bool = False,
 ) -> Path:
-    """Write ``model`` as an FMU for Co-Simulation and Model Exchange, and return its path.
+    """Write a model as an FMU for Co-Simulation and Model Exchange, and return its path.
 
-    ``fmi`` is 2 or 3. The FMU runs on this machine, and on the further ``platforms``, such as
-    ``"x86_64-windows"``, which need the ``cross`` extra.
+    Args:
+        model: The equations.
+        path: The file to write.
+        fmi: The version of FMI, 2 or 3.
+        platforms: Where it is to run besides this machine, such as ``"x86_64-windows"``. These
+            need the ``cross`` extra.
+        overwrite: Whether to replace an existing file.
+
+    Example:
+        >>> export_fmu(model, "tank.fmu", fmi=2)  # doctest: +SKIP
     """
     file = Path(path)
     if fmi not in (2, 3):

@@ -43,9 +43,26 @@ def fit(
 ) -> Fit:
     """Fit the plant of a scenario, or an FMU, to measurements.
 
-    ``parameters`` are names, or names with their (low, high) bounds; those in ``each`` get a
-    value for every experiment. ``noise`` gives standard deviations, as 0.05 or "3%", and
-    ``budget`` the swarm's simulations. Without ``out``, nothing is written.
+    Args:
+        scenario: A scenario in any form, an FMU or a built-in model.
+        experiments: One or a list: a file, a dict of arrays, a DataFrame or an ``Experiment``.
+        parameters: Names, or names with their low and high bound in the parameter's unit.
+        each: The same, for parameters that get a value for every experiment.
+        method: Least squares from the start values, a particle swarm, or swarm then least squares.
+        measure: The variables to compare. By default, all that have a column.
+        noise: Standard deviations by variable, as 0.05 in the variable's unit, or as ``"3%"``.
+        density: The broth's density in kg/L, to convert between per kg and per L.
+        interpolate: Whether logged inputs change linearly between rows, or else are held.
+        budget: The most simulations of the swarm.
+        seed: The seed of the swarm.
+        set: Changes to the scenario, by dotted path.
+        out: A folder for the fitted scenario and the report. Without it, nothing is written.
+        overwrite: Whether to replace an earlier result in ``out``.
+
+    Example:
+        >>> log = {"time [h]": [0, 1, 2, 3], "w [kg]": [7.01, 6.99, 7.01, 6.99], "feed": [0] * 4}
+        >>> round(fit("fedbatch", log, ["w0"]).parameters["w0"].value, 1)
+        7.0
     """
     if method not in get_args(Method):
         raise InputError(

@@ -30,9 +30,25 @@ def identify(
 ) -> Identification:
     """Fit a transfer function to the columns ``time``, ``input`` and ``output``.
 
-    It has ``order`` poles and ``zeros`` zeros, by default one fewer. ``step`` is the input's
-    change where the table does not show it. ``baseline`` is a run without the step, which is
-    subtracted. Without ``out``, nothing is written.
+    Args:
+        file: A file, a dict of arrays or a DataFrame. A name may have a unit: ``time [min]``.
+        order: The number of poles.
+        zeros: The number of zeros, by default one fewer.
+        delay: Whether to fit a dead time too.
+        step: The input's change, in its own unit, where the table does not show it.
+        step_at: The time of that step with its unit, such as ``"2 h"``, or a timestamp.
+        options: How to read the table.
+        baseline: The table of a run without the step, which is subtracted.
+        baseline_options: How to read that table.
+        out: A folder for the model and the report. Without it, nothing is written.
+        overwrite: Whether to replace an earlier result in ``out``.
+
+    Example:
+        >>> hours = np.linspace(0, 5, 51)
+        >>> output = 2 * (1 - np.exp(-np.maximum(hours - 1, 0) / 0.5))
+        >>> model = identify({"time [h]": hours, "input": hours >= 1, "output": output})
+        >>> round(model.numerator[-1] / model.denominator[-1], 2)
+        2.0
     """
     zeros = order - 1 if zeros is None else zeros
     if not 1 <= order <= MAX_ORDER:

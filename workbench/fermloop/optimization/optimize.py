@@ -52,7 +52,7 @@ def optimize(
     """Find the piecewise-constant profiles of plant inputs that are best for a goal.
 
     Args:
-        scenario: A built-in name, a file or a loaded scenario. Its loops are opened.
+        scenario: A built-in name, a file, a dict or a loaded scenario. Its loops are opened.
         maximize: ``plant.NAME`` for a final value, or ``integral(plant.NAME)`` over hours.
         minimize: The same, or ``iae`` or ``ise`` for the error from the loop's setpoint.
         inputs: The low and high bound of each input, in its own unit. None takes the limits of

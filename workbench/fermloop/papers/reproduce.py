@@ -14,9 +14,14 @@ PAPERS = {
 
 
 def reproduce(paper: str | None = None) -> dict[str, list[Finding]]:
-    """Recompute the tables of one paper, or of all five if ``paper`` is None.
+    """Recompute papers' tables, and return each one's findings under its first author's name.
 
-    Returns each paper's findings under its first author's name, such as ``"prasad"``.
+    Args:
+        paper: ``galvanauskas``, ``prasad``, ``rajinikanth``, ``madu`` or ``ritonja``. None is all.
+
+    Example:
+        >>> all(finding.as_expected for finding in reproduce("prasad")["prasad"])  # doctest: +SKIP
+        True
     """
     return {name: list(PAPERS[name].findings()) for name in select_papers(paper)}
 

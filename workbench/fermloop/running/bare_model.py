@@ -1,5 +1,6 @@
 """An FMU or a built-in model, given in the place of a scenario."""
 
+from os import PathLike
 from pathlib import Path
 
 from fermloop.core import builtin
@@ -10,7 +11,7 @@ from fermloop.scenario.schema import FORMAT, Scenario
 
 
 def is_bare_model(source: ScenarioLike) -> bool:
-    if isinstance(source, Scenario):
+    if not isinstance(source, str | PathLike):
         return False
     named = str(source) in builtin.model_names() and str(source) not in builtin.scenario_names()
     return named or Path(source).suffix.lower() == ".fmu"

@@ -8,6 +8,7 @@ from typing import Any
 from fermloop.core.errors import InputError
 from fermloop.scenario.loading import ScenarioLike, load_scenario
 from fermloop.scenario.loops import MAIN, ControlLoop
+from fermloop.scenario.python_data import AlgorithmLike
 from fermloop.scenario.schema import Scenario
 
 Entry = dict[str, Any]
@@ -31,7 +32,8 @@ def load_for_loop(
     loop: str | None,
     settings: Mapping[str, Any] | None,
     *,
-    controller: str | None = None,
+    controller: AlgorithmLike | None = None,
+    estimator: AlgorithmLike | None = None,
     seed: int | None = None,
 ) -> Scenario:
     """Like ``load_scenario``, but ``controller`` and ``controller.*`` apply to this loop only."""
@@ -41,9 +43,11 @@ def load_for_loop(
     base = None
     if choice or own:
         with suppress(InputError):  # The last load reports it, unless the controller cures it.
-            base = load_scenario(source, seed=seed, set=others)
+            base = load_scenario(source, estimator=estimator, seed=seed, set=others)
     if base is None or set(base.control_loops) <= {MAIN}:
-        return load_scenario(source, controller=controller, seed=seed, set=settings)
+        return load_scenario(
+            source, controller=controller, estimator=estimator, seed=seed, set=settings
+        )
     chosen = base.control_loop(loop)
     if choice and choice != chosen.law_name:
         base = load_scenario(base, set={_path(chosen): choice})

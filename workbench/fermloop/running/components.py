@@ -1,6 +1,8 @@
 """Builds the plant, estimator or controller that a setup describes."""
 
 from fermloop.core.component import Component
+from fermloop.core.given_objects import only_in_this_process
+from fermloop.scenario.schema import Scenario
 from fermloop.scenario.setups import EstimatorSetup, PlantSetup, Setup
 
 
@@ -18,3 +20,13 @@ def build_component(setup: Setup) -> Component:
     from fermloop.controller.component import Controller
 
     return Controller(setup)
+
+
+def process_bound_kinds(scenario: Scenario) -> list[str]:
+    """The run's laws and estimator that no other process can build."""
+    kinds = [scenario.estimator.kind] if scenario.estimator else []
+    changes = [*(event.set for event in scenario.events), *(p.set for p in scenario.phases)]
+    for loop in scenario.control_loops.values():
+        swaps = [str(change[loop.name]) for change in changes if loop.name in change]
+        kinds += [scenario.law_of(loop, name)[1].kind for name in (None, *swaps)]
+    return [kind for kind in kinds if only_in_this_process(kind)]

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from fermloop.core.errors import InputError, suggest
+from fermloop.core.given_objects import MOVE_TO_MODULE
 from fermloop.engine.clock import Clock
 from fermloop.engine.handle import Observer
 from fermloop.engine.runner import Runner
@@ -18,8 +19,10 @@ from fermloop.engine.services import Services
 from fermloop.results.result import Result
 from fermloop.results.run_folder import RunFolder, fresh_folder, refuse_existing
 from fermloop.running.attachments import attachments
+from fermloop.running.components import process_bound_kinds
 from fermloop.running.embedded import Embedded
 from fermloop.scenario.loading import ScenarioLike, load_scenario
+from fermloop.scenario.python_data import AlgorithmLike
 from fermloop.scenario.schema import Scenario
 
 Mode = Literal["embedded", "lockstep"]
@@ -72,8 +75,10 @@ class Launch:
                 raise InputError("has already finished", where=str(path))
             if folder.record.get("mode") not in MODES:
                 raise InputError("is not a simulation, so it cannot be resumed", where=str(path))
+            scenario = load_scenario(path / "scenario.yaml")
+            _check_mode(scenario, services.mode)
             with self._prepared(services) as run:
-                return run.resume(load_scenario(path / "scenario.yaml"), folder)
+                return run.resume(scenario, folder)
         finally:
             folder.close()
 
@@ -104,7 +109,8 @@ def services_for(mode: str) -> Iterator[Services]:
 def run(
     scenario: ScenarioLike,
     *,
-    controller: str | None = None,
+    controller: AlgorithmLike | None = None,
+    estimator: AlgorithmLike | None = None,
     seed: int | None = None,
     set: Mapping[str, Any] | None = None,
     out: str | PathLike[str] | None = None,
@@ -112,11 +118,29 @@ def run(
     mode: Mode = "embedded",
     speed: float | None = None,
 ) -> Result:
-    """Run a scenario. Without ``out``, nothing is left on disk.
+    """Run a scenario. A run that fails on its way returns, with its ``status`` and ``cause``.
 
-    Bad input raises ``InputError``. A run that fails later returns a result with that ``status``.
+    Args:
+        scenario: A built-in name, a file, a run folder, a dict or a loaded scenario.
+        controller: The top-level loop's law: a name, a scenario's entry, a class or an instance.
+            An instance is not changed: the run works on a copy of it.
+        estimator: The estimator: a kind, a scenario's entry, a class or an instance.
+        seed: The seed of the noise, in place of the scenario's.
+        set: Changes to the scenario, by dotted path.
+        out: A folder for the signals, KPIs and report. Without it, nothing is left on disk.
+        overwrite: Whether to replace an earlier result in ``out``.
+        mode: ``embedded`` in this process, or ``lockstep`` in services that talk over OPC UA.
+        speed: Simulated seconds for each second on the clock. By default, as fast as possible.
+
+    Example:
+        >>> result = run("fedbatch", controller="mfa", set={"duration": "30 min"})
+        >>> result.status, result.units["plant.mu"], len(result["time_h"])
+        ('finished', '1/h', 361)
     """
-    checked = load_scenario(scenario, controller=controller, seed=seed, set=set)
+    checked = load_scenario(
+        scenario, controller=controller, estimator=estimator, seed=seed, set=set
+    )
+    _check_mode(checked, mode)
     launch = Launch(speed)
 
     def go() -> Result:
@@ -137,7 +161,17 @@ def run(
 def resume(
     folder: str | PathLike[str], *, mode: Mode = "embedded", speed: float | None = None
 ) -> Result:
-    """Finish a run that was stopped, killed or cut short. Either mode gives the same signals."""
+    """Finish a run that was stopped, killed or cut short. Either mode gives the same signals.
+
+    Args:
+        folder: The run's folder, which gets the further rows.
+        mode: ``embedded`` in this process, or ``lockstep`` in services that talk over OPC UA.
+        speed: Simulated seconds for each second on the clock. By default, as fast as possible.
+
+    Example:
+        >>> resume("runs/stopped").status  # doctest: +SKIP
+        'finished'
+    """
     launch = Launch(speed)
 
     def go() -> Result:
@@ -145,6 +179,12 @@ def resume(
             return launch.resume(Path(folder), services)
 
     return _outside_event_loop(go, launch, mode)
+
+
+def _check_mode(scenario: Scenario, mode: str) -> None:
+    if mode == "lockstep" and (kinds := process_bound_kinds(scenario)):
+        cause = f"lockstep runs in other processes, which cannot build '{kinds[0]}'"
+        raise InputError(cause, f"{MOVE_TO_MODULE} Or run it embedded.", where="mode")
 
 
 def _in_event_loop() -> bool:

@@ -124,7 +124,11 @@ class ClusterRunner(TrialRunner):
 
     def _run_in_process(self, trial: Trial) -> TrialResult:
         hint = "Move the class into a module beside the scenario."
-        raise InputError("cannot import a class from the calling script", hint, where="--cluster")
+        raise InputError(
+            "cannot import a class from the calling script, or take an instance",
+            hint,
+            where="--cluster",
+        )
 
     def _poll(self) -> None:
         """Count the workers, which may come and go, and give up if there are none for long."""

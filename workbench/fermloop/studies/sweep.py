@@ -8,6 +8,7 @@ from typing import Any
 
 from fermloop.core.errors import InputError
 from fermloop.scenario.loading import ScenarioLike
+from fermloop.scenario.python_data import AlgorithmLike
 from fermloop.studies.plan import Plan, load_plan
 from fermloop.studies.study import (
     Row,
@@ -39,7 +40,7 @@ def sweep(
     seeds: int | None = None,
     kpis: Sequence[str] | None = None,
     loop: str | None = None,
-    controller: str | None = None,
+    controller: AlgorithmLike | None = None,
     seed: int | None = None,
     set: Mapping[str, Any] | None = None,
     out: str | PathLike[str] | None = None,
@@ -48,12 +49,29 @@ def sweep(
     cluster: str | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """Run every point of ``grid``, with ``samples`` draws from ``random`` and ``seeds`` seeds.
+    """Run a grid and random samples of a scenario's keys. A failed case is a row with its cause.
 
-    ``scenario`` may be a study file. Keys are dotted paths, as in ``{"step": ["1 s", "5 s"]}``
-    and ``{"plant.parameters.y_xs": "normal(0.46, 0.01)"}``. A case that fails is a row with its
-    cause. Without ``out``, nothing is left on disk; with it, the same call resumes an
-    interrupted sweep. ``controller`` keys and bare KPI names refer to ``loop``.
+    Args:
+        scenario: A built-in name, a file, a study file, a dict or a loaded scenario.
+        grid: Values by dotted path, each in its key's unit. Every combination runs.
+        random: Distributions by dotted path, such as ``"normal(0.46, 0.01)"``, in the key's unit.
+        samples: How many draws from ``random`` each grid point gets, by default 100.
+        seeds: On how many seeds each of these runs.
+        kpis: The KPIs to show.
+        loop: The loop that ``controller`` keys and bare KPI names refer to.
+        controller: That loop's law: a name, a scenario's entry, a class or an instance.
+        seed: The first seed, in place of the scenario's.
+        set: Changes to the scenario, by dotted path.
+        out: A folder for the tables and the report. The same call resumes an interrupted sweep.
+        overwrite: Whether to replace an earlier result in ``out``.
+        workers: Processes at once, by default one for each core. It does not change the result.
+        cluster: The address of a Dask scheduler, to run there.
+        progress: Called with the number of finished runs and their total.
+
+    Example:
+        >>> grid = {"controller.kappa0": [0.1, 0.2]}
+        >>> len(sweep("fedbatch", grid=grid, set={"duration": "10 min"}, workers=1).cases)
+        2
     """
     added = {"grid": grid, "random": random, "samples": samples, "seeds": seeds, "set": set}
     focus = {"kpis": kpis, "loop": loop}

@@ -6,8 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import TypeVar
 
 from fermloop.core.process_pool import ProcessPool, WorkerCrashError
-from fermloop.running.chosen_loop import swapped_in
-from fermloop.scenario.schema import Scenario
+from fermloop.running.components import process_bound_kinds
 from fermloop.studies.trial import Trial, TrialResult, run_trial
 
 K = TypeVar("K")
@@ -42,7 +41,7 @@ class TrialRunner(ABC):
         for key, trial in trials:
             if isinstance(trial, TrialResult):
                 yield key, trial
-            elif _uses_main_module(trial.scenario):
+            elif process_bound_kinds(trial.scenario):
                 yield key, self._run_in_process(trial)
             else:
                 running[self._submit(trial)] = key
@@ -76,12 +75,3 @@ class LocalRunner(TrialRunner):
 
     def _submit(self, trial: Trial) -> Future[TrialResult]:
         return self._pool.submit(run_trial, trial)
-
-
-def _uses_main_module(scenario: Scenario) -> bool:
-    """Whether a law or estimator is a class of the calling script, which no worker can import."""
-    kinds = [scenario.estimator and scenario.estimator.kind]
-    for loop in scenario.control_loops.values():
-        kinds += [loop.law.kind]
-        kinds += [scenario.law_of(loop, name)[1].kind for name in swapped_in(scenario, loop)]
-    return any(str(kind).startswith("__main__:") for kind in kinds)

@@ -14,6 +14,7 @@ from fermloop.running.checking import check_scenario
 from fermloop.running.chosen_loop import load_for_loop, with_law
 from fermloop.scenario.loading import ScenarioLike
 from fermloop.scenario.loops import ControlLoop
+from fermloop.scenario.python_data import AlgorithmLike
 from fermloop.scenario.schema import Scenario
 from fermloop.studies.evaluator import Evaluator, TuningCase
 from fermloop.studies.figures_of_merit import available_metrics, prepare_metrics
@@ -37,7 +38,8 @@ def tune(
     scenario: ScenarioLike | Sequence[ScenarioLike],
     *,
     loop: str | None = None,
-    controller: str | None = None,
+    controller: AlgorithmLike | None = None,
+    estimator: AlgorithmLike | None = None,
     parameters: Mapping[str, Bounds] | None = None,
     objective: str | Mapping[str, float] = "iae",
     require: Mapping[str, float] | None = None,
@@ -56,21 +58,46 @@ def tune(
 ) -> Tuning:
     """Tune a controller of the first scenario for the least mean cost on all that are given.
 
-    ``parameters`` gives each one's bounds, or None for the default. ``objective`` is a weighted
-    sum such as ``"iae + 0.01*output_travel"``, or ``rajinikanth``, ``ritonja`` or ``pareto``.
-    ``require`` holds upper bounds on KPIs. At most ``budget`` candidates are tried, on ``seeds``
-    seeds each, and the winner is checked on the next ``check_seeds``. Without ``out``, nothing
-    is left on disk; with it, an interrupted search leaves its best candidate so far.
+    Args:
+        scenario: A built-in name, a file, a dict or a loaded scenario, or a list of them.
+        loop: The loop whose controller changes, while the others stay closed. A bare KPI name
+            refers to it, and one such as ``oxygen.mae`` to another.
+        controller: The law: a name, a scenario's entry, a class or an instance.
+        estimator: The estimator: a kind, a scenario's entry, a class or an instance.
+        parameters: The low and high bound of each, in its own unit, or None for the default.
+        objective: A weighted sum of KPIs such as ``"iae + 0.01*output_travel"``, weights by KPI,
+            or ``rajinikanth``, ``ritonja`` or ``pareto``.
+        require: Upper bounds on KPIs, each in its KPI's unit.
+        method: Differential evolution, particle swarm, genetic algorithm or bacterial foraging.
+        budget: The most candidates to try.
+        population: How many candidates a generation has.
+        seeds: On how many seeds each candidate runs.
+        check_seeds: On how many further seeds the winner is checked.
+        seed: The first seed, in place of the scenario's.
+        set: Changes to the scenario, by dotted path.
+        out: A folder for the tuned scenario and the report. An interrupted search leaves its best.
+        overwrite: Whether to replace an earlier result in ``out``.
+        workers: Processes at once, by default one for each core. It does not change the result.
+        cluster: The address of a Dask scheduler, to run there.
+        progress: Called with the number of finished candidates and their total.
 
-    Only the controller of ``loop`` changes, with the other loops closed. A bare KPI name refers
-    to that loop, and one such as ``oxygen.mae`` to another.
+    Example:
+        >>> tuning = tune("fedbatch", parameters={"kappa0": (0.1, 2)})  # doctest: +SKIP
+        >>> run(tuning.scenario).kpis["iae"]  # doctest: +SKIP
     """
-    sources = [scenario] if isinstance(scenario, Scenario | str | PathLike) else list(scenario)
+    sources: list[Any] = (
+        [scenario] if isinstance(scenario, Scenario | str | PathLike | Mapping) else list(scenario)
+    )
     check_search(method, budget, population)
     _check_counts(len(sources), budget, seeds, check_seeds)
-    scenarios = [load_for_loop(sources[0], loop, set, controller=controller, seed=seed)]
+    scenarios = [
+        load_for_loop(sources[0], loop, set, controller=controller, estimator=estimator, seed=seed)
+    ]
     tuned = _loop_to_tune(scenarios[0], loop)
-    scenarios += [load_for_loop(source, tuned.name, set, seed=seed) for source in sources[1:]]
+    scenarios += [
+        load_for_loop(source, tuned.name, set, estimator=estimator, seed=seed)
+        for source in sources[1:]
+    ]
     goal = Objective(objective, require or {}, tuned.kpi_prefix)
     ports = check_scenario(scenarios[0], every_controller=False)[0]
     space = SearchSpace(scenarios[0], parameters or {}, tuned.name)

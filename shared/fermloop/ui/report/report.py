@@ -4,12 +4,16 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from fermloop.core.errors import InputError
 from fermloop.core.text import read_text
 from fermloop.core.ticks import format_duration
 from fermloop.results.phases import PhaseSpan, phase_spans
 from fermloop.results.result import Result, load_run
 from fermloop.results.thinning import BUCKETS
+from fermloop.scenario.document import dump_document
+from fermloop.scenario.loading import portable
 from fermloop.scenario.schema import Scenario
 from fermloop.ui.figures import Stack
 from fermloop.ui.page import Code, Highlight, PageSection, PageTable, Part, write_page
@@ -33,19 +37,32 @@ _MAX_OPEN_ALARMS = 12
 _MAX_SCENARIO_BYTES = 100_000_000
 
 
-def write_report(folders: Sequence[str | PathLike[str]], out: str | PathLike[str]) -> Path:
-    """Draw run folders into the HTML file ``out``, which is replaced if it exists."""
-    paths = list({Path(folder).resolve(): Path(folder) for folder in folders}.values())
-    if not 1 <= len(paths) <= MAX_RUNS:
-        raise InputError(f"a report holds 1 to {MAX_RUNS} runs, not {len(paths)}")
-    results = [load_run(path) for path in paths]
-    runs = dict(zip(_labels(paths, results), results, strict=True))
+def write_report(folders: Sequence[Result | str | PathLike[str]], out: str | PathLike[str]) -> Path:
+    """Draw up to ten runs into one HTML file, and return its path.
+
+    Args:
+        folders: Results or run folders.
+        out: The file, which is replaced if it exists.
+
+    Example:
+        >>> runs = [run("fedbatch", seed=seed, set={"duration": "1 min"}) for seed in (1, 2)]
+        >>> write_report(runs, "seeds.html").name
+        'seeds.html'
+    """
+    given = {id(one) if isinstance(one, Result) else Path(one).resolve(): one for one in folders}
+    if not 1 <= len(given) <= MAX_RUNS:
+        raise InputError(f"a report holds 1 to {MAX_RUNS} runs, not {len(given)}")
+    results = [one if isinstance(one, Result) else load_run(one) for one in given.values()]
+    runs = dict(zip(_labels(results), results, strict=True))
     histories = {}
-    for (label, result), path in zip(runs.items(), paths, strict=True):
+    for label, result in runs.items():
         if not result.ports:
-            raise InputError("holds a run that recorded nothing", where=str(path))
+            raise InputError("holds a run that recorded nothing", where=str(result.folder or label))
         histories[label] = SignalHistory(result.scenario, result.ports)
-        histories[label].read(path / "signals.csv")
+        if result.folder:
+            histories[label].read(result.folder / "signals.csv")
+        else:
+            histories[label].add(np.column_stack(list(result.signals.values())).tolist())
     write_runs(Path(out), runs, histories)
     return Path(out)
 
@@ -118,9 +135,11 @@ def _laws(scenario: Scenario) -> dict[str, str]:
     return {name: tables.law_label(name, loop.law_name, loop.law.kind) for name, loop in loops}
 
 
-def _labels(paths: Sequence[Path], results: Sequence[Result]) -> list[str]:
+def _labels(results: Sequence[Result]) -> list[str]:
     """Label each run with the shortest unique end of its path, and its law if the laws differ."""
-    parts, depth = [path.resolve().parts for path in paths], 1
+    paths = [result.folder.resolve().parts if result.folder else () for result in results]
+    parts = [p if p and p not in paths[:n] else (f"run {n + 1}",) for n, p in enumerate(paths)]
+    depth = 1
     while len({one[-depth:] for one in parts}) < len(parts):
         depth += 1
     names = [Path(*one[-depth:]).as_posix() for one in parts]
@@ -216,8 +235,10 @@ def _events(runs: tables.Runs) -> list[Part]:
 
 def _scenarios(runs: tables.Runs) -> list[Part]:
     label, first = next(iter(runs.items()))
-    assert first.folder is not None
-    text = Code(read_text(first.folder / "scenario.yaml", _MAX_SCENARIO_BYTES))
+    if first.folder:
+        text = Code(read_text(first.folder / "scenario.yaml", _MAX_SCENARIO_BYTES))
+    else:
+        text = Code(dump_document(portable(first.scenario)[0]))
     if len(runs) == 1:
         return [text]
     return [*_non_empty(tables.differences(runs)), f"The scenario of {label}:", text]
