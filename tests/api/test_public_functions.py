@@ -24,6 +24,7 @@ REQUIRED = {
     "actions": {"plant.feed": (0, 1)},
     "model": api.Model("empty"),
     "observations": ["setpoint"],
+    "runs": [],
 }
 SLOW = {"optimize", "compare", "sweep", "fit"}
 

@@ -24,8 +24,18 @@ def calibrate(
 ) -> Calibration:
     """Fit the estimator ``our`` to the offline samples of several runs, and test it on each.
 
-    What is given in ``parameters``, or as a run's ``x0``, is not fitted. The other arguments are
-    those of ``replay``. Without ``out``, nothing is written.
+    Args:
+        runs: Each run's log and samples. A run's ``x0`` is fitted unless it is given.
+        parameters: The estimator's parameters that are known, in the units that a scenario uses.
+        offgas: Further keys of the off-gas balance, as in a scenario.
+        density: The broth's density in kg/L.
+        od_factor: The biomass in g/L for an optical density of 1.
+        out: A folder for the calibration and the report. Without it, nothing is written.
+        overwrite: Whether to replace an earlier result in ``out``.
+
+    Example:
+        >>> runs = [RunFiles(f"{name}/log.csv", f"{name}/samples.csv") for name in ("a", "b")]
+        >>> calibrate(runs, out="calibration")  # doctest: +SKIP
     """
     if not runs:
         raise InputError("there is no run", "Name a log and its samples.")

@@ -42,12 +42,30 @@ def replay(
 ) -> Replay:
     """Run a log, or the several files of one run, through an estimator.
 
-    It reads ``time``, ``weight`` (or ``volume``), and either ``our`` or the columns ``o2``, ``co2``
-    and ``flow``, for which ``offgas`` holds further keys of the balance. ``x0`` is the biomass at
-    the first row in g/kg, ``density`` the broth's in kg/L, and ``weight`` a constant one in kg.
-    ``samples`` is a table of offline biomass ``x``, or of ``od`` with ``od_factor`` in g/L.
-    ``calibrate`` fits ``y_ox``, ``m_ox`` and ``x0`` to it, unless they are given, and
-    ``calibration`` takes them from an earlier result. Without ``out``, nothing is written.
+    It reads ``time``, ``weight`` or ``volume``, and either ``our`` or ``o2``, ``co2`` and ``flow``.
+
+    Args:
+        file: A file, a dict of arrays or a DataFrame, or a list of them.
+        x0: The biomass at the first row, in g/kg.
+        estimator: The estimator's kind.
+        parameters: Its parameters, in the units that a scenario uses.
+        offgas: Further keys of the off-gas balance, as in a scenario.
+        density: The broth's density in kg/L.
+        weight: A constant weight of the broth in kg, for a log that has none.
+        options: How to read the log.
+        samples: A table of offline biomass ``x``, or of optical density ``od``.
+        samples_options: How to read that table.
+        od_factor: The biomass in g/L for an optical density of 1.
+        calibrate: Whether to fit ``y_ox``, ``m_ox`` and ``x0`` to the samples, unless given.
+        calibration: An earlier result to take them from.
+        out: A folder for the estimates and the report. Without it, nothing is written.
+        overwrite: Whether to replace an earlier result in ``out``.
+
+    Example:
+        >>> hours = np.linspace(0, 2, 121)
+        >>> log = {"time [h]": hours, "our [g/h]": np.exp(0.3 * hours)}
+        >>> replay(log, x0=0.5, weight=5).units["estimator.mu"]
+        '1/h'
     """
     if calibrate and samples is None:
         raise InputError("needs offline samples", "Add --samples FILE.", where="--calibrate")
