@@ -9,7 +9,7 @@ model = Model("fedbatch", "Fed-batch E. coli that makes a recombinant protein (G
 # The paper prints no initial state: these are assumed.
 x = model.state("x", 0.5, "g/kg", "Biomass concentration", low=0)
 # The limit is what stops maintenance from using glucose that is not there.
-s = model.state("s", 0.02, "g/kg", "Glucose concentration", low=0)
+s = model.state("s", 0.02, "g/kg", "Glucose concentration", low=0, saturates=True)
 p = model.state("p", 0, "U/g", "Specific protein activity", low=0)
 w = model.state("w", 5, "kg", "Broth weight", low=0)
 

@@ -19,17 +19,19 @@ typedef struct {
 } EventInfo2;
 
 /* The message is a format, but takes no arguments: not every importer can read those. */
-static void log_fmi2(const Instance *self, const char *message) {
-    char format[2 * LONGEST_MESSAGE], *to = format;
+static void log_fmi2(const Instance *self, int status, const char *message) {
+    char format[2 * MAX_MESSAGE], *to = format;
     do {
         if (*message == '%') *to++ = '%';
     } while ((*to++ = *message++));
-    ((Logger2 *)self->callback)(self->environment, self->name, FAILED, "logStatusError", format);
+    ((Logger2 *)self->callback)(self->environment, self->name, status, CATEGORY[status], format);
 }
 
 EXPORT const char *FMI2(GetTypesPlatform)(void) { return "default"; }
 EXPORT const char *FMI2(GetVersion)(void) { return "2.0"; }
-EXPORT int FMI2(SetDebugLogging)(void *c, int on, size_t n, const char *const *kinds) { return OK; }
+EXPORT int FMI2(SetDebugLogging)(void *c, int on, size_t n, const char *const *kinds) {
+    return set_logging(c, on, n, kinds);
+}
 
 EXPORT void *FMI2(Instantiate)(const char *name, int type, const char *guid, const char *resources,
                                const Callbacks2 *callbacks, int visible, int logging) {
@@ -38,12 +40,12 @@ EXPORT void *FMI2(Instantiate)(const char *name, int type, const char *guid, con
                              .environment = callbacks->environment,
                              .callback = (void (*)(void))callbacks->logger,
                              .log = log_fmi2},
-                  name, guid);
+                  name, guid, logging);
 }
 EXPORT void FMI2(FreeInstance)(void *c) { destroy(c); }
 EXPORT int FMI2(SetupExperiment)(void *c, int has_tolerance, double tolerance, double start,
                                  int has_stop, double stop) {
-    return set_up(c, has_tolerance, tolerance, start);
+    return set_up(c, has_tolerance, tolerance, start, has_stop, stop);
 }
 EXPORT int FMI2(EnterInitializationMode)(void *c) { return enter_initialisation(c); }
 EXPORT int FMI2(ExitInitializationMode)(void *c) { return exit_initialisation(c); }
@@ -85,13 +87,17 @@ EXPORT int FMI2(GetDirectionalDerivative)(void *c, const uint32_t *unknowns, siz
 
 EXPORT int FMI2(EnterEventMode)(void *c) { return OK; }
 EXPORT int FMI2(NewDiscreteStates)(void *c, EventInfo2 *info) {
-    *info = (EventInfo2){0};
-    return check_parameters(c);
+    bool jumped;
+    double next;
+    const int status = update_discrete_states(c, &jumped, &next);
+    *info = (EventInfo2){.new_states = jumped};
+    if (isfinite(next)) info->has_next_time = 1, info->next_time = next;
+    return status;
 }
 EXPORT int FMI2(EnterContinuousTimeMode)(void *c) { return OK; }
 EXPORT int FMI2(CompletedIntegratorStep)(void *c, int final, int *event, int *stop) {
     *event = *stop = 0;
-    return OK;
+    return complete_step(c);
 }
 EXPORT int FMI2(SetTime)(void *c, double time) { return set_time(c, time); }
 EXPORT int FMI2(SetContinuousStates)(void *c, const double *x, size_t n) {
@@ -106,7 +112,7 @@ EXPORT int FMI2(GetDerivatives)(void *c, double *dx, size_t n) {
 EXPORT int FMI2(GetNominalsOfContinuousStates)(void *c, double *nominals, size_t n) {
     return get_nominals(c, nominals, n);
 }
-EXPORT int FMI2(GetEventIndicators)(void *c, double *z, size_t n) { return OK; }
+EXPORT int FMI2(GetEventIndicators)(void *c, double *z, size_t n) { return get_indicators(c, z, n); }
 
 EXPORT int FMI2(DoStep)(void *c, double now, double step, int final) {
     return do_step(c, now, step);

@@ -7,45 +7,47 @@
 
 typedef void Logger3(void *, int, const char *, const char *);
 
-static void log_fmi3(const Instance *self, const char *message) {
-    ((Logger3 *)self->callback)(self->environment, FAILED, "logStatusError", message);
+static void log_fmi3(const Instance *self, int status, const char *message) {
+    ((Logger3 *)self->callback)(self->environment, status, CATEGORY[status], message);
 }
 
-static void *create3(bool co_simulation, const char *name, const char *token, void *environment,
-                     Logger3 *logger) {
-    return create((Instance){.co_simulation = co_simulation,
-                             .environment = environment,
-                             .callback = (void (*)(void))logger,
-                             .log = log_fmi3},
-                  name, token);
+static Instance draft3(bool co_simulation, void *environment, Logger3 *logger) {
+    return (Instance){.co_simulation = co_simulation,
+                      .environment = environment,
+                      .callback = (void (*)(void))logger,
+                      .log = log_fmi3};
 }
 
-static int one_each(const Instance *self, size_t references, size_t values) {
+static int one_each(Instance *self, size_t references, size_t values) {
     return references == values ? OK : fail(self, "every variable has exactly one value");
 }
 
 EXPORT const char *FMI3(GetVersion)(void) { return "3.0"; }
 EXPORT int FMI3(SetDebugLogging)(void *c, bool on, size_t n, const char *const *kinds) {
-    return OK;
+    return set_logging(c, on, n, kinds);
 }
 
 EXPORT void *FMI3(InstantiateModelExchange)(const char *name, const char *token,
                                             const char *resources, bool visible, bool logging,
                                             void *environment, Logger3 *logger) {
-    return create3(false, name, token, environment, logger);
+    return create(draft3(false, environment, logger), name, token, logging);
 }
 EXPORT void *FMI3(InstantiateCoSimulation)(const char *name, const char *token,
                                            const char *resources, bool visible, bool logging,
                                            bool events, bool early_return, const uint32_t *wanted,
                                            size_t n_wanted, void *environment, Logger3 *logger,
                                            void (*update)(void)) {
-    return create3(true, name, token, environment, logger);
+    Instance draft = draft3(true, environment, logger);
+    if (!events) return create(draft, name, token, logging);
+    fail(&draft, "this FMU has no Event Mode in Co-Simulation: eventModeUsed must be false");
+    return NULL;
 }
 EXPORT void *FMI3(InstantiateScheduledExecution)(void) { return NULL; }
 EXPORT void FMI3(FreeInstance)(void *c) { destroy(c); }
 EXPORT int FMI3(EnterInitializationMode)(void *c, bool has_tolerance, double tolerance,
                                          double start, bool has_stop, double stop) {
-    return set_up(c, has_tolerance, tolerance, start) ? FAILED : enter_initialisation(c);
+    if (set_up(c, has_tolerance, tolerance, start, has_stop, stop)) return FAILED;
+    return enter_initialisation(c);
 }
 EXPORT int FMI3(ExitInitializationMode)(void *c) { return exit_initialisation(c); }
 EXPORT int FMI3(Terminate)(void *c) { return terminate(c); }
@@ -91,14 +93,15 @@ EXPORT int FMI3(GetDirectionalDerivative)(void *c, const uint32_t *unknowns, siz
 EXPORT int FMI3(EnterEventMode)(void *c) { return OK; }
 EXPORT int FMI3(UpdateDiscreteStates)(void *c, bool *again, bool *stop, bool *new_nominals,
                                       bool *new_states, bool *has_next_time, double *next_time) {
-    *again = *stop = *new_nominals = *new_states = *has_next_time = false;
-    *next_time = 0;
-    return check_parameters(c);
+    const int status = update_discrete_states(c, new_states, next_time);
+    *again = *stop = *new_nominals = false;
+    if (!(*has_next_time = isfinite(*next_time))) *next_time = 0;
+    return status;
 }
 EXPORT int FMI3(EnterContinuousTimeMode)(void *c) { return OK; }
 EXPORT int FMI3(CompletedIntegratorStep)(void *c, bool final, bool *event, bool *stop) {
     *event = *stop = false;
-    return OK;
+    return complete_step(c);
 }
 EXPORT int FMI3(SetTime)(void *c, double time) { return set_time(c, time); }
 EXPORT int FMI3(SetContinuousStates)(void *c, const double *x, size_t n) {
@@ -113,8 +116,8 @@ EXPORT int FMI3(GetContinuousStateDerivatives)(void *c, double *dx, size_t n) {
 EXPORT int FMI3(GetNominalsOfContinuousStates)(void *c, double *nominals, size_t n) {
     return get_nominals(c, nominals, n);
 }
-EXPORT int FMI3(GetEventIndicators)(void *c, double *z, size_t n) { return OK; }
-EXPORT int FMI3(GetNumberOfEventIndicators)(void *c, size_t *n) { return *n = 0, OK; }
+EXPORT int FMI3(GetEventIndicators)(void *c, double *z, size_t n) { return get_indicators(c, z, n); }
+EXPORT int FMI3(GetNumberOfEventIndicators)(void *c, size_t *n) { return *n = INDICATORS, OK; }
 EXPORT int FMI3(GetNumberOfContinuousStates)(void *c, size_t *n) { return *n = STATES, OK; }
 
 EXPORT int FMI3(DoStep)(void *c, double now, double step, bool final, bool *event, bool *stop,

@@ -1,7 +1,7 @@
 /* The one translation unit of an FMU exported by fermloop. It serves FMI 2.0 and 3.0.
  * Only model.h is generated; the other files are the same for every model.
  *
- *     cc -std=c99 -O2 -ffp-contract=off -shared -fPIC fmu.c -lm
+ *     cc -std=c99 -O2 -ffp-contract=off -shared -fPIC -DFMI3_OVERRIDE_FUNCTION_PREFIX fmu.c -lm
  */
 #include <float.h>
 #include <math.h>
@@ -19,26 +19,45 @@
 #define STATE(i) (1 + (i))
 #define DERIVATIVE(i) (1 + STATES + (i))
 
-typedef enum { COMPUTED, FIXED, TUNABLE, INPUT } Access;
+/* Internal values follow the variables in that array, and so are part of the saved state. */
+#define LEVEL(i) (VARIABLES + (i))       /* of a switch */
+#define TRIGGER(i) LEVEL(SWITCHES + (i)) /* of a jump, at the last event */
+#define GIVEN(i) TRIGGER(JUMPS + (i))    /* whether the importer set a state before the start */
+#define SLOTS GIVEN(STATES)
+#define INDICATOR(i) (VARIABLES - INDICATORS + (i))
+#define HAS_EVENTS (SWITCHES + JUMPS > 0)
+
+typedef enum { COMPUTED, FIXED, TUNABLE, INPUT, CONTINUOUS_STATE, DISCRETE_STATE, UNKNOWN } Access;
 
 typedef struct {
     const char *name;
     Access access;
     double start, low, high, nominal;
-    bool pushed; /* a state whose rate may point out of its range */
+    bool clamped; /* a state whose rate may point out of its range */
+    bool watched; /* one that gets a warning when it does so at the lower limit */
 } Variable;
 
 typedef struct {
     int input, delayed, hours, before; /* value references */
 } Delay;
 
-/* A zero seed must hide an infinite slope, such as that of sqrt(x) at 0. */
-static inline double along(double seed, double slope) { return seed == 0 ? 0 : seed * slope; }
+#include "formulas.h"
+
+typedef struct {
+    const char *text;
+    enum { COMPARISON, FLOOR, INTERVAL } kind;
+    int indicator; /* -1 for a time event, whose argument is linear in time */
+    double band;   /* how far above 0 a comparison turns true, so that rounding cannot switch it */
+    const Table *table;
+} Switch;
 
 #include "model.h"
 
+#include "switches.h"
 #include "solver.h"
 #include "instance.h"
+#include "events.h"
+#include "variables.h"
 #include "stepping.h"
 #include "snapshot.h"
 
@@ -49,6 +68,13 @@ static inline double along(double seed, double slope) { return seed == 0 ? 0 : s
 #endif
 #define PASTE_(a, b) a##b
 #define PASTE(a, b) PASTE_(a, b)
+
+/* Sources carry the model's identifier as a prefix. A shared library overrides that. */
+#if !defined(FMI2_OVERRIDE_FUNCTION_PREFIX) && !defined(FMI3_OVERRIDE_FUNCTION_PREFIX) && \
+    !defined(FMI2_FUNCTION_PREFIX) && !defined(FMI3_FUNCTION_PREFIX)
+#define FMI2_FUNCTION_PREFIX PREFIX
+#define FMI3_FUNCTION_PREFIX PREFIX
+#endif
 
 #include "fmi2.h"
 #include "fmi3.h"

@@ -1,6 +1,6 @@
-/* One instance of the model: its life cycle and its variables, whatever the FMI version. */
-enum { OK = 0, FAILED = 3 }; /* as in both standards */
-#define LONGEST_MESSAGE 1024
+/* One instance of the model: its life cycle and its log, whatever the FMI version. */
+enum { OK = 0, WARNING = 1, DISCARD = 2, FAILED = 3 }; /* as in both standards */
+#define MAX_MESSAGE 1024
 
 typedef enum { INSTANTIATED, INITIALISING, RUNNING, TERMINATED } Phase;
 
@@ -15,47 +15,72 @@ typedef struct {
 } Queue;
 
 typedef struct {
-    double v[VARIABLES];
+    double v[SLOTS];
     Solver solver;
+    double stop_time;
     int64_t phase;
 } Core;
 
 typedef struct Instance {
     Core core;
     Queue queues[DELAYS + 1];
-    bool stale;   /* the computed variables lag behind the others */
-    bool retuned; /* a parameter has changed since they were last checked */
+    bool stale;              /* the computed variables lag behind the others */
+    bool parameters_changed; /* a parameter has changed since they were last checked */
+    bool failed;             /* after an error, only a reset or a saved state lets it go on */
     bool co_simulation;
+    bool logging[FAILED + 1]; /* by status */
+    bool warned[VECTOR_SIZE]; /* by state */
     char name[128];
     void *environment;
     void (*callback)(void);
-    void (*log)(const struct Instance *, const char *message);
+    void (*log)(const struct Instance *, int status, const char *message);
 } Instance;
 
-static int fail(const Instance *self, const char *format, ...) {
-    char message[LONGEST_MESSAGE];
+static const char *const CATEGORY[] = {"", "logStatusWarning", "logStatusDiscard", "logStatusError"};
+
+/* Logs a message and returns its status. The standard asks for errors even with logging off. */
+static int report(Instance *self, int status, const char *format, ...) {
+    char message[MAX_MESSAGE];
     va_list arguments;
+    if (!self) return status;
     va_start(arguments, format);
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
-    if (self && self->callback) self->log(self, message);
-    return FAILED;
+    self->failed |= status == FAILED;
+    if (self->callback && (status == FAILED || self->logging[status]))
+        self->log(self, status, message);
+    return status;
+}
+#define fail(self, ...) report(self, FAILED, __VA_ARGS__)
+
+static int set_logging(Instance *self, bool on, size_t count, const char *const *categories) {
+    for (int status = WARNING; status <= FAILED; status++) {
+        bool named = count == 0;
+        for (size_t i = 0; i < count; i++) named |= !strcmp(categories[i], CATEGORY[status]);
+        if (named) self->logging[status] = on;
+    }
+    return OK;
 }
 
-static int expect(const Instance *self, Phase phase, const char *action) {
+static int expect(Instance *self, Phase phase, const char *action) {
+    if (self->failed) return fail(self, "%s is not allowed after an error", action);
     return self->core.phase == phase ? OK : fail(self, "%s is not allowed at this point", action);
 }
 
 static int reset(Instance *self) {
-    for (int i = 0; i < VARIABLES; i++) self->core.v[i] = VARIABLE[i].start;
+    for (int i = 0; i < SLOTS; i++) self->core.v[i] = i < VARIABLES ? VARIABLE[i].start : 0;
     for (int i = 0; i < DELAYS; i++) self->queues[i].first = self->queues[i].end = 0;
     self->core.solver = (Solver){TOLERANCE, 0};
+    self->core.stop_time = INFINITY;
     self->core.phase = INSTANTIATED;
-    self->stale = self->retuned = true;
+    self->failed = false;
+    memset(self->warned, 0, sizeof self->warned);
+    self->stale = self->parameters_changed = true;
     return OK;
 }
 
-static Instance *create(Instance draft, const char *name, const char *token) {
+static Instance *create(Instance draft, const char *name, const char *token, bool logging) {
+    set_logging(&draft, logging, 0, NULL);
     snprintf(draft.name, sizeof draft.name, "%s", name ? name : "");
     if (!token || strcmp(token, TOKEN)) {
         fail(&draft, "the model description belongs to another binary");
@@ -71,9 +96,11 @@ static void destroy(Instance *self) {
     free(self);
 }
 
-static int set_up(Instance *self, bool has_tolerance, double tolerance, double start) {
+static int set_up(Instance *self, bool has_tolerance, double tolerance, double start,
+                  bool has_stop, double stop) {
     if (expect(self, INSTANTIATED, "setting up")) return FAILED;
     if (has_tolerance && tolerance > 0) self->core.solver.tolerance = fmax(tolerance, 1e-14);
+    if (has_stop) self->core.stop_time = stop;
     self->core.v[TIME] = start;
     self->stale = true;
     return OK;
@@ -88,12 +115,13 @@ static int enter_initialisation(Instance *self) {
 static void refresh_knowns(Instance *self) {
     double *v = self->core.v;
     const bool starting = self->core.phase < RUNNING;
-    if (self->retuned) model_constants(v);
+    if (self->parameters_changed) model_constants(v);
     if (starting) model_start(v);
     for (int i = 0; i < DELAYS; i++) {
         if (v[DELAY[i].hours] == 0) v[DELAY[i].delayed] = v[DELAY[i].input];
         else if (starting) v[DELAY[i].delayed] = v[DELAY[i].before];
     }
+    if (starting) initialise_levels(v, v[TIME] / HOUR, &v[STATE(0)]);
 }
 
 static void refresh(Instance *self) {
@@ -103,16 +131,45 @@ static void refresh(Instance *self) {
     rates(v, v[TIME] / HOUR, &v[STATE(0)], &v[DERIVATIVE(0)]);
     for (int i = 0; i < STATES; i++) v[DERIVATIVE(i)] /= HOUR;
     model_outputs(v, v[TIME] / HOUR, &v[STATE(0)]);
+    if (INDICATORS > 0) indicators(v, v[TIME] / HOUR, &v[STATE(0)], &v[INDICATOR(0)]);
     self->stale = false;
+}
+
+/* In Model Exchange the importer's solver may try again with a shorter step. */
+static int check_unknowns(Instance *self, const double *v) {
+    for (int i = 0; UNKNOWNS > 0 && i < VARIABLES; i++)
+        if (VARIABLE[i].access == UNKNOWN && isnan(v[i]) && self->core.phase == RUNNING)
+            return report(self, self->co_simulation ? FAILED : DISCARD,
+                          "at %.6g h, the equation of %s has no solution between %g and %g",
+                          v[TIME] / HOUR, VARIABLE[i].name, VARIABLE[i].low, VARIABLE[i].high);
+    return OK;
+}
+
+/* A limit stops only its own state, so the others may go on using what is not there. */
+static void warn_of_limits(Instance *self) {
+    const double *v = self->core.v;
+    if (!self->logging[WARNING] || self->core.phase != RUNNING) return;
+    for (int i = 0; i < STATES; i++) {
+        const Variable *state = &VARIABLE[STATE(i)];
+        Vector dx;
+        if (!state->watched || v[STATE(i)] > state->low || self->warned[i]) continue;
+        model_rates(v, v[TIME] / HOUR, &v[STATE(0)], dx);
+        if (!(self->warned[i] = dx[i] < -1e-9 * state->nominal)) continue;
+        report(self, WARNING,
+               "at %.6g h, %s rests at its lower limit of %g while its rate is %g per hour, so "
+               "other states may draw on what is not there. Let its uptake end at the limit, or "
+               "declare the state with saturates=True",
+               v[TIME] / HOUR, state->name, state->low, dx[i]);
+    }
 }
 
 /* Parameters are judged together, since one at a time they may pass through a bad set. */
 static int check_parameters(Instance *self) {
     refresh_knowns(self);
-    if (!self->retuned) return OK;
-    const char *objection = model_objection(self->core.v);
-    if (objection) return fail(self, "%s", objection);
-    self->retuned = false;
+    if (!self->parameters_changed) return OK;
+    const char *violated = model_requirements(self->core.v);
+    if (violated) return fail(self, "%s", violated);
+    self->parameters_changed = false;
     return OK;
 }
 
@@ -124,6 +181,7 @@ static int exit_initialisation(Instance *self) {
             return fail(self, "a dead time needs Co-Simulation: for Model Exchange set %s to 0",
                         VARIABLE[DELAY[i].hours].name);
     self->core.phase = RUNNING;
+    self->stale = true;
     return OK;
 }
 
@@ -133,59 +191,3 @@ static int terminate(Instance *self) {
     return OK;
 }
 
-static int check_references(const Instance *self, const uint32_t *references, size_t count) {
-    for (size_t i = 0; i < count; i++)
-        if (references[i] >= VARIABLES)
-            return fail(self, "there is no value reference %lu", (unsigned long)references[i]);
-    return OK;
-}
-
-static int get(Instance *self, const uint32_t *references, size_t count, double *values) {
-    if (check_references(self, references, count)) return FAILED;
-    refresh(self);
-    for (size_t i = 0; i < count; i++) values[i] = self->core.v[references[i]];
-    return OK;
-}
-
-static int set(Instance *self, const uint32_t *references, size_t count, const double *values) {
-    if (check_references(self, references, count)) return FAILED;
-    for (size_t i = 0; i < count; i++) {
-        const Variable *variable = &VARIABLE[references[i]];
-        if (variable->access == COMPUTED)
-            return fail(self, "%s is computed and cannot be set", variable->name);
-        if (variable->access == FIXED && self->core.phase >= RUNNING)
-            return fail(self, "%s can be set only before the start", variable->name);
-        if (!isfinite(values[i])) return fail(self, "%s must be a finite number", variable->name);
-        if (variable->access != INPUT && within(references[i], values[i]) != values[i])
-            return fail(self, "%s = %g is outside its range, %g to %g", variable->name, values[i],
-                        variable->low, variable->high);
-        self->core.v[references[i]] = values[i];
-        self->retuned |= variable->access != INPUT;
-        self->stale = true;
-    }
-    return OK;
-}
-
-static int no_such_variables(const Instance *self, size_t count) {
-    return count ? fail(self, "this FMU has only 64-bit real variables") : OK;
-}
-
-static int directional_derivative(Instance *self, const uint32_t *unknowns, size_t unknown_count,
-                                  const uint32_t *knowns, size_t known_count, const double *seeds,
-                                  double *slopes) {
-    double *v = self->core.v, dv[VARIABLES] = {0};
-    if (check_references(self, unknowns, unknown_count)) return FAILED;
-    if (check_references(self, knowns, known_count)) return FAILED;
-    for (size_t i = 0; i < known_count; i++) {
-        if (knowns[i] > STATES && VARIABLE[knowns[i]].access != INPUT)
-            return fail(self, "%s is not a state or an input", VARIABLE[knowns[i]].name);
-        dv[knowns[i]] += knowns[i] == TIME ? seeds[i] / HOUR : seeds[i];
-    }
-    refresh(self);
-    for (int i = 0; i < DELAYS; i++)
-        if (v[DELAY[i].hours] == 0) dv[DELAY[i].delayed] = dv[DELAY[i].input];
-    tangent(v, v[TIME] / HOUR, &v[STATE(0)], dv);
-    for (int i = 0; i < STATES; i++) dv[DERIVATIVE(i)] /= HOUR;
-    for (size_t i = 0; i < unknown_count; i++) slopes[i] = dv[unknowns[i]];
-    return OK;
-}

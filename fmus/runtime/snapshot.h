@@ -38,7 +38,8 @@ static int apply_snapshot(Instance *self, const Snapshot *snapshot) {
         while (queue->end < snapshot->counts[i]) queue->items[queue->end++] = *from++;
     }
     self->core = snapshot->core;
-    self->stale = self->retuned = true;
+    self->failed = false;
+    self->stale = self->parameters_changed = true;
     return OK;
 }
 
@@ -47,19 +48,19 @@ static int free_snapshot(void **state) {
     return OK;
 }
 
-static int snapshot_size(const Instance *self, const Snapshot *snapshot, size_t *size) {
+static int snapshot_size(Instance *self, const Snapshot *snapshot, size_t *size) {
     if (!snapshot) return fail(self, "there is no state to serialise");
     *size = snapshot->size;
     return OK;
 }
 
-static int serialise(const Instance *self, const Snapshot *snapshot, void *bytes, size_t size) {
+static int serialise(Instance *self, const Snapshot *snapshot, void *bytes, size_t size) {
     if (!snapshot || size < snapshot->size) return fail(self, "the state does not fit the buffer");
     memcpy(bytes, snapshot, snapshot->size);
     return OK;
 }
 
-static bool sound(const Snapshot *snapshot, size_t size) {
+static bool is_valid(const Snapshot *snapshot, size_t size) {
     if (size < sizeof(Snapshot) || snapshot->size != size) return false;
     size_t left = (size - sizeof(Snapshot)) / sizeof(Pending);
     for (int i = 0; i < DELAYS; i++) {
@@ -69,11 +70,11 @@ static bool sound(const Snapshot *snapshot, size_t size) {
     return !memcmp(snapshot->token, TOKEN, sizeof TOKEN);
 }
 
-static int deserialise(const Instance *self, const void *bytes, size_t size, void **state) {
+static int deserialise(Instance *self, const void *bytes, size_t size, void **state) {
     Snapshot *snapshot = malloc(size + 1);
     if (!snapshot) return fail(self, "no memory left for the state");
     memcpy(snapshot, bytes, size);
-    if (!sound(snapshot, size)) {
+    if (!is_valid(snapshot, size)) {
         free(snapshot);
         return fail(self, "the saved state is cut short or belongs to another model");
     }

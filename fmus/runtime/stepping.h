@@ -1,4 +1,5 @@
 /* Moving through time: by the FMU's own solver, or by the importer's. */
+#define MAX_STATE_EVENTS 10000 /* in one communication step */
 
 /* Makes room for a total number of items from the queue's first on. */
 static bool reserve(Queue *queue, size_t count) {
@@ -41,6 +42,28 @@ static double dequeue(Instance *self, double rounding) {
     return next;
 }
 
+static int check_stop_time(Instance *self, double time) {
+    const double stop = self->core.stop_time;
+    if (time <= stop + 1e-9 * fabs(stop)) return OK;
+    return fail(self, "%.9g s is past the stop time, %.9g s", time, stop);
+}
+
+/* The solver cannot pass the point where an unknown leaves its bounds, so look just beyond it. */
+static int solver_failure(Instance *self, Outcome outcome) {
+    const double ahead = 1e-3; /* seconds */
+    double v[SLOTS];
+    char cause[512];
+    refresh(self);
+    if (check_unknowns(self, self->core.v)) return FAILED;
+    memcpy(v, self->core.v, sizeof v);
+    for (int i = 0; i < STATES; i++)
+        if (isfinite(v[DERIVATIVE(i)])) v[STATE(i)] += ahead * v[DERIVATIVE(i)];
+    model_outputs(v, (v[TIME] + ahead) / HOUR, &v[STATE(0)]);
+    if (check_unknowns(self, v)) return FAILED;
+    snprintf(cause, sizeof cause, outcome.cause, VARIABLE[STATE(outcome.state)].name);
+    return fail(self, "the solver gave up at %.6g h: %s", v[TIME] / HOUR, cause);
+}
+
 static int do_step(Instance *self, double now, double seconds) {
     double *v = self->core.v;
     const double end = now + seconds, rounding = 64 * DBL_EPSILON * fabs(end);
@@ -49,20 +72,31 @@ static int do_step(Instance *self, double now, double seconds) {
     if (!(seconds >= 0) || !isfinite(end)) return fail(self, "cannot step by %g s", seconds);
     if (fabs(now - v[TIME]) > 1e-6 * (1 + fabs(now)))
         return fail(self, "a step starts at %.9g s, but the model is at %.9g s", now, v[TIME]);
+    if (check_stop_time(self, end)) return FAILED;
     v[TIME] = now;
     self->stale = true;
     if (!enqueue(self)) return fail(self, "no memory left for the dead time");
-    for (;;) {
-        const double due = dequeue(self, rounding), until = due < end - rounding ? due : end;
+    for (int state_events = 0;;) {
+        double due = dequeue(self, rounding);
+        bool jumped;
+        if (handle_events(self, &jumped)) return FAILED;
         if (v[TIME] == end) return OK;
+        if (SWITCHES > INDICATORS) due = fmin(due, next_time_event(v));
+        const double until = due < end - rounding ? due : end;
         const Outcome outcome = integrate(&self->core.solver, v, until - v[TIME]);
-        if (outcome.cause) {
-            char cause[512];
-            snprintf(cause, sizeof cause, outcome.cause, VARIABLE[STATE(outcome.state)].name);
-            return fail(self, "the solver gave up at %.6g h: %s", v[TIME] / HOUR, cause);
-        }
-        v[TIME] = until;
+        if (outcome.cause) return solver_failure(self, outcome);
+        v[TIME] = outcome.crossed ? fmin(v[TIME], until) : until;
+        if (outcome.crossed && ++state_events > MAX_STATE_EVENTS)
+            return fail(self,
+                        "at %.6g h, '%s' switches endlessly. Give it hysteresis with "
+                        "model.discrete() and model.when(), or write the rate along the limit",
+                        v[TIME] / HOUR, outcome.crossed->text);
     }
+}
+
+static int complete_step(Instance *self) {
+    if (expect(self, RUNNING, "a step")) return FAILED;
+    return check_stop_time(self, self->core.v[TIME]);
 }
 
 static int set_time(Instance *self, double time) {
@@ -71,15 +105,13 @@ static int set_time(Instance *self, double time) {
     return OK;
 }
 
-static int check_count(const Instance *self, size_t count) {
+static int check_count(Instance *self, size_t count) {
     return count == STATES ? OK : fail(self, "the model has %d states", STATES);
 }
 
 static int set_states(Instance *self, const double *x, size_t count) {
     if (check_count(self, count)) return FAILED;
-    for (int i = 0; i < STATES; i++)
-        self->core.v[STATE(i)] = VARIABLE[STATE(i)].pushed ? within(STATE(i), x[i]) : x[i];
-    self->stale = true;
+    for (int i = 0; i < STATES; i++) set_state(self, i, x[i]);
     return OK;
 }
 
@@ -88,10 +120,17 @@ static int get_vector(Instance *self, int first, double *values, size_t count) {
     if (check_count(self, count)) return FAILED;
     refresh(self);
     for (int i = 0; i < STATES; i++) values[i] = self->core.v[first + i];
+    return first == STATE(0) ? OK : check_unknowns(self, self->core.v);
+}
+
+static int get_indicators(Instance *self, double *z, size_t count) {
+    if (count != INDICATORS) return fail(self, "the model has %d event indicators", INDICATORS);
+    refresh(self);
+    for (int i = 0; i < INDICATORS; i++) z[i] = self->core.v[INDICATOR(i)];
     return OK;
 }
 
-static int get_nominals(const Instance *self, double *nominals, size_t count) {
+static int get_nominals(Instance *self, double *nominals, size_t count) {
     if (check_count(self, count)) return FAILED;
     for (int i = 0; i < STATES; i++) nominals[i] = VARIABLE[STATE(i)].nominal;
     return OK;

@@ -24,6 +24,7 @@ k = model.parameter("k", 0.5, "1/h")
 x = model.state("x", 2, "g/L")
 """
 RATE = "model.rate(x, -k * x)\n"
+LONG = "sum(x**n / n for n in range(2, 100))"
 
 
 @pytest.mark.slow
@@ -65,6 +66,20 @@ def test_build_writes_beside_the_model_and_overwrites_only_when_asked(cli, solve
         ("model.parameter('a', 1, 0, 2)", "not plain text"),
         ("model.input('a', 1, low=2)", "outside its range"),
         ("model.require(x > 1, 'no')", "parameters alone"),
+        ("model.when(x, {x: 1})", "neither a condition on variables nor a dose"),
+        ("model.when(x == 1, {x: 2})", "in place of =="),
+        (RATE + "model.when(sympy.Eq(model.time, 1), {x: 2})", "Write it with >= or <="),
+        ("model.when(x < 1, {k: 2})", "'k' is not among the states"),
+        ("model.when(x < 1, 2)", "{state: formula}"),
+        (RATE + "model.dose('bolus')", "the dose 'bolus' does nothing"),
+        ("model.rate(x, model.dose('bolus'))", "only in model.when(bolus"),
+        ("model.table(x, [0, 2, 1], [1, 2, 3])", "x goes from 2 to 1"),
+        ("model.table(x, [0, 1], [1])", "2 values of x and 1 of y"),
+        ("model.unknown('z', x - 1, low=0, high=1)", "lambda z:"),
+        ("model.unknown('z', lambda z: x, low=0, high=1)", "does not depend on it"),
+        ("model.unknown('z', lambda z: z, low=1, high=0)", "low below high"),
+        (f"model.rate(x, model.local('y', {LONG}).diff(x))", "differentiates a long"),
+        (f"model.rate(x, model.local('y', {LONG}).subs(x, k))", "cannot be written in C"),
         ("other = Model('../other')", "cannot name a model"),
         ("other = Model('other')", "makes 2 models"),
     ],
@@ -90,6 +105,23 @@ def test_wrong_arguments(cli, arguments, words):
     Path("m.py").write_text(DECAY + RATE)
     outcome = cli("fmu", "build", *arguments)
     assert outcome.returncode == 2 and words in outcome.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("m.fmu", "an FMU already"),
+        ("m.yaml", "a scenario"),
+        ("m.mo", "a Modelica file"),
+        ("m.bin", "a binary file"),
+        (".", "a folder"),
+    ],
+)
+def test_a_file_that_is_no_python_model_is_named_for_what_it_is(cli, name, kind):
+    if name != ".":
+        Path(name).write_bytes(b"PK\0")
+    outcome = cli("fmu", "build", name)
+    assert outcome.returncode == 2 and f"{name} is {kind}" in outcome.stderr
 
 
 @pytest.mark.parametrize("fmi", [2, 3])

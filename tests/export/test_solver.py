@@ -60,7 +60,7 @@ def test_a_state_stops_at_its_limits(problems, solve):
     ("start", "words"),
     [
         ({"explode": 1}, r"at (1|0\.99999\d*) h: z changes too fast"),
-        ({"chatter": 1}, r"at 1\S* h: z needs too many solver steps"),
+        ({"chatter": 1}, r"at 1\S* h, 'z > 0' switches endlessly. Give it hysteresis"),
         ({"undefined": 1}, "at 0 h: the rate of z is not finite"),
     ],
 )

@@ -21,6 +21,8 @@ from fermloop.export.layout import VariableLayout
 from fermloop.export.model import Model
 from fermloop.fmi.compiler import PLATFORMS, Platform, compile_library, this_platform
 
+_ARGUMENTS = ("-std=c99", "-DFMI3_OVERRIDE_FUNCTION_PREFIX", SOURCE)
+
 
 def export_fmu(
     model: Model,
@@ -69,7 +71,7 @@ def archives(
         for name, content in sources.items():
             Path(folder, name).write_bytes(content)
         libraries = {
-            target: compile_library(Path(folder), ["-std=c99", SOURCE], layout.identifier, target)
+            target: compile_library(Path(folder), _ARGUMENTS, layout.identifier, target)
             for target in targets
         }
     built = {}
@@ -86,8 +88,7 @@ def archives(
 
 def load_model(path: Path) -> Model:
     """Run a Python file, and return the one ``Model`` that it makes."""
-    if not path.is_file():
-        raise InputError(f"there is no file {path}", "Give the Python file with the equations.")
+    _require_python(path)
     sys.path.append(str(path.parent))  # for constants in a module beside it
     try:
         names = runpy.run_path(str(path))
@@ -125,6 +126,36 @@ def write(path: Path, content: bytes) -> None:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}", "Choose another path.") from None
+
+
+def _require_python(path: Path) -> None:
+    """Say what a file is, rather than fail to run it as Python."""
+    hint = "Give the Python file with the equations."
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, not a Python model", hint)
+    if not path.is_file():
+        raise InputError(f"there is no file {path}", hint)
+    other_tool = "Export an FMU from the tool that made it, or write the equations as a Model."
+    scenario = "a scenario or another YAML file", "A scenario is for: fermloop run"
+    kinds = {
+        ".fmu": ("an FMU already", "To see what it offers: fermloop fmu inspect"),
+        ".yaml": scenario,
+        ".yml": scenario,
+        ".mo": ("a Modelica file", other_tool),
+        **dict.fromkeys((".m", ".slx", ".mdl"), ("a MATLAB or Simulink file", other_tool)),
+        **dict.fromkeys((".xml", ".sbml"), ("an XML file", other_tool)),
+        **dict.fromkeys((".csv", ".tsv", ".xlsx"), ("a table", hint)),
+        ".json": ("a JSON file", hint),
+        ".ipynb": ("a notebook", "Call fermloop.api.export_fmu in it, or save it as a .py file."),
+    }
+    kind, hint = kinds.get(path.suffix.lower(), ("", hint))
+    try:
+        if not kind and b"\0" in path.read_bytes():
+            kind = "a binary file, or text in UTF-16"
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}", hint) from None
+    if kind:
+        raise InputError(f"{path} is {kind}, not a Python model", hint)
 
 
 def _hint_for(error: Exception) -> str:

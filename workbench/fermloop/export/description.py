@@ -1,15 +1,19 @@
 """An FMU's XML files, for FMI 2.0 and 3.0."""
 
+import math
+from fractions import Fraction
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from fermloop.core.units import CELSIUS, parse_unit
+from fermloop.core.units import CELSIUS, SYMBOLS, Unit, parse_unit
+from fermloop.export.declarations import ModelVariable
 from fermloop.export.layout import TOLERANCE, VariableLayout
-from fermloop.export.model import ModelVariable
 from fermloop.fmi import extensions
 
 SOURCE = "fmu.c"
 
 _Attributes = dict[str, object]
+# FMI counts a revolution as 2π rad.
+_SYMBOLS = SYMBOLS | {"rpm": Unit(Fraction(math.tau / 60), s=-1, rad=1)}
 
 
 def model_description(layout: VariableLayout, fmi: int, token: str) -> bytes:
@@ -23,7 +27,7 @@ def model_description(layout: VariableLayout, fmi: int, token: str) -> bytes:
             "description": layout.model.description,
             "generationTool": extensions.TOOL,
             "variableNamingConvention": "structured",
-            "numberOfEventIndicators": 0 if fmi == 2 else None,
+            "numberOfEventIndicators": len(layout.indicators) if fmi == 2 else None,
         },
     )
     _interfaces(root, layout, fmi)
@@ -32,7 +36,9 @@ def model_description(layout: VariableLayout, fmi: int, token: str) -> bytes:
         element = _add(units, "Unit", {"name": unit})
         if (base := base_unit(unit)) is not None:
             _add(element, "BaseUnit", {**base})
-    _add(SubElement(root, "LogCategories"), "Category", {"name": "logStatusError"})
+    categories = SubElement(root, "LogCategories")
+    for status in ("Warning", "Discard", "Error"):
+        _add(categories, "Category", {"name": f"logStatus{status}"})
     experiment = {"startTime": 0, "stopTime": 36_000, "tolerance": TOLERANCE, "stepSize": 60}
     _add(root, "DefaultExperiment", {**experiment})
     variables = SubElement(root, "ModelVariables")
@@ -51,12 +57,14 @@ def build_description(layout: VariableLayout) -> bytes:
     configuration = _add(root, "BuildConfiguration", {"modelIdentifier": layout.identifier})
     files = _add(configuration, "SourceFileSet", {"language": "C99"})
     _add(files, "SourceFile", {"name": SOURCE})
+    about = "The C math library, where it is not part of the C library"
+    _add(configuration, "Library", {"name": "m", "external": "true", "description": about})
     return _text(root)
 
 
 def base_unit(text: str) -> dict[str, float] | None:
     """The attributes of a ``BaseUnit`` element, or None for a unit that is only a label."""
-    if (unit := parse_unit(text)) is None:
+    if (unit := parse_unit(text, lambda word, _: _SYMBOLS.get(word))) is None:
         return None
     attributes = {base: power for base, power in unit._asdict().items() if power}
     if (factor := attributes.pop("factor")) != 1:
@@ -94,6 +102,8 @@ def _attributes(
     causality, variability = {
         "time": ("independent", "continuous"),
         "input": ("input", "continuous"),
+        "dose": ("input", "discrete"),
+        "discrete": ("output", "discrete"),
         "parameter": ("parameter", "fixed" if variable.fixed else "tunable"),
         "constant": ("calculatedParameter", "tunable"),
     }.get(role, ("output" if variable.output else "local", "continuous"))
@@ -104,14 +114,16 @@ def _attributes(
         "causality": causality,
         "variability": variability,
     }
+    jumps = any(variable.name in jump.values for jump in layout.jumps)
     real: _Attributes = {
         "quantity": variable.quantity,
         "unit": variable.unit,
         "min": variable.low,
         "max": variable.high,
         "nominal": variable.nominal if role == "state" else None,
-        "start": variable.start if role in ("input", "parameter") else None,
+        "start": variable.start if role in ("input", "dose", "parameter") else None,
         "derivative": _reference(layout, variable.sources[0].name, fmi) if role == "rate" else None,
+        "reinit": "true" if role == "state" and jumps else None,
     }
     return general, real
 
@@ -123,24 +135,22 @@ def _structure(structure: Element, layout: VariableLayout, fmi: int) -> None:
         ("Outputs", "Output", outputs),
         ("Derivatives", "ContinuousStateDerivative", layout.rates),
         ("InitialUnknowns", "InitialUnknown", initial),
+        ("", "EventIndicator", layout.indicators if fmi == 3 else []),
     ):
         parent = SubElement(structure, tag2) if fmi == 2 and unknowns else structure
         for unknown in unknowns:
             element = SubElement(parent, "Unknown" if fmi == 2 else tag3)
             number = _reference(layout, unknown.name, fmi)
             _set(element, {"index" if fmi == 2 else "valueReference": number})
-            if unknowns is not initial:
-                element.set("dependencies", _dependencies(layout, unknown, fmi))
+            element.set("dependencies", _dependencies(layout, unknown, fmi, unknowns is initial))
 
 
-def _dependencies(layout: VariableLayout, unknown: ModelVariable, fmi: int) -> str:
-    """What a variable depends on, which tells other tools that a loop is not algebraic."""
-    names = set() if unknown.role == "state" else layout.knowns(unknown.expression)
-    return " ".join(
-        str(_reference(layout, variable.name, fmi))
-        for variable in layout.variables
-        if variable.name in names and (fmi == 3 or variable.role != "parameter")
-    )
+def _dependencies(layout: VariableLayout, unknown: ModelVariable, fmi: int, initial: bool) -> str:
+    """What a variable depends on: other tools find algebraic loops and sparse Jacobians by it."""
+    itself = unknown.role in ("state", "discrete", "unknown")
+    names = layout.knowns(unknown.symbol if itself else unknown.expression, initial=initial)
+    references = sorted(_reference(layout, name, fmi) for name in names - {unknown.name})
+    return " ".join(map(str, references))
 
 
 def _set(element: Element, attributes: _Attributes) -> None:

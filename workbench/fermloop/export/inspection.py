@@ -8,6 +8,7 @@ from typing import Any
 
 from fermloop.core import builtin
 from fermloop.core.ticks import HOUR, LONGEST, UNITS, format_duration
+from fermloop.fmi import extensions
 from fermloop.fmi.archive import Fmu
 from fermloop.fmi.compiler import this_platform
 from fermloop.fmi.variables import FmuVariable
@@ -70,7 +71,8 @@ def draft_scenario(fmu: Fmu, folder: Path, time_unit: str | None = None) -> str:
     unit = time_unit or (declared[0] if declared else "s")
     comment = "" if time_unit or declared else "  # assumed; many bioprocess FMUs count in h"
     step, duration = _times(fmu, UNITS[unit])
-    inputs, outputs = fmu.having("input"), fmu.having("output")
+    inputs = [v for v in fmu.having("input") if v.quantity != extensions.DOSE]
+    outputs = fmu.having("output")
     parameters = [v for v in fmu.having("parameter") if v.settable]
     parameters += [v for name in fmu.states if (v := fmu.variables[name]).initial == "exact"]
     locals_ = [fmu.variables[name] for name in fmu.states] or fmu.having("local")
