@@ -125,3 +125,19 @@ def test_noise_is_no_irregular_limit_cycle(linear):
         )
         == 0
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("kp", "cycles"), [(-0.004, False), (-0.1, True)])
+def test_an_irregular_limit_cycle_counts_as_instability(loops_example, kp, cycles):
+    result = run(loops_example({"loops.cutback.controller.kp": kp}))
+    in_charge = result["plant.feed"][(result["time_h"] > 2) & (result["time_h"] < 2.5)]
+    assert (np.ptp(in_charge) > 0.1) == cycles
+    assert (instability(result, "cutback") > 0) == cycles
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+def test_the_stirred_tanks_oxygen_loop_has_a_verdict_once_it_is_in_control():
+    loops = analyze("stirred-tank", loop="oxygen").loops
+    assert [loop.verdict for loop in loops] == [None, "stable", "stable"]

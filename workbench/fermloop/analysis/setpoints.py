@@ -122,6 +122,7 @@ class _Equations:
         }
         return Point(z[:order], model.inputs | driven), outputs
 
+    @np.errstate(invalid="ignore")  # A start may be so far off that a slope is infinite.
     def _residuals(self, slopes: wiring.Slopes, z: Array) -> tuple[Array, Array]:
         point, outputs = self._unpack(z)
         order, unknowns = len(point.x), self._unknowns

@@ -116,12 +116,13 @@ def _invert_transform(
 ) -> _Curves:
     """Invert the closed loop's z-transform by FFT, which keeps every inner dead time exact."""
     open_loop = point.sampled.open_loop(gains)
+    held_plant = point.sampled.open_loop(Gains(1.0))  # It holds the output for the loop's period.
     period = open_loop.step or 0.0
     for count in _LENGTHS:
         # The transform of a damped signal, whose tail is negligible where the FFT wraps around.
         damping = 10 / count
         s = np.asarray((damping + 1j * np.linspace(0, math.pi, count + 1)) / period, complex)
         u = on_setpoint(s) / (1 + open_loop.response(s)) / -np.expm1(-s * period)
-        y = u * point.sampled.plant.sampled_response(s, period)
+        y = u * held_plant.response(s)
         curves = np.fft.irfft([y, u])[:, :count] * np.exp(damping * np.arange(count))
         yield period, curves[0], curves[1]

@@ -35,6 +35,7 @@ _GAINS = {
     "mrac": ("gamma", "gamma_p", "sigma", "kp"),
     "ff-pi": ("response", "quiet", "band"),
     "mu-imc": ("response",),
+    "mpc": ("move_penalty",),
 }
 """The parameters tuned by default, for laws whose other numbers describe a plant or schedule."""
 _DIGITS = 5
@@ -121,7 +122,7 @@ class SearchSpace:
             for path, value in self._numbers.items()
             if _hours_or_number(value)
             and not self._is_integer(path)
-            and (not gains or path[-1] in gains)
+            and (not gains or path[-1] in gains or path[0] in gains)
         ]
 
     def _paths(self, name: str) -> list[Key]:
