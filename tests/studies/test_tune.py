@@ -181,6 +181,7 @@ def test_whole_numbers_times_and_new_parameters(integrator):
         (["--method", "swarm"], "Choose from pso"),
         (["--out", "integrator.yaml/t"], "cannot be written"),
         (["--budget", 5], "less than one population"),
+        (["--tolerance", "nan"], "out of range"),
         (["--budget", 10**9], "limit of 50,000"),
         (["--controller", "manual"], "no gain to start from"),
         (["--controller", "fats"], "Did you mean 'fast'"),

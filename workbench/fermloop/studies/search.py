@@ -24,7 +24,7 @@ _MIN_POPULATION = 6
 _WORST = 1e100
 
 
-def check_search(method: str, budget: int, population: int) -> None:
+def check_search(method: str, budget: int, population: int, tolerance: float = 0.0) -> None:
     if method not in METHODS:
         raise InputError(
             f"'{method}' is not a search method", suggest(method, METHODS), where="--method"
@@ -35,6 +35,9 @@ def check_search(method: str, budget: int, population: int) -> None:
     if budget < population:
         cause = f"{budget} is less than one population of {population}"
         raise InputError(cause, "Raise it, or lower --population.", where="--budget")
+    if not 0 <= tolerance < 1:
+        hint = "Give a share of the cost such as 0.01, or 0 to spend the whole budget."
+        raise InputError(f"{tolerance:g} is out of range", hint, where="--tolerance")
 
 
 def search(
@@ -47,13 +50,15 @@ def search(
     seed: int = 0,
     start: Sequence[float] | None = None,
     objectives: int = 1,
+    tolerance: float = 0.0,
 ) -> Array:
     """The best of at most ``budget`` points: the least violation, and then the least cost.
 
     ``start`` is one of the first points. With several ``objectives``, costs have a column for
     each, NSGA-II takes the place of ``method``, and the first column decides what is returned.
+    Differential evolution ends early once its population's costs agree to within ``tolerance``.
     """
-    check_search(method, budget, population)
+    check_search(method, budget, population, tolerance)
     random = np.random.default_rng(seed)
     # A Latin hypercube: each dimension has one point in each of its slices.
     slices = random.permuted(np.tile(np.arange(population), (dimensions, 1)), axis=1).T
@@ -74,12 +79,19 @@ def search(
     if method == "bfo" and objectives == 1:
         forage(evaluate_and_track, first, budget, random)
     else:
-        _evolve(evaluate_and_track, first, budget // population, method, objectives, seed)
+        generations = budget // population
+        _evolve(evaluate_and_track, first, generations, method, objectives, seed, tolerance)
     return np.array(best[0][2])
 
 
 def _evolve(
-    evaluate: Evaluate, first: Array, generations: int, method: str, objectives: int, seed: int
+    evaluate: Evaluate,
+    first: Array,
+    generations: int,
+    method: str,
+    objectives: int,
+    seed: int,
+    tolerance: float,
 ) -> None:
     from pymoo.config import Config
     from pymoo.core.problem import Problem
@@ -94,11 +106,27 @@ def _evolve(
     algorithm = _algorithm(name, pop_size=len(first), sampling=first)
     cube = Cube(n_var=first.shape[1], n_obj=objectives, n_ieq_constr=1, xl=0.0, xu=1.0)
     algorithm.setup(cube, seed=seed, termination=NoTermination())
+    acceptable: list[Array] = []
     for generation in range(generations):
         if name == "pso":
             algorithm.w = 1.0 - 0.8 * generation / generations
         if algorithm.has_next():
             algorithm.next()
+        if name == "de":
+            costs, violations = (part[:, 0] for part in algorithm.pop.get("F", "G"))
+            acceptable.append(costs[(violations <= 0) & (costs < _WORST)])
+            if len(acceptable[-1]) == len(first) and _has_converged(acceptable, tolerance):
+                return
+
+
+def _has_converged(generations: Sequence[Array], tolerance: float) -> bool:
+    """Whether the last costs hardly differ, compared both with their size and with the progress.
+
+    The progress counts too, since a large constant part makes any costs look alike.
+    """
+    last = generations[-1]
+    progress = np.concatenate(generations).max() - last.min()
+    return bool(last.std() < tolerance * min(abs(last.min()), progress))
 
 
 def _algorithm(name: str, **options: Any) -> Any:

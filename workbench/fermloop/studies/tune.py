@@ -30,6 +30,7 @@ from fermloop.studies.workers import open_runner
 
 Method = Literal["pso", "ga", "de", "bfo"]
 BUDGET = 240
+TOLERANCE = 0.02
 CHECK_SEEDS = 5
 _NEAR_BOUND = 0.01
 
@@ -46,6 +47,7 @@ def tune(
     method: Method = "de",
     budget: int = BUDGET,
     population: int = POPULATION,
+    tolerance: float = TOLERANCE,
     seeds: int = 1,
     check_seeds: int = CHECK_SEEDS,
     seed: int | None = None,
@@ -71,6 +73,8 @@ def tune(
         method: Differential evolution, particle swarm, genetic algorithm or bacterial foraging.
         budget: The most candidates to try.
         population: How many candidates a generation has.
+        tolerance: ``de`` ends once its population's costs differ by less than this share of the
+            best. With 0, it spends the whole budget.
         seeds: On how many seeds each candidate runs.
         check_seeds: On how many further seeds the winner is checked.
         seed: The first seed, in place of the scenario's.
@@ -88,7 +92,7 @@ def tune(
     sources: list[Any] = (
         [scenario] if isinstance(scenario, Scenario | str | PathLike | Mapping) else list(scenario)
     )
-    check_search(method, budget, population)
+    check_search(method, budget, population, tolerance)
     _check_counts(len(sources), budget, seeds, check_seeds)
     scenarios = [
         load_for_loop(sources[0], loop, set, controller=controller, estimator=estimator, seed=seed)
@@ -105,6 +109,7 @@ def tune(
     check_folder(out, RECORD, overwrite)
     folder = None if out is None else Path(out)
     settings: dict[str, Any] = {"method": method, "budget": budget, "population": population}
+    settings |= {"tolerance": tolerance}
     settings |= {"seeds": seeds, "check_seeds": check_seeds, "require": goal.require}
 
     tried: list[Candidate] = []
@@ -133,6 +138,7 @@ def tune(
                 seed=scenarios[0].seed,
                 start=space.start(),
                 objectives=len(goal.sums),
+                tolerance=tolerance,
             )
             tuning = _best_tuning(scenarios[0], space, goal, tried, folder)
             winner = space.entry_with(list(tuning.parameters.values()))

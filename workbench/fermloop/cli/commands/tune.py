@@ -51,10 +51,18 @@ def tune(
             help="Differential evolution, particle swarm, genetic algorithm or bacterial foraging.",
         ),
     ] = "de",
-    budget: Annotated[int, Option("--budget", metavar="N", help="Candidates to try.")] = 240,
+    budget: Annotated[int, Option("--budget", metavar="N", help="The most candidates.")] = 240,
     population: Annotated[
         int, Option("--population", metavar="N", help="Candidates in one generation.")
     ] = 12,
+    tolerance: Annotated[
+        float,
+        Option(
+            "--tolerance",
+            metavar="SHARE",
+            help="End de once its population's costs agree this closely. 0 spends the budget.",
+        ),
+    ] = 0.02,
     seeds: Annotated[int, Option("--seeds", metavar="N", help="Seeds for each candidate.")] = 1,
     check_seeds: Annotated[
         int, Option("--check-seeds", metavar="N", help="Fresh seeds to check the winner on.")
@@ -92,6 +100,7 @@ def tune(
             method=any_method,
             budget=budget,
             population=population,
+            tolerance=tolerance,
             seeds=seeds,
             check_seeds=check_seeds,
             seed=seed,
