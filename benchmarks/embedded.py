@@ -15,7 +15,7 @@ from pathlib import Path
 
 import fmpy
 from fmpy.simulation import instantiate_fmu
-from ratios import compare
+from ratios import compare, options
 from scipy.integrate import solve_ivp
 
 from fermloop.api import load_scenario
@@ -28,8 +28,8 @@ STEPS, DT = 7200, 5 / 3600
 SETPOINTS = [0.5, 0.5, 0.5, 0.3, 0.5, 0.4, 0.3, 0.5, 0.1, 0.1, 0.1]
 MAE = 0.0047
 
-Advance = Callable[[int, float, float], Sequence[float]]
-"""From step k - 1 to k under a feed and a temperature, giving x, s, p, w, mu and our."""
+Advance = Callable[..., Sequence[float]]
+"""From step k - 1 to k under the plant's inputs, giving its outputs."""
 
 
 def fermloop(folder: Path) -> float:
@@ -38,20 +38,25 @@ def fermloop(folder: Path) -> float:
 
 
 @contextmanager
-def stock_fmpy(folder: Path) -> Iterator[Advance]:
-    unpacked = fmpy.extract(str(builtin.FMUS / "fedbatch.fmu"), str(folder / "fmu"))
+def stock_fmpy(
+    folder: Path,
+    model: str = "fedbatch",
+    step: float = 5.0,
+    writes: Sequence[str] = ("feed", "temperature"),
+    reads: Sequence[str] = ("x", "s", "p", "w", "mu", "our"),
+) -> Iterator[Advance]:
+    unpacked = fmpy.extract(str(builtin.FMUS / f"{model}.fmu"), str(folder / "fmu"))
     description = fmpy.read_model_description(unpacked, validate=False)
     reference = {variable.name: variable.valueReference for variable in description.modelVariables}
-    inputs = [reference[name] for name in ("feed", "temperature")]
-    outputs = [reference[name] for name in ("x", "s", "p", "w", "mu", "our")]
+    inputs, outputs = ([reference[name] for name in names] for names in (writes, reads))
     fmu = instantiate_fmu(unpacked, description, "CoSimulation")
     fmu.enterInitializationMode()
     fmu.exitInitializationMode()
 
-    def advance(k: int, feed: float, temperature: float) -> Sequence[float]:
-        fmu.setFloat64(inputs, [feed, temperature])
+    def advance(k: int, *values: float) -> Sequence[float]:
+        fmu.setFloat64(inputs, values)
         if k:
-            fmu.doStep(5.0 * (k - 1), 5.0)
+            fmu.doStep(step * (k - 1), step)
         return fmu.getFloat64(outputs)
 
     yield advance
@@ -118,6 +123,7 @@ def timed(loop: Callable[[Path], float]) -> float:
 
 
 if __name__ == "__main__":
+    rounds = options(__doc__, rounds=7).parse_args().rounds
     loops = {
         "fermloop": fermloop,
         "by hand on fmpy": partial(by_hand, stock_fmpy),
@@ -125,4 +131,4 @@ if __name__ == "__main__":
         "by hand on solve_ivp": partial(by_hand, scipy_per_step),
     }
     timed(fermloop)
-    compare({name: partial(timed, loop) for name, loop in loops.items()}, rounds=7)
+    compare({name: partial(timed, loop) for name, loop in loops.items()}, rounds)

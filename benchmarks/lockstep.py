@@ -1,12 +1,10 @@
 """Lockstep against mosaik, HELICS and a bare OPC UA round trip. Start-up is not timed.
 
-Needs the ``benchmark`` extra. With --pin, all processes share one core. With --loops,
-it times the example with five loops against the same plant with one.
+Needs the ``benchmark`` extra.
 """
 
 import asyncio
 import os
-import shutil
 import socket
 import subprocess
 import sys
@@ -19,19 +17,18 @@ from pathlib import Path
 
 import peers
 from asyncua import ua
-from peers import RING, SCENARIO, STEPS, WARM_UP
-from ratios import compare
+from peers import CASES, RING, STEPS, WARM_UP, processes_of, scenario_of
+from ratios import compare, options
 
-from fermloop.api import load_scenario, run
+from fermloop.api import run
+from fermloop.core.platform import start_child
 from fermloop.engine.handle import Observer
-from fermloop.export.build import export_fmu, load_model
 from fermloop.opcua.server import Listen, create_server, start_server
 from fermloop.running.launch import Launch
-from fermloop.running.local_lockstep import LocalLockstep
-from fermloop.scenario.schema import Scenario
+from fermloop.scheduler.server import Lockstep
 
 PEER = [sys.executable, peers.__file__]
-FINAL_BIOMASS = run(SCENARIO)["plant.x"][-1]
+SERVE = [sys.executable, "-m", "fermloop", "serve"]
 
 
 class Stopwatch(Observer):
@@ -45,16 +42,22 @@ class Stopwatch(Observer):
             self.marks.append((self._count, time.perf_counter()))
 
 
-def fermloop(report: Path, scenario: Scenario = SCENARIO) -> float:
-    watch = Stopwatch()
-    with LocalLockstep() as services:
+def fermloop(case: str, report: Path) -> float:
+    watch, scenario, loops = Stopwatch(), scenario_of(case), CASES[case][2]
+    roles = [*([role] for role in RING), *(["controller", "--loop", loop] for loop in loops)]
+    with Lockstep(Listen(), 120, loops) as services:
+        link = ["--scheduler", services.url, "--tethered"]
+        children = [start_child([*SERVE, *role, *link], {}) for role in roles]
         result = Launch(observers=[watch]).start(scenario, services, report.parent / "run")
+        services.stop_services("finished", "the run has ended")
+        for child in children:
+            child.wait()
     assert result.kpis == run(scenario).kpis
     (first, began), (last, ended) = watch.marks[0], watch.marks[-1]
     return (ended - began) / (last - first)
 
 
-def with_mosaik(report: Path) -> float:
+def with_mosaik(case: str, report: Path) -> float:
     import mosaik
 
     command = {"Member": {"cmd": f"%(python)s {peers.__file__} mosaik %(addr)s"}}
@@ -66,30 +69,32 @@ def with_mosaik(report: Path) -> float:
         world.connect(estimator, controller, "row")
         world.connect(controller, plant, "row", time_shifted=True, initial_data={"row": []})
         world.run(until=STEPS + 1, print_progress=False)
-    return reported(report)
+    return reported(case, report)
 
 
-def with_helics(report: Path) -> float:
+def with_helics(case: str, report: Path) -> float:
     import helics
 
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    broker = helics.helicsCreateBroker("zmq", "", f"-f 3 --local_interface=127.0.0.1 --port={port}")
-    members = [subprocess.Popen([*PEER, "helics", role, report, str(port)]) for role in RING]
+    roles = processes_of(case)
+    flags = f"-f {len(roles)} --local_interface=127.0.0.1 --port={port}"
+    broker = helics.helicsCreateBroker("zmq", "", flags)
+    members = [subprocess.Popen([*PEER, "helics", case, role, report, str(port)]) for role in roles]
     for member in members:
         member.wait()
     broker.disconnect()
-    return reported(report)
+    return reported(case, report)
 
 
-def reported(report: Path) -> float:
+def reported(case: str, report: Path) -> float:
     seconds, biomass = map(float, report.read_text().split())
-    assert biomass == FINAL_BIOMASS, "another loop than ours"
+    assert biomass == run(scenario_of(case))["plant.x"][-1], "another loop than ours"
     return seconds
 
 
-def bare(report: Path) -> float:
+def bare(case: str, report: Path) -> float:
     async def serve() -> None:
         server = await create_server("bare", Listen())
         await server.nodes.objects.add_variable(ua.NodeId("value", 1), "1:value", 1.0)
@@ -101,38 +106,28 @@ def bare(report: Path) -> float:
     return len(RING) * float(report.read_text())
 
 
-def in_a_folder(contender: Callable[[Path], float]) -> float:
+def in_a_folder(contender: Callable[[str, Path], float], case: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        return contender(Path(folder) / "report")
+        return contender(case, Path(folder) / "report")
 
 
-def compare_loops() -> None:
-    example = Path(__file__).parents[1] / "examples" / "loops"
-    with tempfile.TemporaryDirectory() as folder:
-        export_fmu(load_model(example / "vessel.py"), Path(folder) / "vessel.fmu")
-        five = load_scenario(shutil.copy(example / "vessel.yaml", folder), set={"duration": "12 h"})
-        one = load_scenario(five, set={"loops": {}, "select": {}, "events": []})
-        timers = {
-            "one loop": partial(fermloop, scenario=one),
-            "five loops": partial(fermloop, scenario=five),
-        }
-        compare({name: partial(in_a_folder, timer) for name, timer in timers.items()}, rounds=3)
-
-
-def compare_peers() -> None:
-    contenders = {"fermloop": fermloop, "three bare asyncua Reads": bare}
-    for name, contender in (("mosaik", with_mosaik), ("helics", with_helics)):
-        if find_spec(name):
-            contenders[name] = contender
-        else:
+def main() -> None:
+    parser = options(__doc__, rounds=3)
+    about = "fedbatch, or the stirred tank with one or four controller processes against HELICS"
+    parser.add_argument("case", nargs="?", choices=CASES, default="fedbatch", help=about)
+    parser.add_argument("--pin", action="store_true", help="put all processes on one core")
+    given = parser.parse_args()
+    if given.pin:
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    contenders = {"fermloop": fermloop, "helics": with_helics}
+    if given.case == "fedbatch":
+        contenders |= {"mosaik": with_mosaik, "three bare asyncua Reads": bare}
+    for name in ("mosaik", "helics"):
+        if not find_spec(name) and contenders.pop(name, None):
             print(f"{name} is not installed")
-    compare({name: partial(in_a_folder, one) for name, one in contenders.items()}, rounds=3)
+    timers = {name: partial(in_a_folder, one, given.case) for name, one in contenders.items()}
+    compare(timers, given.rounds)
 
 
 if __name__ == "__main__":
-    if "--pin" in sys.argv:
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    if "--loops" in sys.argv:
-        compare_loops()
-    else:
-        compare_peers()
+    main()

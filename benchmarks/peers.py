@@ -1,6 +1,7 @@
 """The processes of the other co-simulations. They step fermloop's own components.
 
-The row of signals goes round the ring, so that only the transport differs.
+The row of signals goes from the plant to the estimator, to all controllers at once, and back,
+so that only the transport differs.
 """
 
 import asyncio
@@ -11,27 +12,59 @@ from pathlib import Path
 from fermloop.api import load_scenario
 from fermloop.engine.assembly import Assembly
 from fermloop.running.embedded import Embedded
+from fermloop.scenario.schema import Scenario
 
 STEPS, WARM_UP = 2000, 200
-SCENARIO = load_scenario("fedbatch", set={"duration": f"{5 * STEPS} s"})
-RING = {
-    "plant": ("setpoint", "plant"),
-    "estimator": ("estimator",),
-    "controller": ("controller", "actuator"),
+FEEDING = {
+    "phases": [],
+    "alarms": {},
+    "controllers": {"pid": {"kind": "pid", "kp": 0.16, "ki": 3}},
+    "controller": "pid",
+    "plant.parameters": {"x0": 6.4, "s0": 0.03},
+    "estimator.x0": 6.4,
 }
+"""The stirred tank from the start of its feed, since only fermloop's own engine has phases."""
+CASES = {
+    "fedbatch": ("fedbatch", {"duration": f"{5 * STEPS} s"}, ()),
+    "tank": ("stirred-tank", FEEDING | {"duration": f"{10 * STEPS} s"}, ()),
+}
+"""The scenario, its changes, and the loops that have a process of their own."""
+CASES["tank-4"] = (*CASES["tank"][:2], ("oxygen", "ph", "temperature"))
+RING = ("plant", "estimator", "controller")
+
+
+def scenario_of(case: str) -> Scenario:
+    return load_scenario(CASES[case][0], set=CASES[case][1])
+
+
+def processes_of(case: str) -> list[str]:
+    return [*RING, *CASES[case][2]]
 
 
 class Member:
-    def __init__(self, role: str, report: str) -> None:
-        self._stepper = Assembly(SCENARIO, Embedded()).wire()
-        wires = self._stepper._wires  # noqa: SLF001 (each process steps only a part of them)
-        self._wires = [wire for wire in wires if wire.role in RING[role]]
-        self._report = Path(report) if role == "plant" else None
+    """One process. That of the plant also has the setpoints, the selectors and the actuators."""
 
-    def step(self, k: int, row: list[float] | None) -> list[float]:
-        row = list(row or [0.0 if value != value else value for value in self._stepper.row])
+    def __init__(self, case: str, role: str, report: str) -> None:
+        scenario, processes = scenario_of(case), processes_of(case)
+        self._stepper, self._step = Assembly(scenario, Embedded()).wire(), scenario.step
+        wires = self._stepper._wires  # noqa: SLF001 (each process steps only a part of them)
+        loops = [wire for wire in wires if wire.role in scenario.control_loops]
+        by_process = {name: [w for w in wires if w.role == name] for name in processes}
+        by_process["controller"] += [wire for wire in loops if wire.role not in processes]
+        by_process["plant"] = wires[: wires.index(by_process["estimator"][0])]
+        self._wires, is_plant = by_process[role], role == "plant"
+        self._actuators = wires[wires.index(loops[-1]) + 1 :] if is_plant else []
+        self._columns = [by_process[name][0].columns for name in CASES[case][2]]
+        self._report = Path(report) if is_plant else None
+
+    def step(self, k: int, rows: list[list[float]]) -> list[float]:
+        row = list(rows[0] if rows else [0.0 if v != v else v for v in self._stepper.row])
+        for columns, other in zip(self._columns, rows[1:], strict=False):
+            row[columns] = other[columns]
+        for wire in self._actuators if k else ():
+            row[wire.columns] = wire.step((k - 1) * self._step, wire.gather(row), {})
         for wire in self._wires:
-            row[wire.columns] = wire.step(k * SCENARIO.step, wire.gather(row), {})
+            row[wire.columns] = wire.step(k * self._step, wire.gather(row), {})
         if k == WARM_UP:
             self._began = time.perf_counter()
         elif k == STEPS and self._report:
@@ -45,14 +78,14 @@ def mosaik_member(address: str) -> None:
 
     class Simulator(mosaik_api_v3.Simulator):
         def init(self, sid: str, time_resolution: float, role: str, report: str) -> dict:
-            self.member = Member(role, report)
+            self.member = Member("fedbatch", role, report)
             return self.meta
 
         def create(self, num: int, model: str) -> list[dict]:
             return [{"eid": "one", "type": model}]
 
         def step(self, time: int, inputs: dict, max_advance: int) -> int:
-            self.row = self.member.step(time, *inputs["one"]["row"].values())
+            self.row = self.member.step(time, [r for r in inputs["one"]["row"].values() if r])
             return time + 1
 
         def get_data(self, outputs: dict) -> dict:
@@ -63,23 +96,25 @@ def mosaik_member(address: str) -> None:
     mosaik_api_v3.start_simulation(Simulator({"type": "time-based", "models": {"Member": model}}))
 
 
-def helics_member(role: str, report: str, port: str) -> None:
+def helics_member(case: str, role: str, report: str, port: str) -> None:
     import helics
 
-    place, member = list(RING).index(role), Member(role, report)
+    processes, member = processes_of(case), Member(case, role, report)
+    place = min(processes.index(role), 2)
     info = helics.helicsCreateFederateInfo()
     helics.helicsFederateInfoSetCoreTypeFromString(info, "zmq")
     helics.helicsFederateInfoSetCoreInitString(info, f"--broker=127.0.0.1 --brokerport={port}")
     helics.helicsFederateInfoSetFlagOption(info, helics.HELICS_FLAG_UNINTERRUPTIBLE, True)
     federate = helics.helicsCreateValueFederate(role, info)
     out = federate.register_global_publication(role, "vector")
-    source = federate.register_subscription(list(RING)[place - 1])
+    before = [RING[place - 1]] if place else processes[2:]
+    sources = [federate.register_subscription(name) for name in before]
     federate.enter_executing_mode()
     for k in range(STEPS + 1):
         # Three instants per step put the members in order.
         federate.request_time(3 * k + place + 1)
-        row = helics.helicsInputGetVector(source) if k or place else None
-        helics.helicsPublicationPublishVector(out, member.step(k, row))
+        rows = [helics.helicsInputGetVector(source) for source in sources if k or place]
+        helics.helicsPublicationPublishVector(out, member.step(k, rows))
     federate.disconnect()
 
 

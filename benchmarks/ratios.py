@@ -1,7 +1,14 @@
 """Times contenders in turn, so that a change in the machine's load hits them alike."""
 
+import argparse
 import statistics
 from collections.abc import Callable, Mapping
+
+
+def options(description: str | None, rounds: int) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--rounds", type=int, default=rounds, help="turns of each contender")
+    return parser
 
 
 def compare(contenders: Mapping[str, Callable[[], float]], rounds: int) -> None:
