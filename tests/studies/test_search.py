@@ -50,3 +50,11 @@ def test_a_search_goes_on_while_its_points_are_not_acceptable():
 
     search(hopeless, 2, budget=120, tolerance=0.5)
     assert len(seen) == 120
+
+
+def test_a_population_may_be_smaller_than_the_number_of_dimensions():
+    def bowl(points):
+        return np.sum((points - 0.7) ** 2, axis=1), np.zeros(len(points))
+
+    best = search(bowl, 8, population=6, budget=120, start=[0.1] * 8)
+    assert np.sum((best - 0.7) ** 2) < 0.2

@@ -22,6 +22,9 @@ POPULATION = 12
 """The swarm size of Rajinikanth and Latha 2012."""
 _MIN_POPULATION = 6
 _WORST = 1e100
+_PROPOSALS = 8
+"""Differential evolution proposes this many offspring for each one that is evaluated."""
+_INTERPOLATED_POINTS = 400
 
 
 def check_search(method: str, budget: int, population: int, tolerance: float = 0.0) -> None:
@@ -97,9 +100,12 @@ def _evolve(
     from pymoo.core.problem import Problem
     from pymoo.core.termination import NoTermination
 
+    tried: list[Array] = []
+
     class Cube(Problem):  # type: ignore[misc]
         def _evaluate(self, points: Array, out: dict[str, Array], **_: Any) -> None:
             out["F"], out["G"] = evaluate(points)
+            tried.append(np.column_stack([points, out["F"], out["G"]]))
 
     Config.warnings["not_compiled"] = False  # it would print to standard output
     name = method if objectives == 1 else "nsga2"
@@ -110,13 +116,37 @@ def _evolve(
     for generation in range(generations):
         if name == "pso":
             algorithm.w = 1.0 - 0.8 * generation / generations
-        if algorithm.has_next():
+        if name == "de" and generation:
+            offspring = _most_promising(algorithm, np.vstack(tried)[-_INTERPOLATED_POINTS:])
+            algorithm.evaluator.eval(cube, offspring)
+            algorithm.tell(offspring)
+        elif algorithm.has_next():
             algorithm.next()
         if name == "de":
             costs, violations = (part[:, 0] for part in algorithm.pop.get("F", "G"))
             acceptable.append(costs[(violations <= 0) & (costs < _WORST)])
             if len(acceptable[-1]) == len(first) and _has_converged(acceptable, tolerance):
                 return
+
+
+def _most_promising(algorithm: Any, tried: Array) -> Any:
+    """For each parent, that of several proposed offspring whose interpolated rank is the best.
+
+    Each row of ``tried`` holds a point, its cost and its violation.
+    """
+    from scipy.interpolate import RBFInterpolator
+
+    # Unlike the cost, a rank is not swamped by a few unstable candidates.
+    ranks = np.unique(tried[:, [-1, -2]], axis=0, return_inverse=True)[1].ravel()
+    try:
+        model = RBFInterpolator(tried[:, :-2], ranks, kernel="cubic", smoothing=1e-3)
+    except ValueError:  # The points do not span every dimension yet.
+        return algorithm.ask()
+    proposals = [algorithm.ask() for _ in range(_PROPOSALS)]
+    chosen = np.argmin([model(each.get("X")) for each in proposals], axis=0)
+    for parent, number in enumerate(chosen):
+        proposals[0][parent] = proposals[number][parent]
+    return proposals[0]
 
 
 def _has_converged(generations: Sequence[Array], tolerance: float) -> bool:
@@ -142,7 +172,7 @@ def _algorithm(name: str, **options: Any) -> Any:
     if name == "de":
         from pymoo.algorithms.soo.nonconvex.de import DE
 
-        return DE(variant="DE/best/1/bin", F=0.7, CR=0.9, **options)
+        return DE(variant="DE/rand/1/bin", F=0.7, CR=0.9, **options)
     from pymoo.algorithms.moo.nsga2 import NSGA2
 
     return NSGA2(**options)

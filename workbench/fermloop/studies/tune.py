@@ -30,7 +30,7 @@ from fermloop.studies.workers import open_runner
 
 Method = Literal["pso", "ga", "de", "bfo"]
 BUDGET = 240
-TOLERANCE = 0.02
+TOLERANCE = 0.005
 CHECK_SEEDS = 5
 _NEAR_BOUND = 0.01
 

@@ -62,7 +62,7 @@ def tune(
             metavar="SHARE",
             help="End de once its population's costs agree this closely. 0 spends the budget.",
         ),
-    ] = 0.02,
+    ] = 0.005,
     seeds: Annotated[int, Option("--seeds", metavar="N", help="Seeds for each candidate.")] = 1,
     check_seeds: Annotated[
         int, Option("--check-seeds", metavar="N", help="Fresh seeds to check the winner on.")
