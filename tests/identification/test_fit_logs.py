@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from fermloop.api import Experiment, fit
+from fermloop.api import Experiment, TableOptions, fit
 from fermloop.core.errors import InputError
 
 HOURS = np.arange(9) / 2
@@ -51,6 +51,15 @@ def test_a_rate_per_litre_and_total_grams_are_converted_by_the_weight(save):
     assert x.measured == pytest.approx((2.5 + HOURS) / weight, rel=2e-3)
     with pytest.raises(InputError, match="--density"):
         fit("fedbatch", path, ["y_ox"])
+
+
+def test_an_optical_density_needs_its_factor(save):
+    path = save("od.csv", {"time [h]": HOURS, "OD600": X["x [g/kg]"] * 1.05 / 0.4})
+    experiment = Experiment(path, options=TableOptions(columns={"x": "OD600"}))
+    result = fit("fedbatch", experiment, ["y_xs"], od_factor=0.4, density=1.05)
+    assert result.comparisons[0].measured == pytest.approx(X["x [g/kg]"])
+    with pytest.raises(InputError, match="--od-factor"):
+        y_xs(experiment)
 
 
 def chemostat(dilution, hours):

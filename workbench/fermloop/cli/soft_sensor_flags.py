@@ -1,4 +1,4 @@
-"""The flags that ``replay`` and ``calibrate`` share."""
+"""The flags that ``replay``, ``calibrate`` and ``fit`` share."""
 
 from typing import Annotated, Any
 

@@ -53,7 +53,11 @@ class ExperimentData(NamedTuple):
 
 
 def _read_one(
-    experiment: Experiment, fmu: Fmu, measure: Sequence[str] | None, density: float | None
+    experiment: Experiment,
+    fmu: Fmu,
+    measure: Sequence[str] | None,
+    density: float | None,
+    od_factor: float | None,
 ) -> ExperimentData:
     table = open_table(experiment.file, experiment.options)
     table.expect(name for name, variable in fmu.variables.items() if variable.numeric)
@@ -87,7 +91,7 @@ def _read_one(
     bases: dict[str, Basis] = {}
     for name in names:
         if name not in inputs and (measure is None or name in measure):
-            values, basis = read_output(table, fmu, name, density)
+            values, basis = read_output(table, fmu, name, density, od_factor)
             if (kept := np.isfinite(values) & (hours > -1e-6)).any():
                 measured[name] = TimeSeries(np.maximum(hours[kept], 0), values[kept])
                 bases |= {name: basis} if basis else {}
@@ -139,13 +143,14 @@ def read_experiments(
     fmu: Fmu,
     measure: Sequence[str] | None,
     density: float | None,
+    od_factor: float | None,
 ) -> list[ExperimentData]:
     alone = is_table(experiments) or isinstance(experiments, Experiment)
     listed: Any = [experiments] if alone else experiments
     if not listed:
         raise InputError("there is no experiment", "Name a table of measurements.")
     found = [e if isinstance(e, Experiment) else Experiment(e) for e in listed]
-    recordings = [_read_one(experiment, fmu, measure, density) for experiment in found]
+    recordings = [_read_one(experiment, fmu, measure, density, od_factor) for experiment in found]
     if len({recording.name for recording in recordings}) < len(recordings):
         return [r._replace(name=f"{n}-{r.name}") for n, r in enumerate(recordings, 1)]
     return recordings

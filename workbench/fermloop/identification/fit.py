@@ -34,6 +34,7 @@ def fit(
     measure: Sequence[str] | None = None,
     noise: Mapping[str, float | str] | None = None,
     density: float | None = None,
+    od_factor: float | None = None,
     interpolate: bool = False,
     budget: int = 2000,
     seed: int = 0,
@@ -52,6 +53,7 @@ def fit(
         measure: The variables to compare. By default, all that have a column.
         noise: Standard deviations by variable, as 0.05 in the variable's unit, or as ``"3%"``.
         density: The broth's density in kg/L, to convert between per kg and per L.
+        od_factor: The dry weight in g/L for 1 in a column whose header says OD.
         interpolate: Whether logged inputs change linearly between rows, or else are held.
         budget: The most simulations of the swarm.
         seed: The seed of the swarm.
@@ -69,10 +71,11 @@ def fit(
             f"'{method}' is unknown", suggest(method, get_args(Method)), where="--method"
         )
     check_range(density, "--density", 0.5, 2)
+    check_range(od_factor, "--od-factor")
     check_range(budget, "--budget", 9)
     check_folder(out, FIT_RECORD, overwrite)
     plant, fmu = fit_setup.open_plant(scenario, set)
-    recordings = read_experiments(experiments, fmu, measure, density)
+    recordings = read_experiments(experiments, fmu, measure, density, od_factor)
     check_measured(measure or (), recordings, "--measure")
     check_measured(list(noise or ()), recordings, "--noise")
     if is_bare_model(scenario):

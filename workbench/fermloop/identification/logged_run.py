@@ -90,7 +90,8 @@ class LoggedRun:
             interface = self._add_balance(table, interface, offgas, rate)
         settings = interface.about["parameters"]
         self.rate = "cer" if str(settings.get("our")).endswith(".cer") else "our"
-        self.settings = {k: v for k, v in settings.items() if k != "withdrawn" or not self._wiring}
+        own = kind not in CALIBRATED_KINDS
+        self.settings = {k: v for k, v in settings.items() if k != "withdrawn" or own}
         self.outputs = list(interface.outputs)
         self._read(table, files, list(dict.fromkeys(interface.inputs)), density, od_factor)
 

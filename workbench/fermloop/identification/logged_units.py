@@ -1,4 +1,4 @@
-"""Columns that a factor cannot convert to an FMU's unit: running totals, and values per litre."""
+"""Columns that a factor cannot convert to an FMU's unit: totals, values per litre, and OD."""
 
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ from fermloop.core.errors import InputError
 from fermloop.core.offgas import CO2_GRAMS, O2_GRAMS
 from fermloop.fmi.archive import Fmu
 from fermloop.fmi.variables import FmuVariable
+from fermloop.identification.offline import dry_weight, is_optical_density
 from fermloop.identification.response import Array
 from fermloop.tables.base import MeasuredTable, Series
 from fermloop.tables.combined import CombinedTable
@@ -67,11 +68,14 @@ def _rates(table: MeasuredTable, header: str, hours: Array, totals: Array) -> tu
 
 
 def read_output(
-    table: MeasuredTable, fmu: Fmu, name: str, density: float | None
+    table: MeasuredTable, fmu: Fmu, name: str, density: float | None, od_factor: float | None
 ) -> tuple[Array, Basis | None]:
     """The logged values of a variable, with NaN in the other rows."""
     unit, basis = fmu.variables[name].unit, None
-    own = _series(table, name, sparse=True).unit
+    logged = _series(table, name, sparse=True)
+    own = logged.unit
+    if is_optical_density(logged) and _converts("g/L", unit, name, 1.0):
+        return dry_weight(table, logged, od_factor, unit, density), None
     if not _converts(own, unit, name, 1.0):
         sizes = [v for v in fmu.having("output") + fmu.having("local") if v.name.lower() in _SIZES]
         choices = [

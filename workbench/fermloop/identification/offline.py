@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fermloop.identification.response import Array
-from fermloop.tables.base import MeasuredTable
+from fermloop.tables.base import MeasuredTable, Series
 from fermloop.tables.options import Remarks
 from fermloop.tables.units import conversion, is_unit, logged_unit
 
@@ -26,22 +26,32 @@ class BiomassReader(NamedTuple):
 
     def read(self, table: MeasuredTable, names: Sequence[str], hours: Array, unit: str) -> Array:
         series = table.series(*names, sparse=True)
-        if self.od_factor is not None:
-            if is_unit(series.unit) and series.unit != "1":
-                cause = f"'{series.header}' is in {series.unit}, and not an optical density"
-                raise table.remarks.error(cause, "Leave out --od-factor, or choose another column.")
-            scale = conversion("g/L", unit or "g/L", density=self.density)[0]
-            table.remarks.note(f"'{series.header}' is taken times {self.od_factor:g} g/L")
-            return series.values * self.od_factor * scale
-        if not is_unit(series.unit) and (names == _OD or _OD_HEADER.search(series.header)):
-            hint = "Give the dry weight in g/L for an OD of 1, as in --od-factor 0.4."
-            raise table.remarks.error(f"'{series.header}' is an optical density", hint)
+        if self.od_factor is not None or is_optical_density(series) or names == _OD:
+            return dry_weight(table, series, self.od_factor, unit or "g/L", self.density)
         if _is_mass(series.unit) and unit and not _is_mass(unit):
             grams = table.series(*names, unit="g", density=self.density, sparse=True).values
             table.remarks.note(f"'{series.header}' is a total: divided by the broth's weight")
             scale = conversion("g/kg", unit, density=self.density)[0]
             return grams / self.weight_at(hours) * scale
         return table.series(*names, unit=unit, density=self.density, sparse=True).values
+
+
+def is_optical_density(series: Series) -> bool:
+    return not is_unit(series.unit) and bool(_OD_HEADER.search(f"{series.header} {series.unit}"))
+
+
+def dry_weight(
+    table: MeasuredTable, series: Series, od_factor: float | None, unit: str, density: float | None
+) -> Array:
+    """A column of optical densities as a concentration in ``unit``."""
+    if od_factor is None:
+        hint = "Give the dry weight in g/L for an OD of 1, as in --od-factor 0.4."
+        raise table.remarks.error(f"'{series.header}' is an optical density", hint)
+    if is_unit(series.unit) and series.unit != "1":
+        cause = f"'{series.header}' is in {series.unit}, and not an optical density"
+        raise table.remarks.error(cause, "Leave out --od-factor, or choose another column.")
+    table.remarks.note(f"'{series.header}' is taken times {od_factor:g} g/L")
+    return series.values * od_factor * conversion("g/L", unit, density=density)[0]
 
 
 def _is_mass(text: str) -> bool:

@@ -33,9 +33,11 @@ _KPI_LABELS = {
 }
 
 
-def write_replay_report(folder: Path, out: Path | None = None) -> None:
-    """Draw the page from the folder's files alone, so that it can be drawn again later."""
-    record, signals = read_record(folder), read_signals(folder / "signals.csv")
+def write_replay_report(
+    folder: Path, out: Path | None = None, signals: Mapping[str, Array] | None = None
+) -> None:
+    """Draw the page from the folder's files. ``signals`` saves reading the largest of them."""
+    record, signals = read_record(folder), signals or read_signals(folder / "signals.csv")
     kpis = json.loads((folder / "kpis.json").read_text(encoding="utf-8"))
     panels = []
     for port in sorted(record["signals"][1:], key=lambda p: not p["name"].startswith("estimator")):

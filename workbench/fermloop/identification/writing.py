@@ -91,5 +91,5 @@ def write_replay(
         facts = finite(result.summary())
         folder.write_json("kpis.json", facts.pop("kpis"))
         folder.note(**facts, signals=[asdict(port) for port in ports], status="finished")
-        write_replay_report(path)
+        write_replay_report(path, signals=result.signals)
     result.folder = path

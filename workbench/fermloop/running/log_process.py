@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -81,8 +82,10 @@ class _EstimateRecorder(Recorder):
         super().__init__(scenario, ports, None)
         self._columns = [i for i, port in enumerate(ports) if port.name.startswith("estimator.")]
         self.names = [ports[column].name for column in self._columns]
+        self._width = len(ports)
         self.table, self._filled = np.empty((rows, len(self.names))), 0
 
     def add(self, rows: Sequence[Row]) -> None:
         start, self._filled = self._filled, self._filled + len(rows)
-        self.table[start : self._filled] = np.array(rows, dtype=float)[:, self._columns]
+        block = np.fromiter(chain.from_iterable(rows), float).reshape(-1, self._width)
+        self.table[start : self._filled] = block[:, self._columns]

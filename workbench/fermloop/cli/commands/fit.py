@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from fermloop.cli import options
+from fermloop.cli.soft_sensor_flags import OdFactor
 from fermloop.cli.table_flags import (
     Density,
     TableFlags,
@@ -73,6 +74,7 @@ def fit(
         ),
     ] = None,
     density: Density = None,
+    od_factor: OdFactor = None,
     method: Annotated[
         str, Option("--method", metavar="NAME", help="least-squares, pso or pso+least-squares.")
     ] = "least-squares",
@@ -105,6 +107,7 @@ def fit(
             measure=measure,
             noise={name: sizes[-1] for name, sizes in pairs("--noise", noise).items()},
             density=density,
+            od_factor=od_factor,
             interpolate=interpolate,
             budget=budget,
             seed=seed or 0,
