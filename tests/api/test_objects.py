@@ -17,6 +17,7 @@ from fermloop.api import (
     compare,
     load_scenario,
     run,
+    sweep,
     tune,
 )
 from fermloop.controller.laws.pid import KIND as Pid
@@ -135,6 +136,11 @@ def test_compare_tells_instances_of_one_class_apart(counter, tmp_path):
     assert travel == {"Counter": 10, "Counter-2": 20}
     study = compare(SCENARIO, controllers={"slow": counter, "fast": counter(3)}, seeds=1)
     assert {r["controller"]: r["output_travel"] for r in study.cases} == {"slow": 10, "fast": 30}
+
+
+def test_a_sweeps_grid_takes_objects(counter):
+    study = sweep(SCENARIO, grid={"controller": [counter, counter(2)]})
+    assert [row["output_travel"] for row in study.cases] == [10, 20]
 
 
 def test_tune_changes_a_copy_of_the_instance(counter, tmp_path):

@@ -22,6 +22,7 @@ _WORDS: dict[Any, str] = {
     PathLike: "a path",
     abc.Callable: "a function",
     type: "a class",
+    Any: "any value",
     NoneType: "None",
 }
 _LISTS = (abc.Sequence, abc.Iterable)
@@ -54,7 +55,8 @@ def _accept(value: Any, hint: Any, name: str) -> Any:
         return int(value) if hint in (int, int | None) and value is not None else value
     if any(_fits([value], option) for option in lists):
         return [value]
-    cause = f"must be {_describe(hint)}, not the {type(value).__name__} {value!r:.60}"
+    shown = " ".join(f"{value!r:.60}".split())
+    cause = f"must be {_describe(hint)}, not the {type(value).__name__} {shown}"
     raise InputError(cause, where=name)
 
 
@@ -105,7 +107,8 @@ def _describe(hint: Any) -> str:
         elif origin is abc.Mapping:
             words.append("a dict" if inner[1] is Any else f"a dict of ({_describe(inner[1])})")
         elif origin in _LISTS:
-            words.append("a list" if inner[0] is Any else f"a list of ({_describe(inner[0])})")
+            item = _describe(inner[0])
+            words.append("a list of them" if item == " or ".join(words) else f"a list of ({item})")
         elif origin is tuple:
             words.append(f"{len(inner)} values, each {_describe(inner[0])}")
         elif origin is not NoneType:

@@ -36,6 +36,9 @@ class TableOptions:
     """A file written by ``fermloop table --save-mapping``. The other fields take precedence."""
 
     def __post_init__(self) -> None:
+        for name in ("columns", "units", "where"):
+            if not isinstance(getattr(self, name), Mapping):
+                raise InputError("must be a dict", where=name)
         if self.decimal not in (None, "point", "comma"):
             raise InputError(f"'{self.decimal}' is not a decimal mark", "Give point or comma.")
         if self.dates not in (None, "day-first", "month-first", "year-first"):

@@ -11,6 +11,7 @@ from fermloop.core.errors import InputError, suggest
 from fermloop.core.ticks import format_duration, parse_duration
 from fermloop.core.values import parse_number
 from fermloop.scenario.document import parse_value
+from fermloop.scenario.python_data import is_object, plain
 
 MAX_CASES = 50_000
 
@@ -44,7 +45,7 @@ def grid_values(given: Any) -> list[Any]:
             "is not a list of values", "Write [a, b, c] or linspace(FIRST, LAST, COUNT)."
         )
     values = [
-        value.tolist() if hasattr(value, "tolist") else value
+        plain(value) if hasattr(value, "tolist") or is_object(value) else value
         for _, value in zip(range(MAX_CASES + 1), given, strict=False)
     ]
     if not values:
