@@ -90,6 +90,7 @@ def test_simulated_flaws_and_faults_stay_off_the_plant(plc, commission):
     events = [
         {"at": "0 s", "scale": {"plant.u": 0.5}, "set": {"setpoint": 3}},
         {"at": "0 s", "add": {"sensor.y": 1}, "stuck": "plant.u"},
+        {"at": "0 s", "dose": {"plant.bolus": 1}},
     ]
     run = commission(
         plc, set={"sensors.y.bias": 9, "sensors.y.noise_variance": 4, "events": events}

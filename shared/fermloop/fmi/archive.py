@@ -75,6 +75,12 @@ class Fmu:
         return self.experiment.get("startTime", 0.0)
 
     @property
+    def discrete_states(self) -> list[str]:
+        """Those of one of fermloop's FMUs, which can be set in Event Mode."""
+        outputs = self.having("output") if self.exported_here else []
+        return [v.name for v in outputs if v.variability == "discrete"]
+
+    @property
     def platforms(self) -> list[str]:
         return sorted({name.split("/")[1] for name in self.binaries})
 

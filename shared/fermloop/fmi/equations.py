@@ -1,6 +1,7 @@
 """An FMU as equations to evaluate at any state, through Model Exchange. Time is in hours."""
 
 import ctypes
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -36,6 +37,10 @@ class Equations:
     ``states`` are the variables in x, and ``start`` is x at time 0. ``dead_times`` has the
     hours by which inputs are delayed; the equations leave those delays out. Each call takes
     ``inputs`` (or tunable parameters) by name; those not named have their start values.
+
+    Switches take the branch that belongs to the point, and neither a dose nor another jump
+    moves x. ``inputs`` may also name ``discrete_states``. One that is not named has the value
+    that it gets on a leap from the start to the point, whatever was evaluated before.
     """
 
     def __init__(
@@ -48,6 +53,7 @@ class Equations:
         self.fmu = fmu
         self._start = start_values(fmu.variables, values or {})
         self._per_hour = HOUR / time_unit
+        self.discrete_states = fmu.discrete_states
         self.dead_times: dict[str, float] = {}
         for variable in fmu.variables.values():
             if variable.quantity.startswith(extensions.DEAD_TIME):
@@ -134,9 +140,12 @@ class Equations:
             raise InputError(f"the FMU has {len(self.states)} states, not {len(state)}")
         given = {name: float(value) for name, value in (inputs or {}).items()}
         for name in given.keys() - self._changed:
-            if not self._variable(name).changeable:
+            if (variable := self._variable(name)).is_dose:
+                del given[name]
+            elif variable.changeable:
+                self._changed.add(name)
+            elif name not in self.discrete_states:
                 raise InputError(f"'{name}' is neither an input nor a tunable parameter")
-            self._changed.add(name)
         held = {name: self.nominal(name) for name in sorted(self._changed - given.keys())}
         return state + self._initial[len(state) :], held | given, hours * self._per_hour
 
@@ -172,7 +181,10 @@ class _Evaluator:
     """Makes the FMI calls for ``Equations``, and so may live in a worker process."""
 
     def __init__(self, fmu: Fmu, folder: Path, start: Mapping[str, Value]) -> None:
-        self._instance, _ = start_continuous(fmu, folder, start, None)
+        self._instance, next_event = start_continuous(fmu, folder, start, None)
+        self._has_events = bool(fmu.indicators or fmu.discrete_states or next_event < math.inf)
+        # Events leave a memory, which would make a result depend on the calls before it.
+        self._saved = self._instance.save() if self._has_events and fmu.exported_here else None
         self.warnings = self._instance.log.warnings
         self._vector: Any = (ctypes.c_double * len(fmu.states))()
         self._held: Mapping[str, float] = {}
@@ -222,10 +234,15 @@ class _Evaluator:
             api.setContinuousStates(self._vector, len(x))
 
         instance.limit_logging()
+        if self._saved:
+            instance.restore(self._saved)
         with as_run_errors():
             place()
-            # The branches of an FMU with state events switch only in an event.
-            if inputs != self._held or instance.fmu.indicators:
+            if inputs == self._held and not self._has_events:
+                return
+            # Branches switch only in an event. The first may make states jump, and the second
+            # then gives the branches of the point itself.
+            for _ in range(2 if self._has_events else 1):
                 api.enterEventMode()
                 self._held = {}
                 instance.set(inputs)

@@ -94,6 +94,7 @@ def along_run(
     rows = sorted({scenario.on_grid(tick) // scenario.step for tick in ticks})
     targets = [target for event in scenario.events for _, target, _ in event.actions()]
     moving = [*model.inputs, *(t.removeprefix("plant.") for t in targets if t[:6] == "plant.")]
+    moving += model.equations.discrete_states
     wanted = [f"plant.{name}" for name in (*model.states, *moving)]
     changes = {"record": list(dict.fromkeys(scenario.record + wanted)), "require": {}}
     result = run(load_scenario(scenario, set=changes))

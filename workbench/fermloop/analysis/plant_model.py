@@ -46,7 +46,7 @@ class PlantModel:
             self.fmu = open_fmu(plant.fmu, validate=plant.validate_fmu)
             self.equations = self._open()
         self.states = [state.name for state in self.equations.states]
-        names = [v.name for v in self.fmu.having("input") if v.numeric]
+        names = [v.name for v in self.fmu.having("input") if not v.is_dose]
         names += [name.removeprefix("plant.") for name in scenario.actuators]
         self.inputs = {name: self.equations.nominal(name) for name in names}
         outputs = [v.name for v in self.fmu.having("output") if v.numeric]
