@@ -37,7 +37,9 @@ class Prediction:
         end = max(trace.hours[-1] for trace in recording.measured.values())
         times = [trace.hours for trace in recording.measured.values()]
         times += [np.zeros(1), np.linspace(0, end, points)]
-        joined = {name: interpolate and name not in recording.held for name in recording.inputs}
+        doses = {name for name in recording.inputs if fmu.variables[name].is_dose}
+        held = {*recording.held, *doses}
+        joined = {name: interpolate and name not in held for name in recording.inputs}
         for name, (hours, values) in recording.inputs.items():
             # A held input needs a stop only where it changes.
             times.append(hours if joined[name] else hours[np.diff(values, prepend=np.nan) != 0])
@@ -52,7 +54,10 @@ class Prediction:
             ticks = np.arange(0, ticks[-1] + scenario.step, scenario.step)
         self.hours: Array = ticks / HOUR
         middles = np.r_[0, (self.hours[1:] + self.hours[:-1]) / 2]
-        levels = [_level(trace, middles, joined[name]) for name, trace in recording.inputs.items()]
+        levels = [
+            _total(trace, middles) if name in doses else _level(trace, middles, joined[name])
+            for name, trace in recording.inputs.items()
+        ]
         self._steps = [(int(t), row) for t, *row in np.column_stack([ticks, *levels]).tolist()]
         self._start = plant_start(scenario)
         self._start |= dict(zip(recording.inputs, self._steps[0][1], strict=True))
@@ -118,6 +123,11 @@ def plant_overrides(scenario: Scenario) -> dict[str, tuple[str, str, str]]:
     keys += [("plant", "inputs", name) for name in scenario.plant.inputs]
     overrides = scenario.places.overrides
     return {key[2]: key for key in keys if any(key[: len(start)] == start for start in overrides)}
+
+
+def _total(trace: TimeSeries, times: Array) -> Array:
+    """A dose's total, which is 0 before its first row."""
+    return np.append(0.0, trace.values)[np.searchsorted(trace.hours, times)]
 
 
 def _level(trace: TimeSeries, times: Array, interpolate: bool) -> Array:

@@ -83,7 +83,7 @@ class ScenarioPlant:
         self._columns = [names.index(name) for name in signals]
         self._changes = {
             t: self._timeline.changes(t - 1, t).get("plant", NO_CHANGES)
-            for t in event_ticks(scenario)
+            for t in (*event_ticks(scenario), scenario.duration)  # The last row may have a dose.
         }
         self._plain = list(inputs) == self._driven and not scenario.events
         self._wiring: dict[int, list[tuple[int, float, float]]] = {}
