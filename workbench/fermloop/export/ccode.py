@@ -172,7 +172,9 @@ class _Functions:
             seeds[variable.symbol] = slope
         rest = [v for v in self._layout.having("rate", "computed") if not v.shared]
         targets = [(self._slope(variable), variable.expression) for variable in rest]
-        return lines + chain_rule(self._printer, targets, seeds, split=constants is not None)
+        # Short models are not split for the solver, as that would change their results' last bits.
+        split = constants is not None or bool(self._layout.shared)
+        return lines + chain_rule(self._printer, targets, seeds, split=split)
 
     def _slope(self, variable: ModelVariable) -> str:
         return f"dv[{self._at[variable.name]}]"
