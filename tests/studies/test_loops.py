@@ -157,6 +157,13 @@ def test_the_drifting_error_of_an_overridden_loop_is_no_instability(cascade):
     assert instability(result, "guard") == 0
 
 
+def test_the_drifting_error_of_a_loop_in_manual_is_no_instability(cascade):
+    main = {"measure": "sensor.y", "actuate": "plant.u", "controller": "fast", "setpoint": 1}
+    result = run(cascade, set={"loops": {"main": main | {"initial": 1, "auto_at": "1000 h"}}})
+    assert result["plant.y"][-1] > 7
+    assert instability(result, "main") == 0
+
+
 @pytest.mark.slow
 def test_peak_sensitivity_is_that_of_the_named_loop_with_the_other_closed(cascade):
     # The outer loop is K·k/(s·(s + k)), so |S|² = w²·(w² + k²)/((K·k − w²)² + k²·w²).

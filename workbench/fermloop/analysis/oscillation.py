@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from fermloop.core.modes import MANUAL
 from fermloop.core.ticks import HOUR
 from fermloop.results.result import Result
 from fermloop.results.transients import Array, transients
@@ -117,8 +118,8 @@ def _is_forced(result: Result, loop: ControlLoop, rows: slice) -> bool:
 
 
 def _selected_rows(result: Result, loop: ControlLoop) -> NDArray[np.bool_]:
-    """True in each row where no selector passes another loop's output in place of this one's."""
-    selected = np.ones(len(result["time_h"]), dtype=bool)
+    """True in each row where the loop is not in manual, and no selector passes another's output."""
+    selected: NDArray[np.bool_] = result[loop.mode_signal] != MANUAL
     for command in loop.commands:
         if any(len(result.scenario.actuators[name]) > 1 for name in command.ranges):
             selected &= np.isclose(result[command.applied_signal], result[command.signal])
