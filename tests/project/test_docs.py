@@ -65,9 +65,11 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_readme_lists_every_page():
-    listed = re.findall(r"\(docs/[\w-]+/([\w-]+\.md)", TEXTS["README.md"])
-    assert set(listed) == set(PAGES) - {"README.md"}
+@pytest.mark.parametrize("contents", ["README.md", "index.md"])
+def test_the_contents_list_every_page(contents):
+    linked = {PAGES[contents].parent / link for link in re.findall(r"\((\S+\.md)", TEXTS[contents])}
+    assert linked >= set(ROOT.glob("docs/**/*.md")) - {PAGES[contents]}
+    assert len(PAGES) == len([*ROOT.glob("docs/**/*.md"), "README.md"]), "two pages share a name"
 
 
 def test_ci_calls_the_readmes_test_command():
