@@ -50,7 +50,8 @@ def main():
     feed = [("applied", short, "plant.feed")]
     draw("run", {"oxygen, %": oxygen, FEED: feed} | growth({"true": short}))
     draw("compare", growth({"exponential": short, "pid": pid, "mu-imc": imc}))
-    draw("tune", growth({"before": pid, "after": run("tuned/scenario.yaml")}))
+    guess = run("tuned/scenario.yaml", set={"controller.kp": 0.04, "controller.ki": 0.5})
+    draw("tune", growth({"first guess": guess, "tuned": run("tuned/scenario.yaml")}))
     draw("swap", growth({"true": swapped}) | {FEED: [("applied", swapped, "plant.feed")]})
     draw("rehearse", on_a_plc(load_run("rehearsed"), load_run("plc-rehearsal"), "commanded"))
     draw("shadow", on_a_plc(load_run("shadowed"), load_run("plc-shadow"), "not sent"))
