@@ -11,7 +11,12 @@ from fermloop.api import load_run, resume, run
 
 pytestmark = pytest.mark.slow
 
-CORRECTED = {}
+_ABOVE_NOISE = "Transients are judged above the noise, and not against a step that was never made."
+CORRECTED = {
+    (scenario, "*", f"*{figure}"): _ABOVE_NOISE
+    for scenario in ("fedbatch*", "haldane-noisy")
+    for figure in ("overshoot", "rise_time", "settling_time")
+}
 """Results that were wrong in the release, and are meant to differ.
 
 A key is (scenario, controller, signal or KPI), each with * as a wildcard. Its value is the reason.

@@ -61,3 +61,60 @@ def test_travel_and_time_at_the_limits():
 
 def test_rows_without_a_good_value_are_left_out():
     assert score(np.where(TIME < 5, np.nan, 0.75))["mae"] == pytest.approx(0.25)
+
+
+def noise(deviation, seed=0):
+    return np.random.default_rng(seed).normal(0, deviation, len(TIME))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_is_no_overshoot_and_does_not_prevent_settling(seed):
+    kpis = score(1 - np.exp(-TIME) + noise(0.02, seed))
+    assert kpis["setpoint_0_noise"] == pytest.approx(0.02 * math.sqrt(2 * math.log(2e6)), rel=0.1)
+    assert kpis["overshoot"] == 0
+    # The clean curve enters the band of 0.11 at 2.2 h, and is within one deviation at 3.9 h.
+    assert 2.1 < kpis["settling_time"] < 3.9
+
+
+def test_an_overshoot_above_the_noise_counts():
+    ringing = 1 - np.exp(-TIME) * (np.cos(3 * TIME) + np.sin(3 * TIME) / 3)
+    overshoot = score(ringing + noise(0.005))["overshoot"]
+    assert overshoot == pytest.approx(100 * math.exp(-math.pi / 3), abs=2)
+
+
+@pytest.mark.parametrize("rest", [0.1 * np.sin(200 * TIME), -0.05], ids=["cycle", "offset"])
+def test_a_limit_cycle_or_an_offset_does_not_pass_for_noise(rest):
+    assert score(1 - np.exp(-TIME) + rest + noise(0.02))["settling_time"] is None
+
+
+@pytest.mark.parametrize("error", [noise(0.05), 1e-4 - 0.01 * TIME * np.exp(-TIME)])
+def test_a_loop_that_starts_at_its_setpoint_has_no_overshoot(error):
+    kpis = score(1 - error)
+    assert kpis["overshoot"] is kpis["rise_time"] is None
+
+
+@pytest.mark.parametrize("rebound", [0.9, 1.5])
+def test_the_end_of_a_fault_is_not_the_overshoot_of_its_start(rebound):
+    def pulse(start):
+        return np.where(start <= TIME, np.exp(np.minimum(start - TIME, 0) * 5), 0)
+
+    fault = {"at": "5 h", "for": "3 h", "scale": {"plant.feed": 0.5}}
+    kpis = score(1 - 0.2 * (pulse(5) - rebound * pulse(8)), events=[fault])
+    assert kpis["event_0_overshoot"] == 0
+    assert kpis["event_0_rise_time"] == pytest.approx(math.log(9) / 5, abs=2e-3)
+    assert kpis["event_0_peak_error"] == pytest.approx(0.2 * max(1, rebound), rel=1e-4)
+
+
+@pytest.mark.parametrize(("auto_from", "start", "mae"), [(5, 5, 0.5 / 15), (30, 0, 5.5 / 20)])
+def test_a_loop_that_the_first_phase_holds_in_manual_is_scored_from_auto(auto_from, start, mae):
+    phases = [
+        {"name": "batch", "set": {"controller.output": 0}, "until": "5 h"},
+        {"name": "feed", "set": {"controller.mode": "auto"}},
+    ]
+    scenario = brief(duration="20 h", step="3.6 s", setpoint=1, events=[], phases=phases)
+    scorer = Scorer(scenario, ["time_h", "setpoint", "plant.mu", "controller.mode"])
+    value = np.where(TIME < 5, 0, 1 - 0.5 * np.exp(5 - TIME))
+    scorer.add(np.column_stack([TIME, np.ones_like(TIME), value, auto_from <= TIME]).tolist())
+    kpis = scorer.finish()
+    assert kpis["scored_from"] == kpis["setpoint_0_time"] == start
+    assert kpis["mae"] == pytest.approx(mae, rel=2e-3)

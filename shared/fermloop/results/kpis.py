@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fermloop.core.errors import InputError, suggest
+from fermloop.core.modes import MANUAL
 from fermloop.core.values import finite
 from fermloop.results.alarms import alarm_kpi_names, may_count_an_output
-from fermloop.results.transients import Array, Transient, transients
+from fermloop.results.transients import FIGURES, Array, Transient, transients
 from fermloop.scenario.loops import ControlLoop
 from fermloop.scenario.schema import Scenario
 
@@ -33,8 +34,15 @@ def kpi_names(scenario: Scenario) -> list[str]:
 def _names(scenario: Scenario, loop: ControlLoop) -> list[str]:
     if loop.setpoint is None:
         return list(OUTPUT_KPIS)
-    each = [name for transient in transients(scenario, loop) for name in transient.figures()]
-    return [*ERROR_KPIS, *STEP_KPIS, *OUTPUT_KPIS, *each]
+    each = [f"{t.name}_{figure}" for t in transients(scenario, loop) for figure in FIGURES]
+    late = ["scored_from"] if _starts_in_manual(scenario, loop) else []
+    return [*ERROR_KPIS, *STEP_KPIS, *OUTPUT_KPIS, *late, *each]
+
+
+def _starts_in_manual(scenario: Scenario, loop: ControlLoop) -> bool:
+    """Whether the first phase takes the loop out of auto, as a batch does with the feed."""
+    settings = scenario.phases[0].set if scenario.phases else {}
+    return loop.output_signal in settings or settings.get(loop.mode_signal) == "manual"
 
 
 def check_requirements(scenario: Scenario) -> None:
@@ -63,9 +71,9 @@ class Scorer:
     """Computes the KPIs of every loop. It holds one block of rows at most, however long the run."""
 
     def __init__(self, scenario: Scenario, columns: Sequence[str]) -> None:
-        self._loops = [_LoopScorer(loop, columns) for loop in scenario.control_loops.values()]
+        loops = scenario.control_loops.values()
+        self._loops = [_LoopScorer(scenario, loop, columns) for loop in loops]
         self._pending: list[Sequence[float]] = []
-        self.follow(scenario)
 
     def follow(self, scenario: Scenario) -> None:
         """Include the events that were added to the scenario during the run."""
@@ -92,17 +100,30 @@ class Scorer:
 class _LoopScorer:
     """Accumulates the KPIs of one loop."""
 
-    def __init__(self, loop: ControlLoop, columns: Sequence[str]) -> None:
+    def __init__(self, scenario: Scenario, loop: ControlLoop, columns: Sequence[str]) -> None:
         wanted = ("time_h", loop.setpoint_signal, loop.scored, loop.output_signal)
         self._loop = loop
         self._columns = [columns.index(name) if name in columns else None for name in wanted]
         self._limits = loop.limits or (-math.inf, math.inf)
+        waits = _starts_in_manual(scenario, loop) and loop.mode_signal in columns
+        self._mode_column = columns.index(loop.mode_signal) if waits else None
+        self._restart(scenario, 0.0)
+
+    def _restart(self, scenario: Scenario, hour: float) -> None:
+        """Score from ``hour`` on. The response that is under way begins anew."""
         self._last: Array | None = None
         self._sums = dict.fromkeys(("count", "total", *ERROR_KPIS, *OUTPUT_KPIS), 0.0)
+        self._scored_from = hour
         self._transients: dict[str, Transient] = {}
+        self.follow(scenario)
+        begun = [t for t in self._transients.values() if t.start <= hour]
+        latest = max((t.start for t in begun), default=0.0)
+        for transient in begun:
+            if transient.start == latest:
+                transient.start = hour
 
     def follow(self, scenario: Scenario) -> None:
-        self._names = _names(scenario, self._loop)
+        self._scenario, self._names = scenario, _names(scenario, self._loop)
         found = transients(scenario, self._loop)
         self._transients = {t.name: self._transients.get(t.name, t) for t in found}
 
@@ -110,6 +131,7 @@ class _LoopScorer:
         sums = self._sums
         kpis: Kpis = {name: sums[name] for name in OUTPUT_KPIS}
         kpis["time_at_limits"] = sums["time_at_low"] + sums["time_at_high"]
+        kpis["scored_from"] = self._scored_from
         if sums["count"]:
             kpis |= {name: sums[name] for name in ERROR_KPIS}
             kpis["mae"] = sums["total"] / sums["count"]
@@ -118,6 +140,14 @@ class _LoopScorer:
         changes = [t.name for t in self._transients.values() if t.target is not None]
         # The start-up counts only if the run has no other setpoint change.
         changes = [name for name in changes if name != "setpoint_0"] or changes
+        # Neither does a change that made no step, or one from before the scoring began.
+        unjudged = {
+            name
+            for name in changes
+            if kpis[f"{name}_overshoot"] is None
+            and (kpis[f"{name}_peak_error"] is not None or self._scored_from)
+        }
+        changes = [name for name in changes if name not in unjudged] or changes
         for figure in STEP_KPIS:
             values = [kpis[f"{name}_{figure}"] for name in changes]
             reached = [value for value in values if value is not None]
@@ -125,6 +155,11 @@ class _LoopScorer:
         return {self._loop.kpi_prefix + name: finite(kpis.get(name)) for name in self._names}
 
     def add(self, rows: Sequence[Sequence[float]]) -> None:
+        if (mode := self._mode_column) is not None:
+            first = next((i for i, row in enumerate(rows) if row[mode] != MANUAL), None)
+            if first is not None:
+                rows, self._mode_column = rows[first:], None
+                self._restart(self._scenario, rows[0][0])
         nothing = [math.nan] * len(rows)
         block = np.array([nothing if i is None else [r[i] for r in rows] for i in self._columns])
         joined = block if self._last is None else np.hstack([self._last, block])

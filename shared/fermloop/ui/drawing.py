@@ -27,6 +27,9 @@ from fermloop.ui.figures import (
 
 Json = dict[str, Any]
 
+_MAX_LABELLED_CELLS = 12
+"""A heat map shows its values if neither side has more cells."""
+
 
 def draw(figure: Figure) -> Json:
     """Encode a figure for ``drawFigure`` in plots.js."""
@@ -80,6 +83,11 @@ class _PlotlyEncoder:
         trace: Json = {"type": "heatmap", "colorscale": "Viridis", "hoverongaps": False}
         trace["colorbar"] = {"title": {"text": _title(heat.z), "side": "right"}, "thickness": 12}
         trace["text"] = [[f"{value:.5g}" for value in row] for row in values]
+        if max(values.shape) <= _MAX_LABELLED_CELLS:
+            trace["text"] = [
+                [f"{v:.3g}" if math.isfinite(v) else "" for v in row] for row in values
+            ]
+            trace["texttemplate"] = "%{text}"
         trace["hovertemplate"] = "%{x}, %{y}: %{text}<extra></extra>"
         with np.errstate(all="ignore"):
             z = np.log10(values) if heat.z.log else values
@@ -96,6 +104,8 @@ class _PlotlyEncoder:
             else:
                 trace[name] = [_escape(word) for word in places]
                 drawn["layout"][f"{name}axis"]["type"] = "category"
+        if heat.outlined is not None:
+            drawn["outlined"] = heat.outlined
         drawn["data"].insert(0, trace)
         return drawn
 

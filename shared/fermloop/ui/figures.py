@@ -149,6 +149,8 @@ class HeatMap:
     title: str = ""
     traces: Sequence[Trace] = ()
     """Drawn on top."""
+    outlined: tuple[int, int] | None = None
+    """The indices into ``xs`` and ``ys`` of a cell to mark, if both are words."""
     height: int = 380
 
 

@@ -5,7 +5,7 @@ import logging
 import pkgutil
 import sys
 from collections.abc import Sequence
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 from typer.core import TyperGroup
@@ -13,19 +13,26 @@ from typer.core import TyperGroup
 from fermloop.cli import commands
 from fermloop.core.errors import InputError, RunError
 
-_ORDER = (
-    *("run", "list", "check", "new", "resume", "report", "serve"),
-    *("compare", "sweep", "tune", "analyze", "reproduce"),
-    *("table", "replay", "calibrate", "fit", "identify"),
-    *("fmu", "plc", "probe", "commission", "cert"),
-)
+_TASKS = {
+    "Simulate": ("run", "list", "check", "new", "resume", "report", "serve"),
+    "Design a controller": ("compare", "sweep", "tune", "analyze", "optimize", "reproduce"),
+    "Work with data and models": ("table", "replay", "calibrate", "fit", "identify", "fmu"),
+    "Go to the plant": ("plc", "probe", "commission", "cert"),
+}
 
 
-class _OrderedGroup(TyperGroup):
-    """Lists the commands in the order in which a user typically needs them."""
+class _GroupedByTask(TyperGroup):
+    """Lists the commands by task, each with the whole first paragraph of its help."""
 
-    def list_commands(self, ctx: object) -> list[str]:
-        return sorted(self.commands, key=lambda name: (*_ORDER, name).index(name))
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        others = [name for name in self.commands if not any(name in n for n in _TASKS.values())]
+        width = max(map(len, self.commands))
+        for task, names in (_TASKS | {"Other commands": tuple(others)}).items():
+            helps = {name: self.commands[name].help or "" for name in names}
+            rows = [(n.ljust(width), text.partition("\n\n")[0]) for n, text in helps.items()]
+            if rows:
+                with formatter.section(task):
+                    formatter.write_dl(rows)
 
 
 def _show_version(asked: bool) -> None:
@@ -51,7 +58,7 @@ def _root(
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
-        cls=_OrderedGroup,
+        cls=_GroupedByTask,
         callback=_root,
         no_args_is_help=True,
         add_completion=False,

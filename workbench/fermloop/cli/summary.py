@@ -7,27 +7,27 @@ from collections.abc import Callable
 import typer
 
 from fermloop.cli.interrupts import stop_on_signals
-from fermloop.cli.output import print_json, print_table, stdout_guarded
+from fermloop.cli.output import cell, print_json, print_table, stdout_guarded
 from fermloop.cli.progress import AlarmPrinter, progress
 from fermloop.cli.terminal_plot import TerminalPlot
 from fermloop.core.platform import command_line
 from fermloop.results.alarms import is_active
+from fermloop.results.kpi_labels import (
+    KPI_LABELS,
+    explain_transients,
+    format_hours,
+    kpi_unit,
+    transient_rows,
+)
 from fermloop.results.result import Result
-from fermloop.results.transients import FIGURES
 from fermloop.running.launch import MODES, Launch
 from fermloop.running.slow_measurement import slow_measurement_warnings
+from fermloop.scenario.loops import ControlLoop
 from fermloop.scenario.schema import Scenario
 
-_MEANINGS = {
-    "mae": "mean absolute error",
-    "iae": "integral of the absolute error",
-    "ise": "integral of the squared error",
-    "itae": "integral of time times absolute error",
-    "max_error": "largest error",
-    "output_travel": "sum of the output's moves",
-    "time_at_limits": "hours with the output at a limit",
-}
-_HEADINGS = ("transient", "at, h", "peak error", "overshoot, %", "rise, h", "settling, h")
+_KPIS = ("mae", "iae", "ise", "itae", "max_error", "output_travel", "time_at_limits")
+_KPIS_OF_SEVERAL = ("mae", "max_error", "output_travel", "time_at_limits")
+_HEADINGS = ("at, h", "change", "peak error", "overshoot", "rise", "settling")
 _MAX_TRANSIENTS = 12
 
 
@@ -94,19 +94,40 @@ def _print_phases_and_alarms(result: Result) -> None:
 
 
 def _print_kpis(result: Result) -> None:
-    kpis, loops = result.kpis, result.scenario.control_loops
+    loops = list(result.scenario.control_loops.values()) if result.kpis else []
     if len(loops) > 1:
-        table = [
-            [n, *(kpis.get(loop.kpi_prefix + k) for k in _MEANINGS)] for n, loop in loops.items()
+        rows = [[lp.name, *(_quantity(result, lp, k) for k in _KPIS_OF_SEVERAL)] for lp in loops]
+        print_table(("loop", *_KPIS_OF_SEVERAL), rows)
+    elif loops:
+        keys = {loops[0].kpi_prefix + kpi: kpi for kpi in _KPIS}
+        rows = [
+            [key, _quantity(result, loops[0], kpi), KPI_LABELS[kpi][0].lower()]
+            for key, kpi in keys.items()
+            if key in result.kpis
         ]
-        if kpis:
-            print_table(("loop", *_MEANINGS), table)
-        return
-    prefix = "".join(loop.kpi_prefix for loop in loops.values())
-    meanings = {prefix + name: text for name, text in _MEANINGS.items()}
-    if rows := [(name, kpis[name], text) for name, text in meanings.items() if name in kpis]:
         print_table(("KPI", "value", "meaning"), rows)
-    names = [key.removesuffix("_peak_error") for key in kpis if key.endswith("_peak_error")]
-    rows_ = [[name, *(kpis[f"{name}_{figure}"] for figure in FIGURES)] for name in names]
-    if seen := [row for row in rows_ if row[2] is not None]:
-        print_table(_HEADINGS, sorted(seen, key=lambda row: row[1] or 0)[:_MAX_TRANSIENTS])
+        _print_transients(result, loops[0])
+    for loop in loops:
+        if hour := result.kpis.get(f"{loop.kpi_prefix}scored_from"):
+            print(f"Loop {loop.name} is scored from {hour:.4g} h, when it left manual.\n")
+
+
+def _quantity(result: Result, loop: ControlLoop, kpi: str) -> str:
+    if (value := result.kpis.get(loop.kpi_prefix + kpi)) is None:
+        return "no setpoint" if loop.setpoint is None else "no data"
+    if KPI_LABELS[kpi][1] == "h":
+        return format_hours(value)
+    unit = kpi_unit(kpi, loop, result.units)
+    return f"{cell(value)} {unit}".replace(" 1/", " /").removesuffix(" 1").rstrip()
+
+
+def _print_transients(result: Result, loop: ControlLoop) -> None:
+    rows = transient_rows(result, loop)
+    if not (shown := rows[:_MAX_TRANSIENTS]):
+        return
+    print_table(_HEADINGS, [(*row[:3], *row[4:]) for row in shown])
+    notes = explain_transients(shown)
+    if len(rows) > len(shown):
+        notes.append(f"The report has {len(rows) - len(shown)} more changes.")
+    if notes:
+        print(*notes, "", sep="\n")

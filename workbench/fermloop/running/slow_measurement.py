@@ -96,11 +96,11 @@ def _law_time(scenario: Scenario, loop: ControlLoop, name: str) -> float:
             return law.response
         if isinstance(law, GainScheduledPi):
             return law.kappa1 / law.kappa2
-        times = [_integral_time(loop, kp, ki) for kp, ki in _pi_gains(law, loop) if ki]
+        times = [_integral_time(loop, kp, ki) for kp, ki in pi_gains(law, loop) if ki]
         return min(times, default=math.inf)
 
 
-def _pi_gains(law: Law, loop: ControlLoop) -> list[list[float]]:
+def pi_gains(law: Law, loop: ControlLoop) -> list[list[float]]:
     """Each pair of kp and ki that the law uses for small errors."""
     if isinstance(law, Pid):
         return [[law.kp, law.ki or 0.0]]

@@ -1,6 +1,7 @@
 """A sweep's page: heat maps or lines over the grid, and bands over its repeats."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,19 @@ from fermloop.results.transients import Array
 from fermloop.running.chosen_loop import studied_loops
 from fermloop.studies.plan import Plan
 from fermloop.studies.report_parts import (
+    SYMBOLS,
     auto_axis,
     failures_section,
+    kpi_units,
+    point_label,
     signal_axis,
     subject,
     summary_parts,
+    value_labels,
+    winner,
+    winner_notice,
 )
-from fermloop.studies.study import Study, cell_value
+from fermloop.studies.study import Study
 from fermloop.studies.trial import Curve, open_loop_signal
 from fermloop.studies.variation import is_duration
 from fermloop.ui.figures import (
@@ -51,33 +58,39 @@ def write_sweep_report(
 ) -> None:
     facts = {"cases": plan.size, "failed": len(study.failed), "grid points": plan.points}
     facts |= ({"samples": plan.samples} if plan.random else {}) | {"seeds": plan.seeds}
-    sections = [PageSection("Overview", [Facts(facts)])]
+    units = kpi_units(study, plan.scenario, ports)
+    sections = [PageSection("Overview", [Facts(facts), *winner_notice(study, units)])]
     for kpi in study.kpis:
         table = np.array([case.get(kpi) for case in study.cases], dtype=float)
         table = table.reshape(plan.points, plan.repeats)
         means = np.array([row.get(f"{kpi}_mean") for row in study.summary], dtype=float)
         if np.isfinite(table).any():
-            parts = _over_grid(plan, kpi, means, table) + _over_repeats(plan, study, kpi, table)
+            unit = units.get(kpi, "")
+            parts = _over_grid(
+                plan, auto_axis(kpi, means, unit=unit), means, table, winner(study, kpi)
+            )
+            parts += _over_repeats(plan, study, auto_axis(kpi, table, unit=unit), table)
             sections.append(PageSection(kpi, parts))
     sections.insert(1, PageSection("Spread over time", _bands(plan, curves, ports)))
     sections += [
         failures_section(study),
-        PageSection("Summary", summary_parts(study), folded=plan.points > 20),
+        PageSection("Summary", summary_parts(study, units), folded=plan.points > 20),
     ]
     subtitle = plan.design.description or plan.scenario.description
     title = f"Sweep of {subject(plan.scenario, plan.design.loop)}"
     write_page(path, title, sections, subtitle=subtitle)
 
 
-def _over_grid(plan: Plan, kpi: str, means: Array, table: Array) -> list[Part]:
+def _over_grid(plan: Plan, kpi: Axis, means: Array, table: Array, best: int | None) -> list[Part]:
     varied = {key: values for key, values in plan.grid.items() if len(values) > 1}
     if len(varied) >= 2:
-        return _heat_maps(plan, kpi, means, varied)
+        return _heat_maps(plan, kpi, means, varied, best)
     if not varied:
         return []
     ((key, values),) = varied.items()
     if (scale := _numeric_axis(key, values)) is None:
-        return [Plot(Axis(key), Axis(kpi), [Bars("", _labels(values), means)])]
+        words = [word + " (lowest)" * (i == best) for i, word in enumerate(value_labels(values))]
+        return [Plot(Axis(key), replace(kpi, log=False), [Bars("", words, means)])]
     axis, xs = scale
     order = np.argsort(xs)
     traces: list[Trace] = []
@@ -85,27 +98,38 @@ def _over_grid(plan: Plan, kpi: str, means: Array, table: Array) -> list[Part]:
         ends = (extreme.reduce(table[order], axis=1) for extreme in (np.fmin, np.fmax))
         traces.append(Band("minimum to maximum", xs[order], *ends, colour=0))
     traces += [shape("mean", xs[order], means[order], colour=0) for shape in (Line, Points)]
-    return [Plot(axis, auto_axis(kpi, means), traces)]
+    if best is not None:
+        traces.append(
+            Points("lowest", [xs[best]], [means[best]], colour="red", symbol="star", size=14)
+        )
+    return [Plot(axis, kpi, traces)]
 
 
-def _heat_maps(plan: Plan, kpi: str, means: Array, varied: dict[str, list[Any]]) -> list[Part]:
+def _heat_maps(
+    plan: Plan, kpi: Axis, means: Array, varied: dict[str, list[Any]], best: int | None
+) -> list[Part]:
     """The last two keys are the axes, and every value of the others has a map on one scale."""
     *others, across, up = varied
-    xs, ys = _labels(varied[across]), _labels(varied[up])
+    xs, ys = value_labels(varied[across]), value_labels(varied[up])
     maps = means.reshape(-1, len(xs), len(ys))
     known = means[np.isfinite(means)]
     span = (known.min(), known.max()) if len(known) and np.ptp(known) else None
-    colours = Axis(kpi, log=auto_axis(kpi, means).log, range=span)
+    colours = replace(kpi, range=span)
     parts: list[Part] = []
     for index, values in enumerate(maps[:_MAX_MAPS]):
-        title = _label(plan.point(index * values.size), others)
-        parts.append(HeatMap(Axis(across), Axis(up), colours, xs, ys, values.T, title=title))
+        title = point_label(plan.point(index * values.size), others)
+        here = best is not None and best // values.size == index
+        cell = divmod((best or 0) % values.size, len(ys)) if here else None
+        axes = Axis(across), Axis(up), colours
+        parts.append(HeatMap(*axes, xs, ys, values.T, title=title, outlined=cell))
+    if best is not None and best // maps[0].size < _MAX_MAPS:
+        parts.append("The lowest value is outlined.")
     if len(maps) > _MAX_MAPS:
         parts.append(f"These are the first {_MAX_MAPS} of {len(maps)} maps.")
     return parts
 
 
-def _over_repeats(plan: Plan, study: Study, kpi: str, table: Array) -> list[Part]:
+def _over_repeats(plan: Plan, study: Study, kpi: Axis, table: Array) -> list[Part]:
     """The KPI against the random keys that it correlates with most, or else against the seed."""
     if plan.repeats == 1 or plan.points > _MAX_GROUPS:
         return []
@@ -117,11 +141,21 @@ def _over_repeats(plan: Plan, study: Study, kpi: str, table: Array) -> list[Part
     parts: list[Part] = []
     for axis, xs in scales[:_MAX_SCATTERS]:
         dots = [
-            Points(_label(plan.point(i)), xs, row, colour=i, size=5) for i, row in enumerate(table)
+            Points(
+                point_label(plan.point(i)),
+                xs,
+                row,
+                colour=i,
+                symbol=SYMBOLS[i % len(SYMBOLS)],
+                size=6,
+            )
+            for i, row in enumerate(table)
         ]
-        parts.append(Plot(axis, auto_axis(kpi, table), dots, height=280))
+        parts.append(Plot(axis, kpi, dots, height=280))
     if len(scales) > _MAX_SCATTERS:
-        parts.append(f"Of {len(scales)} random keys, these correlate most with {kpi}, by rank.")
+        parts.append(
+            f"Of {len(scales)} random keys, these correlate most with {kpi.label}, by rank."
+        )
     return parts
 
 
@@ -139,7 +173,7 @@ def _bands(
     for point in range(plan.points if curves else 0):
         if not (cases := [case for case in sorted(curves) if case // plan.repeats == point]):
             continue
-        scenario, label = plan.variant(cases[0]), _label(plan.point(point))
+        scenario, label = plan.variant(cases[0]), point_label(plan.point(point))
         runs = [curves[case] for case in cases]
         loops = studied_loops(scenario, plan.design.loop)
         for place, loop in enumerate(loops or [None]):
@@ -177,16 +211,3 @@ def _numeric_axis(key: str, values: Sequence[Any]) -> tuple[Axis, Array] | None:
         numbers = np.array(values, dtype=float)
         return auto_axis(key, numbers, decades=2), numbers
     return None
-
-
-def _labels(values: Sequence[Any]) -> list[str]:
-    return [
-        f"{value:.6g}" if isinstance(value, float) else str(cell_value(value)) for value in values
-    ]
-
-
-def _label(point: Mapping[str, Any], keys: Sequence[str] | None = None) -> str:
-    names = list(point if keys is None else keys)
-    words = _labels([point[name] for name in names])
-    pairs = zip(names, words, strict=True)
-    return ", ".join(word if name == "controller" else f"{name} = {word}" for name, word in pairs)

@@ -89,6 +89,11 @@ function phaseShapes(phases, range, labelled) {
   return { shapes, annotations };
 }
 
+function cellOutline([x, y]) {
+  const line = { color: themeValue("red"), width: 4 };
+  return { type: "rect", x0: x - 0.5, x1: x + 0.5, y0: y - 0.5, y1: y + 0.5, line };
+}
+
 function plotlyLayout(panel, stacked, first) {
   const axis = ({ title, ...given }) => ({
     gridcolor: themeValue("rule"), zerolinecolor: themeValue("rule"), linecolor: themeValue("grey"),
@@ -101,10 +106,11 @@ function plotlyLayout(panel, stacked, first) {
   const marks = markShapes(panel.marks, "x", xaxis, first);
   const levels = markShapes(panel.levels, "y", yaxis, true);
   const phases = phaseShapes(panel.phases ?? [], xaxis.range, first);
+  const outline = panel.outlined ? [cellOutline(panel.outlined)] : [];
   const showlegend = panel.data.some((trace) => trace.showlegend);
   return {
     xaxis, yaxis, showlegend,
-    shapes: [...phases.shapes, ...marks.shapes, ...levels.shapes],
+    shapes: [...phases.shapes, ...marks.shapes, ...levels.shapes, ...outline],
     annotations: [...phases.annotations, ...marks.annotations, ...levels.annotations],
     margin: { l: 72, r: 12, t: 28, b: panel.layout.xaxis.title ? 42 : 22 },
     legend: {

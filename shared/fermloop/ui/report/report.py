@@ -76,7 +76,7 @@ def write_runs(out: Path, runs: tables.Runs, histories: Mapping[str, SignalHisto
         kpis = _non_empty(kpi_tables.kpi_table(runs, loops[0]))
         headlines = kpi_tables.headlines(first, loops[0])
         summary += [headlines] if alone and headlines.values else kpis
-        changes = _transients(runs, loops[0])
+        changes = kpi_tables.transient_parts(runs, loops[0])
         loop_sections = [
             _plots(runs, histories, LOOP, loops[0]),
             PageSection("Setpoint changes and disturbances", changes, folded=not alone),
@@ -86,7 +86,10 @@ def write_runs(out: Path, runs: tables.Runs, histories: Mapping[str, SignalHisto
         if alone:
             loop_sections.append(PageSection("Loops", [tables.wiring_table(first.scenario)]))
         for loop in loops:
-            parts = [*_plots(runs, histories, LOOP, loop).parts, *_transients(runs, loop)]
+            parts = [
+                *_plots(runs, histories, LOOP, loop).parts,
+                *kpi_tables.transient_parts(runs, loop),
+            ]
             parts += _non_empty(kpi_tables.kpi_table(runs, loop))
             folded = len(loops) > _MAX_OPEN_LOOPS
             loop_sections.append(PageSection(f"Loop {loop}", parts, folded=folded))
@@ -210,15 +213,6 @@ def _phases(
 ) -> dict[str, list[PhaseSpan]]:
     ends = {label: history.newest().get("time_h", 0.0) for label, history in histories.items()}
     return {label: phase_spans(result.record, ends[label]) for label, result in runs.items()}
-
-
-def _transients(runs: tables.Runs, loop: str) -> list[Part]:
-    note = (
-        "Each response is measured until the next change. A dash means that the signal did "
-        "not rise or settle by then. Noise above the loop's settling_band prevents settling."
-    )
-    table = kpi_tables.transient_table(runs, loop)
-    return [table, note] if table.rows else []
 
 
 def _same_events(runs: tables.Runs) -> bool:

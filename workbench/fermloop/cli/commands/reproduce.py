@@ -2,14 +2,18 @@
 
 from collections import Counter
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fermloop.cli import options, output
+from fermloop.core.errors import InputError
 
 if TYPE_CHECKING:
-    from fermloop.papers.finding import Finding, Value
+    from fermloop.papers.finding import Finding
+
+_RECORD = "findings.json"
 
 
 def reproduce(
@@ -20,66 +24,61 @@ def reproduce(
             help="galvanauskas, prasad, rajinikanth, madu or ritonja. Default: all.",
         ),
     ] = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
     """Recompute the papers' tables, and compare them with the printed values.
 
-    Exits with 1 if a row does not have its expected verdict.
+    The tables are also written as a page. Exits with 1 if a row does not have its expected verdict.
 
     Example: fermloop reproduce prasad
     """
+    from fermloop.papers.report import conclusion, write_papers_report
     from fermloop.papers.reproduce import PAPERS, reproduce, select_papers
+    from fermloop.results.output_folder import check_folder, write_record
+    from fermloop.results.run_folder import fresh_folder
 
-    papers: list[dict[str, Any]] = []
-    unexpected = 0
-    for name in select_papers(paper):
-        title, rows = PAPERS[name].TITLE, reproduce(name)[name]
-        unexpected += sum(not row.as_expected for row in rows)
-        papers.append({"paper": name, "title": title, "rows": [_as_data(row) for row in rows]})
+    names = select_papers(paper)
+    check_folder(out, _RECORD, overwrite)
+    found: dict[str, list[Finding]] = {}
+    for name in names:
+        found |= reproduce(name)
         if not as_json:
-            _print(title, rows)
+            _print(PAPERS[name].TITLE, found[name])
+    unexpected = sum(not row.as_expected for rows in found.values() for row in rows)
+    papers = [
+        {"paper": name, "title": PAPERS[name].TITLE, "rows": [_as_data(row) for row in rows]}
+        for name, rows in found.items()
+    ]
+    record = {"as_expected": not unexpected, "papers": papers}
+    report: Path | None = None
+    try:
+        folder = out or fresh_folder(options.RUNS, "reproduce", names[0] if paper else "all")
+        write_record(folder, _RECORD, record)
+        write_papers_report(folder / "report.html", found)
+        report = folder / "report.html"
+    except (InputError, OSError) as error:
+        if out:
+            raise
+        typer.echo(f"warning: the page is not written: {error}", err=True)
     if as_json:
-        output.print_json({"as_expected": not unexpected, "papers": papers})
-    elif unexpected:
-        print(f"Rows without their expected result: {unexpected}")
+        output.print_json(record | {"report": report})
     else:
-        print("Every row has its expected verdict.")
+        print(conclusion(unexpected), *([f"Report: {report}"] if report else []), sep="\n")
     raise typer.Exit(1 if unexpected else 0)
 
 
 def _print(title: str, rows: list["Finding"]) -> None:
-    reasons = list(dict.fromkeys(row.why for row in rows if row.why))
-    table = []
-    for row in rows:
-        verdict = row.verdict + (f" [{reasons.index(row.why) + 1}]" if row.why else "")
-        if not row.confirmed:
-            verdict += f"; UNEXPECTED: {row.independent:.4g} is known"
-        elif not row.as_expected:
-            verdict += "; UNEXPECTED"
-        # As many digits as the paper prints, and four at least.
-        fits = (n for n in (4, 5, 6) if _text(row.printed, n) == _text(row.printed, 7))
-        digits = next(fits, 7)
-        table.append(
-            [
-                row.where,
-                row.quantity,
-                _text(row.printed, digits),
-                _text(row.computed, digits),
-                verdict,
-            ]
-        )
+    from fermloop.papers.report import HEADER, findings_table
+
+    table, reasons = findings_table(rows)
     print(title)
-    output.print_table(["where", "quantity", "printed", "computed", "verdict"], table)
-    for number, reason in enumerate(reasons, 1):
-        print(f"[{number}] {reason}")
+    output.print_table(HEADER, table)
+    for reason in reasons:
+        print(reason)
     counts = Counter(row.verdict for row in rows)
     print("; ".join(f"{verdict}: {count}" for verdict, count in sorted(counts.items())), end="\n\n")
-
-
-def _text(value: "Value", digits: int) -> str:
-    if isinstance(value, complex):
-        return f"{value.real:.4g} ± {abs(value.imag):.4g}j"
-    return f"{value:.{digits}g}" if isinstance(value, float) else output.cell(value)
 
 
 def _as_data(row: "Finding") -> dict[str, Any]:

@@ -29,11 +29,15 @@ def run(
 
     Example: fermloop run fedbatch --controller mfa --set duration=4h
     """
-    from fermloop.cli.summary import run_and_summarize, warn_of_slow_measurements
+    from fermloop.cli.output import stdout_guarded
+    from fermloop.cli.scenario_warnings import scenario_warnings
+    from fermloop.cli.summary import run_and_summarize
     from fermloop.running.launch import services_for
 
     checked = options.scenario_from(scenario, controller, settings, seed)
-    warn_of_slow_measurements(checked)
+    with stdout_guarded():
+        for warning in scenario_warnings(checked):
+            typer.echo(warning, err=True)
 
     def start(launch: "Launch") -> "Result":
         with services_for(mode) as services:

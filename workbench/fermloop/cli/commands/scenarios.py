@@ -50,14 +50,14 @@ def check(
     Example: fermloop check my-batch.yaml
     """
     from fermloop.cli.output import print_json, print_table, stdout_guarded
+    from fermloop.cli.scenario_warnings import scenario_warnings
     from fermloop.running.checking import check_scenario
-    from fermloop.running.slow_measurement import slow_measurement_warnings
     from fermloop.ui.report.tables import wiring_table
 
     checked = options.scenario_from(scenario, controller, settings)
     with stdout_guarded():
         ports, notes = check_scenario(checked, every_controller=controller is None)
-        notes += [f"warning: {warning}" for warning in slow_measurement_warnings(checked)]
+        notes += scenario_warnings(checked)
     if as_json:
         signals = {port.name: port.unit for port in ports}
         loops = {
