@@ -45,6 +45,7 @@ nav:
       - reference/laws.md
       - reference/estimators.md
       - reference/models.md
+      - reference/equations.md
       - reference/runs.md
       - reference/report.md
       - reference/live.md

@@ -78,7 +78,8 @@ def test_ci_calls_the_readmes_test_command():
 
 
 def test_the_public_names_are_listed_typed_and_documented():
-    rows = re.findall(r"^\| (.*?) \|", TEXTS["python.md"].partition("## Every name")[2], re.M)
+    section = TEXTS["python.md"].partition("## Every name")[2].partition("\n## ")[0]
+    rows = re.findall(r"^\| (.*?) \|", section, re.M)
     assert sorted(re.findall(r"`(\w+)", " ".join(rows))) == sorted(api.__all__)
     typed = re.findall(r" as (\w+)", Path(api.__file__).read_text().partition("TYPE_CHECKING:")[2])
     assert sorted(typed) == sorted(api.__all__)
