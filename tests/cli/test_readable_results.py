@@ -40,11 +40,17 @@ def test_no_built_in_law_is_said_to_have_the_wrong_sign(name):
         assert "sign" not in "".join(scenario_warnings(load_scenario(name, controller=law)))
 
 
+def test_a_loop_that_waits_in_a_selector_is_not_judged_at_the_start():
+    # With glucose to spare, more feed only dilutes the culture, and so raises the oxygen.
+    dense = {"plant.parameters.x0": 7.5, "plant.parameters.s0": 2, "duration": "3 h"}
+    assert scenario_warnings(load_scenario("stirred-tank", set=dense)) == []
+
+
 @pytest.mark.parametrize(
     ("name", "changes", "words"),
     [
         ("fedbatch", {"controller.kp": -0.46}, "should be positive"),
-        ("haldane-unstable", {"controller.kp": 0.6, "controller.ki": 0.06}, "should be negative"),
+        ("haldane-unstable", {"controller.kp": 0.6}, "should be negative"),
         ("kefir", {"controller.kp": -140300}, "should be positive"),
         ("stirred-tank", {"loops.ph.controller.kp": -1}, "loop ph probably"),
         ("fedbatch", {"sensors.our.noise_relative": 2}, "For 2 %, write 0.02."),

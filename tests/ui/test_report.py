@@ -57,8 +57,10 @@ def test_the_loop_stands_with_its_truth_limits_units_and_events(runs, report):
 def test_each_setpoint_change_has_its_kpis(runs, report):
     kpis, page = load_run(runs / "gs-pi").kpis, report(runs / "gs-pi" / "report.html")
     (row,) = (row for row in page.rows if "setpoint to 0.3" in row)
-    figures = [kpis[f"setpoint_1_{name}"] for name in ("time", "peak_error", "overshoot")]
-    assert [float(row[i]) for i in (0, 2, 3)] == pytest.approx(figures, rel=1e-3)
+    names = ("time", "peak_error", "overshoot", "rise_time")
+    shown = [row[0], row[2], row[4].removesuffix(" %"), float(row[5].removesuffix(" s")) / 3600]
+    assert [*map(float, shown)] == pytest.approx([kpis[f"setpoint_1_{n}"] for n in names], rel=1e-3)
+    assert row[6] == "not settled" and kpis["setpoint_1_settling_time"] is None
     assert "duration: 10 min" in page.text
 
 

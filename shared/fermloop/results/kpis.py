@@ -35,11 +35,11 @@ def _names(scenario: Scenario, loop: ControlLoop) -> list[str]:
     if loop.setpoint is None:
         return list(OUTPUT_KPIS)
     each = [f"{t.name}_{figure}" for t in transients(scenario, loop) for figure in FIGURES]
-    late = ["scored_from"] if _starts_in_manual(scenario, loop) else []
+    late = ["scored_from"] if starts_in_manual(scenario, loop) else []
     return [*ERROR_KPIS, *STEP_KPIS, *OUTPUT_KPIS, *late, *each]
 
 
-def _starts_in_manual(scenario: Scenario, loop: ControlLoop) -> bool:
+def starts_in_manual(scenario: Scenario, loop: ControlLoop) -> bool:
     """Whether the first phase takes the loop out of auto, as a batch does with the feed."""
     settings = scenario.phases[0].set if scenario.phases else {}
     return loop.output_signal in settings or settings.get(loop.mode_signal) == "manual"
@@ -105,7 +105,7 @@ class _LoopScorer:
         self._loop = loop
         self._columns = [columns.index(name) if name in columns else None for name in wanted]
         self._limits = loop.limits or (-math.inf, math.inf)
-        waits = _starts_in_manual(scenario, loop) and loop.mode_signal in columns
+        waits = starts_in_manual(scenario, loop) and loop.mode_signal in columns
         self._mode_column = columns.index(loop.mode_signal) if waits else None
         self._restart(scenario, 0.0)
 

@@ -24,7 +24,7 @@ _NOISE_ROWS = 1024
 """The noise is measured on the second half of a response, and on at most this many last rows."""
 
 _WIDER_BANDS = 1.1 ** np.arange(100)
-"""Settling is followed for each of these multiples of the band, as the noise is known only later."""
+"""Settling is followed for each of these multiples of the band, since the noise is known later."""
 
 FIGURES = ("time", "peak_error", "overshoot", "rise_time", "settling_time", "noise")
 

@@ -9,6 +9,7 @@ from fermloop.analysis.plant_model import PlantModel, Point
 from fermloop.controller.law import LAWS
 from fermloop.core.errors import InputError, RunError
 from fermloop.core.ticks import HOUR
+from fermloop.results.kpis import starts_in_manual
 from fermloop.running.slow_measurement import pi_gains
 from fermloop.scenario.loops import MAIN, ControlLoop
 from fermloop.scenario.schema import Scenario
@@ -21,12 +22,15 @@ def gain_sign_warnings(scenario: Scenario) -> list[str]:
     """A warning for each loop that would push its measurement away from the setpoint.
 
     The plant is linearised at its start. One that cannot be, as without Model Exchange, gets none.
+    Neither does a loop that waits for a later phase or a selector, since it acts in another state.
     """
     loops = [
         loop
         for loop in scenario.control_loops.values()
         if loop.law.kind in _KINDS
         and loop.actuators
+        and not set(loop.actuators) & set(scenario.select)
+        and not starts_in_manual(scenario, loop)
         and not wiring.why_not_modelled(scenario, loop)
     ]
     if not loops:
@@ -63,8 +67,11 @@ def _plant_sign(model: PlantModel, loop: ControlLoop) -> int:
     if measured is None:
         return 0
     inputs = [name.removeprefix("plant.") for name in ranges]
-    a, b, c, d = model.slopes(Point(model.equations.start, model.inputs), inputs, [measured])
-    growth = float(np.linalg.eigvals(a).real.max(initial=0.0))
+    start = np.asarray(model.equations.start)
+    a, b, c, d = model.slopes(Point(start, model.inputs), inputs, [measured])
+    # The linearisation says nothing of times in which a state, such as the biomass, multiplies.
+    relative_rates = model.equations.rates(start, model.inputs)[start > 0] / start[start > 0]
+    growth = max([0.0, *np.linalg.eigvals(a).real, *relative_rates])
     # Beyond the run's length, too: a slow inverse response must not pass for the plant's gain.
     slowest = max(0.1 * HOUR / scenario.duration, 2 * growth)
     rates = np.geomspace(slowest, max(slowest, HOUR / loop.period), 12)

@@ -107,7 +107,7 @@ def pi_gains(law: Law, loop: ControlLoop) -> list[list[float]]:
     if isinstance(law, GainScheduledPid):
         return [law.gains(row.at)[:2] for row in law.table]
     if isinstance(law, ModelFreeAdaptive):
-        per_step = law.eta * law.gain**2 * (1 + law.hidden / 4)
+        per_step = law.eta * law.gain * abs(law.gain) * (1 + law.hidden / 4)
         return [[law.gain, per_step * HOUR / loop.period]]
     return []
 
