@@ -81,7 +81,7 @@ def _check_writers(findings: Findings, needs: TagAccess) -> None:
 def _check_update_periods(findings: Findings, scenario: Scenario, on_plant: Scenario) -> None:
     pace = findings.histories.get(SPEED)
     speed = pace.latest.value if pace and pace.latest.value > 0 else 1.0
-    periods = {}
+    periods, still = {}, {}
     for name, sensor in scenario.sensors.items():
         history = findings.histories.get(signal := f"sensor.{name}")
         if history is None or history.latest.fault or not sensor.hold:
@@ -92,9 +92,11 @@ def _check_update_periods(findings: Findings, scenario: Scenario, on_plant: Scen
             periods[signal] = history.period * speed
             continue
         periods[signal] = max(history.longest_gap * speed, sensor.period / SECOND)
+        still[signal] = history.longest_gap
+    if still:
         findings.warnings.append(
-            f"{signal} stood still for {history.longest_gap:.3g} s, so its update period is not "
-            "known: it is steady, slow or frozen. Lengthen --watch"
+            f"{', '.join(still)} stood still for {min(still.values()):.3g} s, so the update period "
+            "is not known: the reading is steady, slow or frozen. Lengthen --watch"
         )
     # The plant's scenario has only fermloop's loops, but has lost the sensors' delays.
     delayed = on_plant.model_copy(update={"sensors": scenario.sensors})
