@@ -42,14 +42,14 @@ loop:                      # the growth loop
   score: plant.mu          # what the KPIs judge
   actuate: plant.feed
   limits: [0, 0.6]         # L/h
+  hold: 10 min             # on bad data, keep the feed for this long,
+  fallback: 0.02           # and then go to one that no culture of this size overflows on
 setpoint: 0.25             # 1/h. Above 0.45 or so, glucose overflows into acetate
 
 controller: exponential
 controllers:               # gains count time in hours
-  exponential:             # open loop, so it does not read the setpoint
-    kind: manual
-    # For growth at r from 45 g of biomass, start at (r/0.51 + 0.04) * 45 g / (520 g/L).
-    profile: {phase: feed, 0 h: {to: 0.04588, growth: 0.25}}
+  exponential:             # open loop: the feed for growth at the setpoint, from 45 g of biomass
+    {kind: exponential, phase: feed, biomass: 45, y_xs: 0.51, m: 0.04, s_f: 520}
   mu-imc:                  # allows for the analyser, and cuts the feed when glucose overflows
     kind: mu-imc
     our: estimator.our

@@ -1,4 +1,4 @@
-"""Draws the pictures of simulation-to-plant.md, from the folder in which its steps ran."""
+"""Draws the tutorials' pictures, from the folder in which their steps ran."""
 
 from pathlib import Path
 
@@ -55,6 +55,8 @@ def main():
     draw("swap", growth({"true": swapped}) | {FEED: [("applied", swapped, "plant.feed")]})
     draw("rehearse", on_a_plc(load_run("rehearsed"), load_run("plc-rehearsal"), "commanded"))
     draw("shadow", on_a_plc(load_run("shadowed"), load_run("plc-shadow"), "not sent"))
+    bolus, labels = load_run("bolus"), {"s": "glucose, g/L", "ph": "pH", "v": "volume, L"}
+    draw("bolus", {label: [("true", bolus, f"plant.{name}")] for name, label in labels.items()})
 
 
 if __name__ == "__main__":

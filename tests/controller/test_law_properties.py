@@ -27,7 +27,7 @@ SETUPS = dict(builtin_setups())
 FEEDBACK = [
     name
     for name, setup in SETUPS.items()
-    if setup.kind != "manual" and setup.parameters.get("bumpless", True)
+    if setup.kind not in ("manual", "exponential") and setup.parameters.get("bumpless", True)
 ]
 seeds = given(seed=st.integers(0, 2**32))
 quick = settings(max_examples=5)

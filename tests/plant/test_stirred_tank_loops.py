@@ -37,11 +37,6 @@ def figures(result):
     }
 
 
-def exponential(rate):
-    move = {"to": (rate / 0.51 + 0.04) * 45 / 520, "growth": rate}
-    return {"controller.profile": {"phase": "feed", "0 h": move}}
-
-
 @pytest.fixture(scope="module")
 def shipped():
     return run("stirred-tank")
@@ -62,7 +57,7 @@ def test_the_analyser_gives_the_uptake_and_the_biomass_under_enrichment(shipped)
 
 def test_overflow_raises_its_alarm_only_when_the_feed_is_too_fast(shipped):
     assert [alarm["name"] for alarm in shipped.record["alarms"]] == ["oxygen.at_limit"]
-    overfed = run("stirred-tank", set=exponential(0.45) | {"duration": "10.5 h"})
+    overfed = run("stirred-tank", set={"setpoint": 0.45, "duration": "10.5 h"})
     assert [alarm["name"] for alarm in overfed.record["alarms"]] == ["overflow"]
 
 
@@ -71,7 +66,7 @@ def test_overflow_raises_its_alarm_only_when_the_feed_is_too_fast(shipped):
 def test_exponential_feed_over_ten_seeds(rate, cutback):
     expected = oracle.closed_loop(rate, cutback)
     assert expected == approx(printed(rate, cutback), rel=0.01)
-    changes = exponential(rate) | ({} if cutback else {"loops.cutback": None, "select": None})
+    changes = {"setpoint": rate} | ({} if cutback else {"loops.cutback": None, "select": None})
     for seed in UNSEEN_SEEDS:
         found = figures(run("stirred-tank", seed=seed, set=changes))
         assert found == approx(expected, rel=0.03), seed

@@ -116,7 +116,7 @@ def _steady_states(model: PlantModel, loop: ControlLoop, notes: list[str]) -> di
         each.name: _setpoint_levels(scenario, each)
         for each in scenario.control_loops.values()
         if each.setpoint is not None
-        and (each is loop or each.law.kind != "manual")
+        and (each is loop or wiring.has_feedback(each))
         and not wiring.why_not_modelled(scenario, each)
     }
     if not all(levels.values()):
@@ -249,7 +249,7 @@ def _closed_law(
     model: PlantModel, loop: ControlLoop, state: LoopState, history: History
 ) -> LawBlock | DiscreteBlock:
     """The law of one of the other loops. Raises ``NotLinearError`` if that loop is not closed."""
-    if loop.law.kind == "manual" or state.signals.get(loop.mode_signal, AUTO) != AUTO:
+    if not wiring.has_feedback(loop) or state.signals.get(loop.mode_signal, AUTO) != AUTO:
         raise NotLinearError("it is not in auto")
     if reason := wiring.why_not_modelled(model.scenario, loop):
         raise NotLinearError(reason)

@@ -6,7 +6,7 @@ from typing import Any
 from fermloop.analysis.linearization import Complex, Linearization, channel_of
 from fermloop.analysis.margins import Margins
 from fermloop.analysis.result import Analysis, LoopAnalysis
-from fermloop.analysis.wiring import main_input
+from fermloop.analysis.wiring import has_feedback, main_input
 from fermloop.core.values import finite
 from fermloop.scenario.loops import MAIN
 from fermloop.ui.page import PageTable
@@ -111,7 +111,7 @@ def loop_tables(analysis: Analysis) -> list[PageTable]:
         if loop.margins and loop.sampled:
             margins.append([loop.label, "continuous", *_margins(loop.margins)])
             margins.append([loop.label, "sampled", *_margins(loop.sampled)])
-        elif analysed.law.kind != "manual":
+        elif has_feedback(analysed):
             margins.append([loop.label, None, NO_VERDICT, *[None] * 6])
     tuned = [loop for loop in loops if not loop.point.problem]
     figures = ("final", "overshoot", "rise_time", "settling_time", "iae", "ise", "itae")

@@ -30,4 +30,4 @@ def why_meaningless(model: PlantModel, loop: ControlLoop, history: History) -> s
     first = max(history.row - _RECENT_PERIODS * loop.period // scenario.step, 0)
     outputs = history.column(loop.output_signal)[first : history.row + 1]
     limited = np.isin(outputs, model.output_limits[loop.output_signal]).all()
-    return "the output stays at a limit" if limited and loop.law.kind != "manual" else None
+    return "the output stays at a limit" if limited and wiring.has_feedback(loop) else None

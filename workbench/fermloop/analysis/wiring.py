@@ -54,6 +54,10 @@ def law_inputs(loop: ControlLoop) -> list[str]:
     return [loop.measure, *filter(None, [loop.follows])]
 
 
+def has_feedback(loop: ControlLoop) -> bool:
+    return loop.law.kind not in ("manual", "exponential")
+
+
 def why_not_modelled(scenario: Scenario, loop: ControlLoop) -> str | None:
     """Why the linear model cannot include this loop, or None if it can."""
     if len(loop.commands) > 1:
