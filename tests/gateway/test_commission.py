@@ -1,10 +1,13 @@
 """A run on a plant from start to end: shadow, records, operators, shutdown and restarts."""
 
+import asyncio
 import errno
 import json
 import math
 import signal
+import threading
 import time
+from contextlib import suppress
 from datetime import datetime
 from itertools import pairwise
 
@@ -13,6 +16,7 @@ import pytest
 from fermloop.controller.laws.pid import Pid
 from fermloop.core.errors import InputError, RunError
 from fermloop.gateway.plant_link import PlantLink
+from fermloop.gateway.plant_session import PlantSession
 from fermloop.gateway.tag_map import load_tag_map
 from fermloop.gateway.tag_resolution import TagAccess
 from fermloop.opcua.connection import Security
@@ -57,6 +61,29 @@ def test_no_operator_and_no_slip_can_make_a_shadow_write(plc, commission, files)
         with pytest.raises(RunError, match="must not write"):
             link.write(scan, {"controller.output": scan.variables["controller.output"].encode(1)})
     assert {service for service, _ in plc.requests} == {"read"}
+
+
+@pytest.mark.parametrize("connects", [False, True])
+def test_the_link_ends_though_a_call_loses_its_cancellation(plc, files, monkeypatch, connects):
+    original, waiting = PlantSession.open, threading.Event()
+
+    async def open_session(*arguments):
+        if not waiting.is_set():
+            waiting.set()
+            with suppress(asyncio.CancelledError):
+                await asyncio.Event().wait()
+        if not connects:
+            raise ConnectionError("connection lost")
+        return await original(*arguments)
+
+    def use_link():
+        with PlantLink(load_tag_map(files(plc)[1]), Security(), TagAccess(["sensor.y"])):
+            waiting.wait()
+
+    monkeypatch.setattr(PlantSession, "open", open_session)
+    (thread := threading.Thread(target=use_link, daemon=True)).start()
+    thread.join(30)
+    assert waiting.is_set() and not thread.is_alive()
 
 
 def test_the_log_holds_every_write_and_the_end_leaves_the_fallback(plc, commission):

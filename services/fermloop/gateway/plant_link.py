@@ -110,12 +110,13 @@ class PlantLink:
 
     def _begin(self) -> None:
         links = (self._main, *self._further.values())
-        self._connections = [self._loop.create_task(link.keep_connected()) for link in links]
+        self._connections = {link: self._loop.create_task(link.keep_connected()) for link in links}
 
     async def _end(self) -> None:
-        for connection in self._connections:
+        for link, connection in self._connections.items():
+            link.closing = True
             connection.cancel()
-        await asyncio.wait(self._connections)
+        await asyncio.wait(self._connections.values())
         if tasks := asyncio.all_tasks() - {asyncio.current_task()}:
             for task in tasks:
                 task.cancel()

@@ -59,6 +59,8 @@ class ServerLink:
         """The tags that it reads."""
         self.failures = 0
         self.last_error: Exception = TimeoutError()
+        self.closing = False
+        """Ends ``keep_connected``. A call that fails as it is cancelled loses the cancellation."""
         self._tags, self._name, self._needs = tags, name, needs
         self._security = tags.server_security(name, security)
         self._session: PlantSession | None = None
@@ -116,7 +118,7 @@ class ServerLink:
     async def keep_connected(self) -> None:
         """Each session has a fresh client, which inherits nothing from the one that failed."""
         pause = _FIRST_RETRY
-        while True:
+        while not self.closing:
             began, before = time.monotonic(), self._sessions
             try:
                 await self._hold_session()
@@ -139,7 +141,7 @@ class ServerLink:
                 await session.subscribe(nodes, server.subscribe / SECOND)
             self._variables, self._session = found.variables, session
             self._sessions += 1
-            while not self._lost.is_set():
+            while not (self._lost.is_set() or self.closing):
                 idle = session.last_call + session.session_timeout / 3 - time.monotonic()
                 if idle > 0:
                     with suppress(TimeoutError):
