@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from fermloop.api import run
 from fermloop.cli.scenario_warnings import scenario_warnings
 from fermloop.results.kpi_labels import format_hours
 from fermloop.scenario.loading import load_scenario
@@ -89,3 +90,10 @@ def test_reproduce_writes_a_page(cli):
     (paper,) = json.loads((page.parent / "findings.json").read_text())["papers"]
     agreeing = sum(row["verdict"] == "agrees" for row in paper["rows"])
     assert page.read_text(encoding="utf-8").count('good">agrees<') == agreeing > 0
+
+
+def test_a_requirement_on_a_step_that_was_never_made_says_so():
+    # The run starts at 1 g/L, with a setpoint of 0.9951 g/L.
+    limits = {"duration": "40 h", "require": {"overshoot": 30, "max_error": 1}}
+    (missed,) = run("haldane-unstable", controller="mrac", set=limits).unmet
+    assert missed.startswith("overshoot has no step")

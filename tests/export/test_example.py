@@ -50,4 +50,6 @@ def test_boluses_a_sample_and_an_on_off_base_pump(tmp_path):
     result = run(shutil.copy(EXAMPLE / "bolus.yaml", tmp_path))
     found = [result[f"plant.{name}"][-1] for name in ("v", "x", "s", "acid", "ph")]
     assert found == pytest.approx([y[0], *(y[1:4] / y[0]), ph_of(y)], rel=1e-6)
-    assert 6.8 <= min(result["plant.ph"]) < max(result["plant.ph"]) <= 7.0
+    ph = result["plant.ph"]
+    controlled = ph[np.argmax(ph < 7.0) :]  # the medium starts a little above the pump's band
+    assert 6.8 <= min(controlled) < max(controlled) <= 7.0

@@ -8,6 +8,8 @@ import pytest
 
 pytestmark = pytest.mark.slow
 
+ANY_NUMBER = -1
+"""click's count for an argument that takes any number of values."""
 COMMANDS = [
     "list",
     "check fedbatch",
@@ -31,6 +33,8 @@ def broken(old, new):
     def holds(key):
         if key.endswith(" requires"):
             return key in new and set(new[key]) <= set(old[key])
+        if key.endswith(" values") and " argument " in key and new.get(key) == ANY_NUMBER:
+            return True
         return key in new and new[key] == old[key]
 
     return [f"{key}: was {old[key]}, is {new.get(key, 'gone')}" for key in old if not holds(key)]

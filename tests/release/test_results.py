@@ -16,6 +16,15 @@ CORRECTED = {
     (scenario, "*", f"*{figure}"): _ABOVE_NOISE
     for scenario in ("fedbatch*", "haldane-noisy")
     for figure in ("overshoot", "rise_time", "settling_time")
+} | {
+    # These start at 1 g/L, with a setpoint of 0.9951 g/L.
+    (scenario, "*", f"{response}{figure}"): _ABOVE_NOISE
+    for scenario, response in [
+        ("haldane-scheduled", "setpoint_0_"),
+        ("haldane-unstable", "setpoint_0_"),
+        ("haldane-unstable", ""),
+    ]
+    for figure in ("overshoot", "rise_time")
 }
 """Results that were wrong in the release, and are meant to differ.
 

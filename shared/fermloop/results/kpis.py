@@ -60,11 +60,19 @@ def unmet(scenario: Scenario, kpis: Mapping[str, float | None]) -> list[str]:
     for name, bound in scenario.require.items():
         if name not in kpis and may_count_an_output(scenario, name):
             missed.append(f"{name} is not an alarm of this run. {suggest(name, kpis)}")
-        elif (value := kpis.get(name)) is None:
+        elif (value := kpis.get(name)) is None and _has_no_step(name, kpis):
+            missed.append(f"{name} has no step to be measured against. Require max_error instead")
+        elif value is None:
             missed.append(f"{name} was never reached, and at most {bound:g} is required")
         elif value > bound:
             missed.append(f"{name} is {value:.4g}, and at most {bound:g} is required")
     return missed
+
+
+def _has_no_step(name: str, kpis: Mapping[str, float | None]) -> bool:
+    """Whether ``name`` is an overshoot or a rise time of a response that has neither."""
+    overshoot = name.replace("rise_time", "overshoot")
+    return overshoot.endswith("overshoot") and kpis.get(overshoot) is None
 
 
 class Scorer:
