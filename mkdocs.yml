@@ -55,7 +55,7 @@ nav:
       - reference/protocol.md
       - reference/glossary.md
   - Background:
-      - background/architecture.md
+      - architecture.md
       - background/stirred-tank.md
       - background/growth-rate.md
       - background/optimal-control.md
