@@ -11,6 +11,7 @@ from fermloop.results.kpi_labels import format_hours
 from fermloop.scenario.loading import load_scenario
 from fermloop.studies.report_parts import winner, winner_notice
 from fermloop.studies.study import Study
+from fermloop.ui.report.kpi_tables import kpi_table
 
 BUILT_IN = sorted(path.stem for path in (Path(__file__).parents[2] / "scenarios").glob("*.yaml"))
 
@@ -97,3 +98,15 @@ def test_a_requirement_on_a_step_that_was_never_made_says_so():
     limits = {"duration": "40 h", "require": {"overshoot": 30, "max_error": 1}}
     (missed,) = run("haldane-unstable", controller="mrac", set=limits).unmet
     assert missed.startswith("overshoot has no step")
+
+
+def test_the_reports_kpis_have_times_in_a_fitting_unit_and_say_why_one_is_missing():
+    # A lag of 100 s under a fixed input rises from 10 % to 90 % in 100·ln 9 = 220 s.
+    plant = {"fmu": "linear", "parameters": {"denominator": [100 / 3600, 1]}}
+    scenario = {"format": 1, "step": "1 s", "plant": plant, "setpoint": 1}
+    scenario["loop"] = {"measure": "plant.y", "actuate": "plant.u", "initial": 1}
+    scenario["controllers"] = {"manual": {"kind": "manual"}}
+    runs = {time: run(scenario | {"duration": time}) for time in ("20 min", "1 min")}
+    rows = {row[1]: row[2:] for row in kpi_table(runs, "controller").rows}
+    assert rows["rise_time"] == [pytest.approx(220 / 60, abs=1 / 60), "not reached", "min"]
+    assert rows["settling_time"][1] == "not settled"

@@ -27,6 +27,9 @@ KPI_LABELS = {
     "scored_from": ("Start of scoring, when the loop left manual", "h"),
 }
 
+WHY_MISSING = {"overshoot": "no step", "rise_time": "not reached", "settling_time": "not settled"}
+"""The text for a missing figure. Without an overshoot, its text also stands for the others."""
+
 
 class TransientRow(NamedTuple):
     """One response. Where a figure is missing, its text says why."""
@@ -50,12 +53,16 @@ def kpi_unit(kpi: str, loop: ControlLoop, units: Mapping[str, str]) -> str:
     return pattern.format(e=error, u=units.get(loop.output_signal, ""))
 
 
+def time_unit(hours: float) -> tuple[str, int]:
+    """The unit that suits a time, and how many of it make an hour."""
+    return ("h", 1) if hours >= 1 else ("min", 60) if hours * 60 >= 2 else ("s", 3600)
+
+
 def format_hours(hours: float) -> str:
     """A time to three digits, in the unit that suits it."""
-    for unit, per_hour, least in (("h", 1, 1), ("min", 60, 2)):
-        if (value := hours * per_hour) >= least:
-            return f"{value:.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
-    return f"{hours * 3600:.3g} s"
+    unit, per_hour = time_unit(hours)
+    value = hours * per_hour
+    return f"{value:.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
 
 
 def transient_rows(result: Result, loop: ControlLoop, *, marks: bool = False) -> list[TransientRow]:
@@ -78,12 +85,12 @@ def transient_rows(result: Result, loop: ControlLoop, *, marks: bool = False) ->
             rows[at] = rows[at]._replace(change=f"{rows[at].change}; {change}")
             continue
         if overshoot is None:
-            texts = ["no effect" if transient.target is None else "no step"] * 3
+            texts = ["no effect" if transient.target is None else WHY_MISSING["overshoot"]] * 3
         else:
             texts = [
                 "in the noise" if noise and not overshoot else f"{_percent(overshoot)} %",
-                "not reached" if rise is None else format_hours(rise),
-                "not settled" if settling is None else format_hours(settling),
+                WHY_MISSING["rise_time"] if rise is None else format_hours(rise),
+                WHY_MISSING["settling_time"] if settling is None else format_hours(settling),
             ]
         rows[at] = TransientRow(at, change, peak, noise or None, *texts)
     return sorted(rows.values(), key=lambda row: row.hours)

@@ -82,6 +82,7 @@ class _PlotlyEncoder:
         values = np.asarray(heat.values, dtype=float)
         trace: Json = {"type": "heatmap", "colorscale": "Viridis", "hoverongaps": False}
         trace["colorbar"] = {"title": {"text": _title(heat.z), "side": "right"}, "thickness": 12}
+        trace["colorbar"]["exponentformat"] = "e"
         trace["text"] = [[f"{value:.5g}" for value in row] for row in values]
         if max(values.shape) <= _MAX_LABELLED_CELLS:
             trace["text"] = [

@@ -2,9 +2,11 @@
 
 from fermloop.results.kpi_labels import (
     KPI_LABELS,
+    WHY_MISSING,
     explain_transients,
     format_hours,
     kpi_unit,
+    time_unit,
     transient_rows,
 )
 from fermloop.results.result import Result
@@ -73,11 +75,24 @@ def transient_parts(runs: Runs, loop: str) -> list[Part]:
 def _compared(runs: Runs, loop: str, kpi: str) -> list[object]:
     """A KPI's value in each run, with the best one highlighted, and then its unit."""
     values = [_value(run, loop, kpi) for run in runs.values()]
+    units = [_unit(run, loop, kpi) for run in runs.values() if _key(run, loop, kpi) in run.kpis]
+    if KPI_LABELS[kpi][1] == "h":
+        unit, per_hour = time_unit(max(value or 0.0 for value in values))
+        values, units = [value and value * per_hour for value in values], [unit]
     known = {value for value in values if value is not None}
     best = min(known) if len(known) > 1 and comparable(runs, loop) and kpi != "scored_from" else -1
-    units = [_unit(run, loop, kpi) for run in runs.values() if _key(run, loop, kpi) in run.kpis]
-    cells = [Highlight(value, "good") if value == best else value for value in values]
+    shown = [
+        _why_missing(run, loop, kpi) if value is None else value
+        for run, value in zip(runs.values(), values, strict=True)
+    ]
+    cells = [Highlight(value, "good") if value == best else value for value in shown]
     return [*cells, " or ".join(dict.fromkeys(units))]
+
+
+def _why_missing(result: Result, loop: str, kpi: str) -> str | None:
+    if kpi not in WHY_MISSING or _value(result, loop, "mae") is None:
+        return None
+    return WHY_MISSING["overshoot" if _value(result, loop, "overshoot") is None else kpi]
 
 
 def _key(result: Result, loop: str, kpi: str) -> str:
