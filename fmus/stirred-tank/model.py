@@ -8,7 +8,7 @@ import math
 
 from sympy import Max, Min, exp
 
-from fermloop.export.model import Model
+from fermloop.export.model import Expression, Model
 
 HOUR, MINUTE = 3600, 60  # s
 MILLI = 1000  # mmol in a mol, and L in a m3
@@ -20,7 +20,7 @@ AIR_O2, AIR_CO2 = 0.2095, 0.0004  # mole fractions, dry
 model = Model("stirred-tank", "E. coli fed-batch with overflow, gas transfer, pH and a jacket")
 
 
-def constant(name, value, unit, description):
+def constant(name: str, value: float, unit: str, description: str) -> Expression:
     return model.parameter(name, value, unit, description, low=0)
 
 
@@ -104,7 +104,7 @@ lag_do = constant("lag_do", 20, "s", "Time constant of the oxygen probe")
 lag_ph = constant("lag_ph", 10, "s", "Time constant of the pH probe")
 
 
-def protonated(pk):
+def protonated(pk: Expression) -> Expression:
     """The share of a weak acid that holds its proton at the broth's pH."""
     return 1 / (1 + exp(math.log(10) * (ph - pk)))
 
