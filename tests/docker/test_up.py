@@ -42,6 +42,13 @@ def test_up_runs_fedbatch_and_a_second_up_the_users_scenario_with_another_law(st
     assert signals(second) == signals(run(path, controller="mfa", out=tmp_path / "second").folder)
 
 
+def test_the_stirred_tank_under_mu_imc(stack, tmp_path):
+    stack.set(SCENARIO="stirred-tank", CONTROLLER="mu-imc")
+    stack.compose("up", "--exit-code-from", "scheduler")
+    embedded = run("stirred-tank", controller="mu-imc", out=tmp_path / "run")
+    assert signals(stack.folders()[0]) == signals(embedded.folder)
+
+
 @pytest.mark.parametrize("stack", ["newest"], indirect=True)
 def test_the_law_is_the_users_fmu(stack, tmp_path):
     fmu = export_fmu(load_model(stack.clone.folder / "examples/model/pi.py"), tmp_path / "pi.fmu")
