@@ -18,11 +18,13 @@ CORRECTED = {
     for figure in ("overshoot", "rise_time", "settling_time")
 } | {
     # These start at 1 g/L, with a setpoint of 0.9951 g/L.
-    (scenario, "*", f"{response}{figure}"): _ABOVE_NOISE
-    for scenario, response in [
-        ("haldane-scheduled", "setpoint_0_"),
-        ("haldane-unstable", "setpoint_0_"),
-        ("haldane-unstable", ""),
+    (scenario, controller, f"{response}{figure}"): _ABOVE_NOISE
+    for scenario, controller, response in [
+        ("haldane-scheduled", "*", "setpoint_0_"),
+        ("haldane-unstable", "mrac*", "setpoint_0_"),
+        ("haldane-unstable", "mrac*", ""),
+        ("haldane-unstable", "manual", "setpoint_0_"),
+        ("haldane-unstable", "manual", ""),
     ]
     for figure in ("overshoot", "rise_time")
 }
